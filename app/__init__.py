@@ -1,0 +1,1 @@
+"""A protocol fuzzer and state verifier for LTE uplink HARQ."""

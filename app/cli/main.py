@@ -1,0 +1,56 @@
+"""The `harqcheck` command. Each subcommand imports what it needs only when it runs."""
+
+import os
+import sys
+
+import typer
+
+from harqcheck.cli import simulate
+from harqcheck.model.errors import InputError
+from harqcheck.report.text import printable
+
+app = typer.Typer(
+    help="A protocol fuzzer and state verifier for LTE uplink HARQ.\n\n"
+    "Exit status: 0 passed, 1 a rule was broken, 2 could not judge.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(simulate.simulate)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("harqcheck", version("harqcheck"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Run a command, and turn bad input into one message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            app(prog_name="harqcheck")
+        finally:
+            sys.stdout.flush()
+    except (InputError, OSError) as error:
+        if not isinstance(error, BrokenPipeError):
+            print("harqcheck:", printable(str(error)), file=sys.stderr)
+        # What could not be written must not fail again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        sys.exit(2)

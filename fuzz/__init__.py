@@ -1,0 +1,1 @@
+"""Drives live implementations and the model with generated stimuli."""

@@ -1,0 +1,1 @@
+"""The executable model of LTE uplink HARQ. It does no I/O."""

@@ -1,0 +1,147 @@
+"""The queue of booked subframes."""
+
+from heapq import heappush
+
+from harqcheck.model import points
+from harqcheck.model.clauses.coverage_enhancement import (
+    REPETITION_RV,
+    TAKES_REPETITION,
+    Candidate,
+    Repetition,
+)
+from harqcheck.model.config import Config
+from harqcheck.model.events import Dci, Rar
+from harqcheck.model.frames import is_uplink
+from harqcheck.model.lanes import Burst, Lane, Seat, Slot
+from harqcheck.model.points import OpenPoint, Reason, point_of
+from harqcheck.model.rules import Explained, Rules, Ruling, T
+from harqcheck.model.state import Setting, Signal
+from harqcheck.model.terms import Claim
+from harqcheck.model.timing import serving
+
+LONGEST_WAIT = 10_000
+"""Repetitions wait this long for a subframe at most, which only a broken patch can make them do."""
+
+
+class Calendar:
+    """Slots by subframe, the lanes that they belong to, and the open points met so far."""
+
+    def __init__(self, config: Config, rules: Rules, record: bool) -> None:
+        self.config = config
+        self.rules = rules
+        self.due: dict[int, list[Slot]] = {}
+        self.times: list[int] = []
+        """A heap of the keys of `due`."""
+        self.points: list[OpenPoint] = []
+        """Grows until its reader empties it."""
+        self.rulings: list[Ruling] | None = [] if record else None
+        """When recording, every ruling made outside the HARQ processes."""
+        setting = Setting(config.max_harq_tx, config.max_msg3_tx)
+        self.cells = [Lane(rules, i, serving(config, i), setting) for i in range(len(config.cells))]
+        primary = self.cells[0]
+        unbundled = primary.cell._replace(bundling=False, e_harq=False)
+        self.msg3_lane = Lane(rules, 0, unbundled, setting) if config.tti_bundling else primary
+        self.lanes = list(dict.fromkeys([self.msg3_lane, *self.cells]))
+
+    def subframe(self, t: int) -> list[Slot]:
+        """The slots of a subframe, which is queued if it was not."""
+        slots = self.due.get(t)
+        if slots is None:
+            slots = self.due[t] = []
+            heappush(self.times, t)
+        return slots
+
+    def slot(self, seat: Seat, t: int) -> Slot:
+        """The slot of a synchronous process, which is made if there is none."""
+        slots = self.subframe(t)
+        for slot in slots:
+            if slot.seat is seat:
+                return slot
+        slot = Slot(t, seat)
+        slots.append(slot)
+        return slot
+
+    def follow(self, slot: Slot) -> Slot:
+        """Book the next subframe of a synchronous process whose buffer is full after `slot`."""
+        t, seat = slot.t, slot.seat
+        lane, subframe = seat.lane, t % 10
+        cut = lane.size > 1 and ((slot.member > 0 and slot.cut) or bool(slot.setting and slot.setting.in_gap))
+        if slot.member + 1 < lane.size:
+            later = self.slot(seat, t + lane.next_uplink[subframe])
+            later.member, later.cut = slot.member + 1, cut
+            return later
+        later = self.slot(seat, t + lane.onward[subframe])
+        later.phich_at = t + lane.to_phich[subframe]
+        if (self.rulings is not None or not lane.simple) and (trip := lane.trips.get(subframe)):
+            later.no_phich, later.cut = not trip.value.phich_exists, cut
+            self.explain(later, trip.rulings, trip.open)
+        return later
+
+    def book(self, slot: Slot, signal: Signal, grant: Dci | Rar, claim: Claim) -> None:
+        """Put a grant in a synchronous slot. Of two, a RAR's is kept, or else the later one."""
+        if slot.grant is not None and not slot.signal.disabled:
+            if signal.disabled:
+                return
+            if slot.claim == Claim.MSG3 and claim != Claim.MSG3:
+                slot.displaced += (claim,)
+                return
+            slot.displaced += (slot.claim,)
+        slot.signal, slot.grant, slot.claim = signal, grant, claim
+
+    def repeat(self, seat: Seat, start: int, signal: Signal, grant: Dci | Rar, claim: Claim) -> list[Slot]:
+        """Book a BL/CE PUSCH with all its repetitions."""
+        lane, ce, rules = seat.lane, self.config.ce, self.rules
+        assert ce is not None
+        count, bitmap = grant.repetitions or 1, ce.ul_bitmap or "1"
+        rv_index = grant.rv_index if isinstance(grant, Dci) else 0
+        burst, slots, t = Burst([]), list[Slot](), start
+        waited: dict[Ruling, None] = {}
+        while len(slots) < count and t < (slots[-1].t if slots else start) + LONGEST_WAIT:
+            candidate = Candidate(
+                is_uplink(self.config.cells[0].tdd_config, t), bitmap[t % len(bitmap)] == "1", count > 1
+            )
+            takes = rules.ask(TAKES_REPETITION, candidate)
+            if self.rulings is not None or takes.open:
+                waited[takes.rulings[0]] = None
+            if takes.value:
+                burst.times.append(t)
+                first = burst.times[0]
+                rv = rules.ask(
+                    REPETITION_RV,
+                    Repetition(lane.cell.ce, lane.cell.tdd, first % 20, (t - first) % 80, rv_index),
+                )
+                own = Signal(rv=rv.value) if slots else signal._replace(rv=rv.value)
+                slot = Slot(t, seat, member=len(slots), signal=own, grant=grant, claim=claim, burst=burst)
+                self.explain(slot, (*waited, *rv.rulings), (*takes.open, *rv.open))
+                waited.clear()
+                self.subframe(t).append(slot)
+                slots.append(slot)
+            t += 1
+        if slots and seat.busy_until >= slots[0].t:
+            self.points.append(points.PROCESS_BUSY.point(start, 0, slots[0].t, max(t - 1, seat.busy_until)))
+        seat.busy_until = max(t - 1, seat.busy_until)
+        return slots
+
+    def take(self, answer: Explained[T], t: int, cell: int, last: int) -> T:
+        """Act on an answer that belongs to no one slot. If it is open, the cell is free through `last`."""
+        if self.rulings is not None:
+            self.rulings += answer.rulings
+        self.points += [point_of(ruling, t, cell, t, last) for ruling in answer.open]
+        return answer.value
+
+    def explain(self, slot: Slot, rulings: tuple[Ruling, ...], undecided: tuple[Ruling, ...]) -> None:
+        """Attach to a slot the rulings behind it, and the open points among them."""
+        if self.rulings is not None:
+            self.rulings += rulings
+            slot.why += rulings
+        for ruling in undecided:
+            self._open(slot, point_of(ruling, slot.t, slot.seat.lane.index, slot.t, slot.t))
+
+    def free(self, slot: Slot, reason: Reason) -> None:
+        """Leave the UE free in a slot."""
+        self._open(slot, reason.point(slot.t, slot.seat.lane.index, slot.t, slot.t))
+
+    def _open(self, slot: Slot, point: OpenPoint) -> None:
+        if point not in slot.open:
+            slot.open += (point,)
+            self.points.append(point)

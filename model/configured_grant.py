@@ -1,0 +1,106 @@
+"""The configured grant of semi-persistent scheduling, as time goes by."""
+
+from harqcheck.model.booking import Calendar
+from harqcheck.model.clauses.semi_persistent import (
+    IMPLICIT_RELEASE,
+    SPS_PERIOD,
+    SPS_PROCESS,
+    Change,
+    Occasion,
+    Padding,
+    Period,
+)
+from harqcheck.model.config import Sps
+from harqcheck.model.events import SFN_WRAP, Dci
+from harqcheck.model.lanes import Seat
+from harqcheck.model.rules import Explained, T
+from harqcheck.model.state import Signal
+from harqcheck.model.terms import Claim, Source
+
+OCCASION = Signal(configured=True)
+
+
+class ConfiguredGrant:
+    """Stores, clears and books the configured grant. MAC acts on a DCI in the subframe that it points to."""
+
+    def __init__(self, calendar: Calendar, sps: Sps) -> None:
+        self._calendar, self._sps, self._lane = calendar, sps, calendar.cells[0]
+        self._commands: dict[int, tuple[Change, Dci]] = {}
+        self.grant: Dci | None = None
+        """The activating DCI, while the grant is active."""
+        self.next = -1
+        """The next occasion."""
+        self._first = self._padding = 0
+        self._odd = False
+
+    def command(self, t: int, change: Change, dci: Dci) -> None:
+        """Have a DCI store or clear the grant in subframe t."""
+        self._commands[t] = (change, dci)
+        self._calendar.subframe(t)
+
+    def clear(self) -> None:
+        """Forget the grant, and any DCI on its way."""
+        self.grant, self.next = None, -1
+        self._commands.clear()
+
+    def seat_at(self, t: int) -> Seat:
+        """The asynchronous process of an occasion."""
+        occasion = Occasion(t % SFN_WRAP, self._sps.interval, self._sps.processes)
+        return self._lane.seats[0][self._take(self._calendar.rules.ask(SPS_PROCESS, occasion), t) % 16]
+
+    def tick(self, t: int) -> None:
+        """Carry out what is due in subframe t, before its slots are served."""
+        command = self._commands.pop(t, None)
+        if command is not None and command[0] == Change.CLEARED:
+            self.grant, self.next = None, -1
+        elif command is not None:
+            self.grant, self._first, self._odd, self._padding = command[1], t % 10, False, 0
+            self._advance(t, True)
+        elif t == self.next and self.grant is not None:
+            self._advance(t, self._book(t, self.grant))
+
+    def skip_to(self, t: int) -> None:
+        """Pass over the occasions before subframe t in one stride."""
+        if self.grant is not None and self.next < t:
+            stride = self._period(self.next) + self._period(self.next, later=True)
+            self.next += (t - self.next) // stride * stride
+            while self.next < t:
+                self.next += self._period(self.next)
+                self._odd = not self._odd
+            self._calendar.subframe(self.next)
+
+    def _book(self, t: int, grant: Dci) -> bool:
+        """Book an occasion, and say whether it is the configured grant that gets used."""
+        calendar = self._calendar
+        if self._lane.asynchronous:
+            calendar.repeat(self.seat_at(t), t, OCCASION, grant, Claim.CONFIGURED_PUSCH)
+            return True
+        slot = calendar.slot(self._lane.seat_at(t), t)
+        if slot.signal.source == Source.NONE:
+            slot.signal, slot.grant, slot.claim = OCCASION, grant, Claim.CONFIGURED_PUSCH
+            return True
+        slot.signal = slot.signal._replace(configured=True)
+        if slot.claim == Claim.MSG3:
+            slot.displaced += (Claim.CONFIGURED_PUSCH,)
+        return False
+
+    def _advance(self, t: int, used: bool) -> None:
+        if used:
+            self._padding = 0 if self._lane.setting.has_data else self._padding + 1
+        after = self._sps.implicit_release_after
+        if after is not None:
+            released = self._calendar.rules.ask(IMPLICIT_RELEASE, Padding(self._padding, after))
+            if self._take(released, t):
+                self.grant, self.next = None, -1
+                return
+        self.next = t + self._period(t)
+        self._odd = not self._odd
+        self._calendar.subframe(self.next)
+
+    def _period(self, t: int, later: bool = False) -> int:
+        sps = self._sps
+        period = Period(self._lane.cell, sps.interval, sps.two_intervals, self._first, self._odd != later)
+        return max(self._take(self._calendar.rules.ask(SPS_PERIOD, period), t), 1)
+
+    def _take(self, answer: Explained[T], t: int) -> T:
+        return self._calendar.take(answer, t, 0, t + self._sps.interval)

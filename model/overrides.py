@@ -1,0 +1,79 @@
+"""Changes to a configuration, as `--set` and `--config` give them."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from harqcheck.model.codec import parse_json
+from harqcheck.model.errors import InputError, brief
+
+_TEXT_KEYS = ("ul_bitmap", "phich_ng", "edition")
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Plain configuration data with other such data laid over it, table by table."""
+    result = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, dict) and isinstance(result.get(key), dict)
+        result[key] = merged(result[key], value) if both else value
+    return result
+
+
+def with_settings(base: Mapping[str, Any], settings: Iterable[str]) -> dict[str, Any]:
+    """Plain configuration data with each KEY=VALUE applied, such as `cells.0.tdd_config=1`."""
+    result = copy.deepcopy(dict(base))
+    told = set()
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set takes KEY=VALUE, such as max_harq_tx=4, not {brief(setting)}")
+        path = key.split(".")
+        owner = _owner(result, path, key)
+        owner[int(path[-1]) if isinstance(owner, list) else path[-1]] = _value(path[-1], text)
+        told.add(key)
+        # A TDD configuration says enough about the duplex mode, and the other way round.
+        if (
+            path[-1] == "tdd_config"
+            and owner[path[-1]] is not None
+            and f"cells.{path[-2]}.duplex" not in told
+        ):
+            owner["duplex"] = "tdd"
+        if path[-1] == "duplex" and text != "tdd" and f"cells.{path[-2]}.tdd_config" not in told:
+            owner.pop("tdd_config", None)
+    return result
+
+
+def _owner(data: dict[str, Any], path: list[str], key: str) -> Any:
+    """The table or list that holds the last part of a path, made where it is missing."""
+    if len(path) < 3 and path[-1] in ("tdd_config", "duplex"):
+        raise InputError(f"--set {key}: that is a key of a cell; write cells.0.{path[-1]}")
+    owner: Any = data
+    for depth, part in enumerate(path):
+        index: str | int = part
+        if isinstance(owner, list):
+            if not (part.isascii() and part.isdigit() and len(part) < 3 and int(part) <= len(owner)):
+                raise InputError(f"--set {key}: {brief(part)} must be an index from 0 to {len(owner)}")
+            index = int(part)
+            if index == len(owner):
+                owner.append({})
+        elif not isinstance(owner, dict):
+            raise InputError(f"--set {key}: {path[depth - 1]} has no keys")
+        if depth == len(path) - 1:
+            break
+        if isinstance(owner, dict) and owner.get(index) is None:
+            owner[index] = [{}] if part == "cells" else {}
+        owner = owner[index]
+    return owner
+
+
+def _value(key: str, text: str) -> object:
+    if text.lower() in ("none", "null"):
+        return None
+    if key in _TEXT_KEYS:
+        return text.strip('"')
+    if key == "readings" and not text.startswith("["):
+        return text.split(",")
+    try:
+        return parse_json(text.lower() if text.lower() in ("true", "false") else text)
+    except InputError:
+        return text

@@ -1,0 +1,166 @@
+"""A UE that follows the model."""
+
+from collections.abc import Callable, Iterable
+from itertools import combinations
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from harqcheck.model.agenda import INTERRUPTIONS, LATEST_GRANT, Agenda
+from harqcheck.model.clauses.entity import INTERRUPTION, Interrupted
+from harqcheck.model.config import Config
+from harqcheck.model.edition import Edition, edition_named
+from harqcheck.model.errors import InputError
+from harqcheck.model.events import Dci, Event, Phich, Pusch, name_of
+from harqcheck.model.lanes import Seat, Slot
+from harqcheck.model.legality import missing_field
+from harqcheck.model.points import OpenPoint
+from harqcheck.model.radio import precoding, share_a_phich
+from harqcheck.model.rules import Ruling, rules_of
+from harqcheck.model.state import Process, Setting
+from harqcheck.model.step import Step, step
+from harqcheck.model.terms import SOURCES, Interruption
+
+RNTI_NAMES = {source: name for name, source in SOURCES.items()}
+
+
+class Turn(NamedTuple):
+    """A slot as the UE served it. `pusch` is what MAC sent, whether or not `step.on_air`."""
+
+    slot: Slot
+    before: Process
+    setting: Setting
+    step: Step
+    pusch: Pusch | None
+
+    @property
+    def rulings(self) -> tuple[Ruling, ...]:
+        """Every decision behind it, timing first."""
+        return self.slot.why
+
+
+class Ue:
+    """The concrete UE. PDUs are numbered from 1 in the order in which they are built.
+
+    With `watch`, each turn is passed to it, and rulings are kept in `agenda.rulings` until their reader
+    empties it. With `detail`, each PUSCH also shows its scrambling RNTI and CURRENT_TX_NB.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        edition: Edition | None = None,
+        watch: Callable[[Turn], None] | None = None,
+        detail: bool = False,
+    ) -> None:
+        self.config = config
+        self.rules = rules_of(edition or edition_named(config.edition, config.readings))
+        self.agenda = Agenda(config, self.rules, record=watch is not None)
+        self._watch, self._detail = watch, detail
+        self._steps = self.rules.memo(step)
+        self._built = self._msg3 = 0
+        self._sent: list[Pusch] = []
+        self._plain = watch is None and not detail and len(config.cells) == 1 and config.cells[0].ul_mode == 1
+
+    @property
+    def points(self) -> list[OpenPoint]:
+        """The open points met so far."""
+        return self.agenda.points
+
+    @property
+    def quiet(self) -> bool:
+        """Nothing more will be sent without a new event."""
+        return not self.agenda.times
+
+    def run(self, events: Iterable[Event], until: int) -> list[Pusch]:
+        """Take events in order of time, advance through `until`, and return each PUSCH not yet returned."""
+        agenda, times = self.agenda, self.agenda.times
+        for event in events:
+            if times and times[0] < event.t:
+                self._advance(event.t - 1)
+            if type(event) is Phich:
+                agenda.phich(event)
+            elif type(event) is Dci and event.format == "0" and None not in (event.ndi, event.mcs, event.prb):
+                agenda.dci(event)
+            elif not isinstance(event, Pusch):
+                self._feed(event)
+        self._advance(until)
+        sent, self._sent = self._sent, []
+        return sent
+
+    def _feed(self, event: Event) -> None:
+        if field := missing_field(event):
+            raise InputError(f"{name_of(event)}: a UE cannot act on it without `{field}`")
+        self.agenda.feed(event)
+        cause = INTERRUPTIONS.get(type(event))
+        if cause is None:
+            return
+        if cause != Interruption.ALIGNMENT_EXPIRY:
+            self._msg3 = 0
+        for seat in (seat for lane in self.agenda.lanes for seats in lane.seats for seat in seats):
+            after = self.rules.ask(INTERRUPTION, Interrupted(seat.process, cause))
+            seat.process = self.agenda.take(after, event.t, seat.lane.index, event.t + LATEST_GRANT)
+
+    def _advance(self, until: int) -> None:
+        agenda, times, steps, plain = self.agenda, self.agenda.times, self._steps, self._plain
+        while times and times[0] <= until:
+            slots = agenda.next_subframe()
+            turns = []
+            for slot in slots:
+                seat = slot.seat
+                lane, before = seat.lane, seat.process
+                setting = slot.setting or lane.setting
+                done, rulings, undecided = steps[before, slot.signal, slot.heard, setting]
+                seat.process = done.process
+                if undecided or not plain:
+                    agenda.explain(slot, rulings, undecided)
+                pusch = self._transmit(slot, seat, done) if done.generated or done.granted else None
+                if pusch is None and slot.report is not None and not (setting.in_gap or setting.dropped):
+                    self._sent.append(Pusch(slot.t, lane.index, None, None, slot.report.prb, csi=True))
+                if not plain:
+                    turns.append(Turn(slot, before, setting, done, pusch))
+                elif pusch is not None and done.on_air:
+                    self._sent.append(pusch)
+                if done.process.full and not lane.asynchronous:
+                    agenda.follow(slot)
+            if turns:
+                self._finish(turns)
+
+    def _transmit(self, slot: Slot, seat: Seat, done: Step) -> Pusch | None:
+        lane = seat.lane
+        if done.new:
+            if done.msg3 and self._msg3:
+                seat.memory = self._msg3
+            else:
+                seat.memory = self._built = self._built + 1
+                if done.msg3:
+                    self._msg3 = self._built
+        if done.granted or lane.asynchronous:
+            seat.latest = slot.grant or seat.latest
+        if not done.sent or seat.latest is None:
+            return None
+        harq_id = seat.number if lane.asynchronous else None
+        csi = slot.csi or slot.report is not None
+        return Pusch(slot.t, lane.index, seat.memory, done.rv, seat.latest.prb, seat.tb, csi, harq_id)
+
+    def _finish(self, turns: list[Turn]) -> None:
+        """Add what takes a whole subframe to know."""
+        on_air = [turn.slot for turn in turns if turn.pusch is not None and turn.step.on_air]
+        for one, other in combinations(on_air, 2):
+            share_a_phich(self.agenda, one, other, on_air)
+        for turn in turns:
+            if turn.pusch is not None:
+                turn = turn._replace(pusch=self._described(turn, turn.pusch, on_air))
+            if turn.pusch is not None and turn.step.on_air:
+                self._sent.append(turn.pusch)
+            if self._watch is not None:
+                self._watch(turn)
+
+    def _described(self, turn: Turn, pusch: Pusch, on_air: list[Slot]) -> Pusch:
+        chosen = precoding(self.agenda, turn.slot, on_air)
+        if chosen is not None:
+            pusch = replace(pusch, layers=chosen.layers, precoder=chosen.precoder)
+        if self._detail:
+            count = None if turn.setting.asynchronous else turn.step.tx_nb
+            pusch = replace(pusch, rnti=RNTI_NAMES.get(turn.step.rnti), tx_nb=count)
+        return pusch

@@ -1,0 +1,1 @@
+"""Lifts the model into Z3 and questions it."""
