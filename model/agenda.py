@@ -82,6 +82,11 @@ class Agenda(Calendar):
             self.surroundings.settle(t, slots)
         return slots
 
+    def record(self) -> None:
+        """Keep rulings from now on."""
+        self.rulings = []
+        self._routes.clear()
+
     def skip_to(self, t: int) -> None:
         """Forget whatever is booked before subframe t, in one stride."""
         while self.times and self.times[0] < t:

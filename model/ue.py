@@ -72,6 +72,11 @@ class Ue:
         """Nothing more will be sent without a new event."""
         return not self.agenda.times
 
+    def watch(self, watch: Callable[[Turn], None]) -> None:
+        """Start watching part of the way through a run."""
+        self._watch, self._plain = watch, False
+        self.agenda.record()
+
     def run(self, events: Iterable[Event], until: int) -> list[Pusch]:
         """Take events in order of time, advance through `until`, and return each PUSCH not yet returned."""
         agenda, times = self.agenda, self.agenda.times

@@ -26,6 +26,10 @@ class Figure:
     caption: str = ""
     marks: tuple[Mark, ...] = ()
     edition: Edition | None = None
+    span: tuple[int, int] | None = None
+    """The first and last subframe to draw."""
+    modelled: bool = False
+    """The trace's PUSCH are the model's answers, and are drawn as not observed."""
 
 
 @dataclass(frozen=True)

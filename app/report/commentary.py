@@ -1,0 +1,160 @@
+"""The model's account of a trace: drops, variables and clauses. It is kept only where the trace bears it out."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+from msgspec import UNSET, UnsetType
+from msgspec.structs import replace
+
+from harqcheck.model.clauses.collisions import COLLISION
+from harqcheck.model.edition import Edition
+from harqcheck.model.errors import InputError
+from harqcheck.model.events import Event, Pdu, Pusch
+from harqcheck.model.lanes import Seat
+from harqcheck.model.points import OpenPoint
+from harqcheck.model.terms import Claim, Fate
+from harqcheck.model.trace import Trace
+from harqcheck.model.ue import Turn, Ue
+
+MOST_TURNS = 30_000
+MOST_STRIDES = 100
+STRIDE = 10_000
+LEAD_IN = 100
+"""Explaining starts this long before the span, to take in the grants of its first PUSCH."""
+
+_RIVALS = {
+    Claim.PRACH: "PRACH",
+    Claim.PDSCH: "PDSCH",
+    Claim.MSG3: "Msg3",
+    Claim.EIMTA_DOWNLINK: "eIMTA",
+    Claim.BUSY_CHANNEL: "LBT",
+    Claim.UPLINK_PAUSE: "pause",
+}
+DROP_REASONS = {
+    "gap": "the subframe is in a measurement gap",
+    "PRACH": "it overlaps PRACH resources",
+    "PDSCH": "it meets a PDSCH in half duplex",
+    "Msg3": "Msg3 takes the subframe",
+    "eIMTA": "eIMTA has made the subframe downlink",
+    "LBT": "channel access failed",
+    "pause": "the UE pauses after 256 ms of sending",
+    "PUSCH": "another PUSCH takes the subframe",
+    "DCI": "the DCI disables this block",
+    "MAC": "MAC does not hand it to the physical layer",
+}
+
+
+class Comment(NamedTuple):
+    """A turn of the model. `seen` is the trace's PUSCH there, and `pdu` the trace's name for the buffer's PDU."""
+
+    turn: Turn
+    seen: Pusch | None
+    agrees: bool
+    pdu: Pdu | UnsetType
+    drop: str
+    """A key of DROP_REASONS, for a transmission that was generated and did not go on the air."""
+
+
+class Commentary(NamedTuple):
+    """What the model has to say of a span."""
+
+    comments: Sequence[Comment] = ()
+    points: Sequence[OpenPoint] = ()
+
+
+def comment_on(trace: Trace, edition: Edition, first: int, last: int, sent: Sequence[Pusch]) -> Commentary:
+    """Nothing is said of a partial recording, nor of a process from where it parts with the model."""
+    if trace.header.unknown:
+        return Commentary()
+    turns: list[tuple[Turn, int]] = []
+    ue = Ue(trace.header.config, edition)
+    events, when = trace.events, attrgetter("t")
+    start = bisect_left(events, first - LEAD_IN, key=when)
+    try:
+        _run(ue, events[:start], first - LEAD_IN - 1, turns)
+        ue.watch(lambda turn: turns.append((turn, turn.slot.seat.memory)))
+        _run(ue, events[start : bisect_left(events, last + 1, key=when)], last, turns)
+    except InputError:
+        return Commentary()
+    points = [point for point in dict.fromkeys(ue.points) if first <= point.t <= last]
+    return Commentary(_borne_out([pair for pair in turns if pair[0].slot.t >= first], sent), points)
+
+
+def _run(ue: Ue, events: Sequence[Event], until: int, turns: Sequence[object]) -> None:
+    """Go in strides, since SPS can keep a UE busy for ever between two events."""
+    times, done, empty = ue.agenda.times, 0, 0
+    while done < len(events) or (times and times[0] <= until):
+        soonest = min([*times[:1], *(event.t for event in events[done : done + 1])])
+        reach = min(until, soonest + STRIDE)
+        stop = bisect_left(events, reach + 1, done, key=attrgetter("t"))
+        ue.run(events[done:stop], reach)
+        done, empty = stop, empty + (stop == done)
+        if empty > MOST_STRIDES or len(turns) > MOST_TURNS:
+            raise InputError("too long to explain")
+
+
+def _borne_out(turns: list[tuple[Turn, int]], sent: Sequence[Pusch]) -> list[Comment]:
+    unclaimed: dict[tuple[int, int, int], list[Pusch]] = {}
+    for pusch in sent:
+        if pusch.pdu is not None:
+            unclaimed.setdefault((pusch.t, pusch.cell, pusch.tb), []).append(pusch)
+    names: dict[int, Pdu | UnsetType] = {}
+    astray: set[Seat] = set()
+    reasons: dict[object, str] = {}
+    comments = []
+    for turn, pdu in sorted(turns, key=lambda pair: (pair[0].slot.t, not pair[0].step.on_air)):
+        seat, own = turn.slot.seat, turn.pusch if turn.step.on_air else None
+        there = unclaimed.get((turn.slot.t, seat.lane.index, seat.tb), [])
+        fitting = [
+            pusch for pusch in there if not seat.lane.asynchronous or pusch.harq_id in (None, seat.number)
+        ]
+        seen = next(
+            (pusch for pusch in fitting if own and _alike(own, pusch)), fitting[0] if fitting else None
+        )
+        agrees = _alike(own, seen) if own and seen else own is seen
+        if seen is not None:
+            there.remove(seen)
+            if agrees and seen.pdu is not None and seen.pdu is not UNSET:
+                agrees = names.setdefault(pdu, seen.pdu) == seen.pdu
+        if agrees and turn.step.new:
+            astray.discard(seat)
+        if seat not in astray:
+            comments.append((turn, seen, agrees, pdu, _drop_reason(turn, reasons)))
+        if not agrees:
+            astray.add(seat)
+    # A PDU that never went on the air has a name only where the trace numbers them as the model does.
+    same = bool(names) and all(own == theirs for own, theirs in names.items())
+    return [
+        Comment(turn, seen, agrees, names.get(pdu, pdu if same and pdu else UNSET), drop)
+        for turn, seen, agrees, pdu, drop in comments
+    ]
+
+
+def _alike(own: Pusch, seen: Pusch) -> bool:
+    return seen.rv in (None, own.rv) and seen.prb in (None, own.prb)
+
+
+def _drop_reason(turn: Turn, of_burst: dict[object, str]) -> str:
+    step, slot, setting = turn.step, turn.slot, turn.setting
+    if not step.generated or step.on_air:
+        return ""
+    if not step.sent:
+        causes = (("DCI", slot.signal.disabled), ("gap", setting.in_gap), ("Msg3", setting.msg3_elsewhere))
+        return next((name for name, holds in causes if holds), "MAC")
+    for ruling in turn.rulings:
+        if ruling.decision is COLLISION and ruling.outcome not in (Fate.SENT, Fate.LEFT_TO_MAC):
+            reason = _RIVALS.get(ruling.facts.rival, "PUSCH")
+            if ruling.outcome == Fate.DROPPED_WHOLE:
+                of_burst[slot.burst] = reason
+            return reason
+    return of_burst.get(slot.burst, "PUSCH")
+
+
+def as_named(comment: Comment) -> Pusch:
+    """What the model's process would send, under the trace's name for the PDU."""
+    slot = comment.turn.slot
+    return replace(
+        comment.turn.pusch or Pusch(slot.t, slot.seat.lane.index, tb=slot.seat.tb), pdu=comment.pdu
+    )

@@ -1,0 +1,148 @@
+"""Turns events, marks and the model's comments into items, and joins them with arrows."""
+
+from collections.abc import Sequence
+
+from msgspec import UNSET
+
+from harqcheck.model import events as ev
+from harqcheck.model.terms import Request
+from harqcheck.report import labels
+from harqcheck.report.commentary import Comment, as_named
+from harqcheck.report.diagram import ANY_PROCESS, Item, Kind, Row
+from harqcheck.report.document import Figure, Mark
+from harqcheck.report.placing import Placing, row_of
+
+_BLOCKS = ("pusch", "drop", "held", "expected", "nothing")
+
+
+class Items:
+    """Builds the items of one figure."""
+
+    def __init__(self, figure: Figure, placing: Placing, comments: Sequence[Comment]) -> None:
+        self.all: list[Item] = []
+        self.pdu_names = labels.PduNames()
+        self._config = figure.trace.header.config
+        self._sent: Kind = "expected" if figure.modelled else "pusch"
+        self._placing = placing
+        self._comments = comments
+        self._about = {id(comment.seen): comment for comment in comments if comment.seen}
+        self._at = {(self._row(comment), comment.turn.slot.t): comment for comment in comments}
+        self._aims: list[tuple[Item, int]] = []
+
+    def _row(self, comment: Comment) -> Row:
+        return row_of(comment.turn.slot.seat, self._config)
+
+    def _add(self, item: Item) -> Item:
+        self.all.append(item)
+        return item
+
+    def add_event(self, event: ev.Event) -> None:
+        """Draw an event of the trace. They come in order of time."""
+        t, anywhere = event.t, Row(event.cell)
+        if isinstance(event, ev.Pusch):
+            self._pusch(event)
+        elif isinstance(event, ev.Dci | ev.Rar):
+            cell = self._config.cells[min(event.cell, len(self._config.cells) - 1)]
+            for row, at in (self._placing.of_grant(event) or {anywhere: -1}).items():
+                self._aim(Item(t, row, "grant", *labels.grant_words(event, row.tb, cell), event), at)
+        elif isinstance(event, ev.Phich):
+            row, at = self._placing.of_phich(event) or (anywhere, -1)
+            kind: Kind = "ack" if event.ack else "nack"
+            self._aim(Item(t, row, kind, kind.upper(), "I=1" if event.i_phich else "", event), at)
+        else:
+            self._add(Item(t, anywhere, "event", *labels.event_words(event), event))
+
+    def _aim(self, item: Item, at: int) -> None:
+        comment = self._at.get((item.row, at))
+        item.turn = comment.turn if comment else None
+        self._aims.append((self._add(item), at))
+
+    def _pusch(self, pusch: ev.Pusch) -> Item:
+        comment = self._about.get(id(pusch))
+        row, burst = self._placing.of_pusch(pusch, self._row(comment) if comment else None)
+        item = Item(
+            pusch.t, row, self._sent, self.pdu_names(pusch), labels.pusch_detail(pusch), pusch, burst=burst
+        )
+        if comment:
+            item.turn, item.burst = comment.turn, comment.turn.slot.burst
+            if comment.agrees and comment.turn.step.at_limit:
+                item.detail = f"{item.detail} last".strip()
+        return self._add(item)
+
+    def add_silences(self, marked: set[int]) -> None:
+        """Draw each drop, and those silent occasions that explain what their process does next."""
+        waiting: dict[Row, list[Item]] = {}
+        for comment in self._comments:
+            turn, row = comment.turn, self._row(comment)
+            slot, step = turn.slot, turn.step
+            silent = comment.agrees and comment.seen is None
+            if silent and comment.drop:
+                name = "PDU" if comment.pdu is UNSET else self.pdu_names(as_named(comment))
+                detail = comment.drop + (" last" if step.at_limit else "")
+                self._add(Item(slot.t, row, "drop", name, detail, turn=turn, burst=slot.burst))
+            elif silent and not slot.report and (step.at_limit or not slot.member):
+                emptied = turn.before.full and not step.process.full
+                counted = step.request == Request.NON_ADAPTIVE
+                detail = "flush" if emptied else "held" if counted else "unused"
+                waiting.setdefault(row, []).append(Item(slot.t, row, "held", "o", detail, turn=turn))
+            untoggled = (
+                slot.grant is not None and slot.signal.ndi == turn.before.ndi and not slot.signal.configured
+            )
+            if untoggled or not comment.agrees or slot.open or slot.t in marked or (silent and slot.grant):
+                self.all += waiting.pop(row, ())
+            elif step.generated:
+                waiting.pop(row, None)
+
+    def add_mark(self, mark: Mark) -> None:
+        """Set what was expected beside what was observed."""
+        expected, observed = mark.expected, mark.observed
+        if observed is not None:
+            same = (item for item in self.all if item.event == observed and not item.row.expected)
+            seen = next(same, None) or self._pusch(observed)
+            seen.detail = labels.pusch_detail(observed, expected)
+        elif expected is not None:
+            row, _ = self._placing.of_pusch(expected)
+            self.all = [item for item in self.all if (item.t, item.row) != (expected.t, row) or item.event]
+            comment = self._at.get((row, expected.t))
+            seen = self._add(Item(expected.t, row, "nothing", "none", turn=comment.turn if comment else None))
+        else:
+            return
+        seen.faulty = True
+        row = seen.row._replace(expected=True)
+        if expected is None:
+            wanted = Item(seen.t, row, "nothing", "none", turn=seen.turn)
+        else:
+            detail = labels.pusch_detail(expected, observed)
+            wanted = Item(expected.t, row, "expected", self.pdu_names(expected), detail, expected, seen.turn)
+        if not any((item.t, item.row, item.event) == (wanted.t, row, wanted.event) for item in self.all):
+            self._add(wanted)
+
+    def join(self) -> list[Item]:
+        """The items in order, with arrows from grant to PUSCH to PHICH to retransmission."""
+        self.all.sort(key=lambda item: (item.t, item.row, item.kind == "grant"))
+        blocks = {(item.row, item.t): item for item in self.all if item.kind in _BLOCKS}
+        for source, at in sorted(self._aims, key=lambda aim: aim[0].kind != "grant"):
+            target = blocks.get((source.row, at))
+            if target and (source.kind == "grant" or (source.kind == "nack" and not target.sources)):
+                target.sources.append(source)
+        latest: dict[Row, Item] = {}
+        for item in self.all:
+            if item.kind in ("ack", "nack") and item.row.process != ANY_PROCESS and item.row in latest:
+                item.sources.append(latest.pop(item.row))
+            elif item.kind == self._sent:
+                latest[item.row] = item
+            elif item.kind in _BLOCKS and not (item.turn and item.turn.slot.member):
+                latest.pop(item.row, None)
+        self._stack()
+        return self.all
+
+    def _stack(self) -> None:
+        """A grant and a PHICH fit in one subframe of a lane. Anything more goes a level down."""
+        taken: set[tuple[int, Row, str]] = set()
+        for item in sorted(self.all, key=lambda item: item.kind not in _BLOCKS):
+            halves = {"grant": ("upper",), "ack": ("lower",), "nack": ("lower",)}.get(
+                item.kind, ("upper", "lower")
+            )
+            while any((item.t, item.row, half) in taken for half in halves):
+                item.row = item.row._replace(level=item.row.level + 1)
+            taken |= {(item.t, item.row, half) for half in halves}

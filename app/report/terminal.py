@@ -1,0 +1,125 @@
+"""A document on standard output. Colour only repeats what the words say, and is left out of a pipe."""
+
+import re
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator
+
+from rich.console import Console
+from rich.text import Text
+
+from harqcheck.model.edition import CLAUSES
+from harqcheck.report.document import Document, Entry
+from harqcheck.report.text import printable
+from harqcheck.report.timeline import NARROWEST, timeline
+
+PIPED_WIDTH = 100
+WIDEST = 160
+PROSE_WIDTH = 100
+ENTRY_COLUMNS = 100
+_STYLES = {
+    "proved": "green",
+    "pass": "green",
+    "bounded": "cyan",
+    "finding": "yellow",
+    "open": "yellow",
+    "unknown": "magenta",
+    "fail": "red",
+}
+_TIMELINE_STYLES = {
+    re.compile(r"^(t|SFN\.sf)  .*$|(?<= )-+>?(?= |$)", re.M): "dim",
+    re.compile(r"\[[^\] ]+\]"): "bold",
+    re.compile(r"\bACK\b"): "green",
+    re.compile(r"\bNACK\b|\bx(#\S+|PDU)x\b|(?<!\S)!\d*(?!\S)"): "red",
+    re.compile(r"\bDCI\b|\bRAR\b"): "cyan",
+}
+
+
+def print_document(document: Document, most_columns: int = ENTRY_COLUMNS) -> None:
+    """The title and summary, then each entry."""
+    console = _console()
+    _print(console, [Text(printable(document.title), "bold"), *_pairs(document.summary, _width(console))])
+    spaced = True
+    for entry in document.entries:
+        lines = list(_entry(entry, _width(console), most_columns))
+        _print(console, [Text()] * (spaced or len(lines) > 1) + lines)
+        spaced = len(lines) > 1
+
+
+def print_entry(entry: Entry) -> None:
+    """One entry, as soon as it is known."""
+    console = _console()
+    _print(console, [*_entry(entry, _width(console), ENTRY_COLUMNS), Text()])
+
+
+def entry_text(entry: Entry) -> str:
+    """An entry as it would be piped."""
+    return "\n".join(line.plain for line in _entry(entry, PIPED_WIDTH, ENTRY_COLUMNS))
+
+
+def _console() -> Console:
+    return Console(soft_wrap=True, highlight=False, markup=False, emoji=False)
+
+
+def _width(console: Console) -> int:
+    return max(NARROWEST, min(console.width, WIDEST)) if sys.stdout.isatty() else PIPED_WIDTH
+
+
+def _print(console: Console, lines: Iterable[Text]) -> None:
+    # Rich would exit with status 1 at a closed pipe, and 1 means that a rule was broken.
+    with console.capture() as captured:
+        console.print(Text("\n").join(lines))
+    sys.stdout.write(captured.get())
+    sys.stdout.flush()
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    width = max(min(width, PROSE_WIDTH), NARROWEST // 2)
+    return [
+        line
+        for paragraph in printable(text).split("\n")
+        for line in textwrap.wrap(paragraph, width, break_long_words=False, break_on_hyphens=False) or [""]
+    ]
+
+
+def _pairs(pairs: Iterable[tuple[str, str]], width: int) -> Iterator[Text]:
+    shown = [(" ".join(printable(label).split()), value) for label, value in pairs]
+    margin = min(max((len(label) for label, _ in shown), default=0), width // 3)
+    for label, value in shown:
+        # A command or a path must survive being copied.
+        whole = value.startswith("harqcheck ") or label.lower() in ("trace", "replay")
+        lines = printable(value).split("\n") if whole else _wrapped(value, width - margin - 4)
+        for index, line in enumerate(lines):
+            yield Text.assemble("  ", (("" if index else label).ljust(margin), "dim"), "  ", line)
+
+
+def cited(clause: str) -> str:
+    """A clause's id with its citation; anything else as it is."""
+    return f"{clause} ({CLAUSES[clause].cite})" if clause in CLAUSES else clause
+
+
+def _entry(entry: Entry, width: int, most_columns: int) -> Iterator[Text]:
+    verdict = "" if entry.verdict == "info" else f"{printable(entry.verdict).upper()}  "
+    settled = entry.verdict in ("proved", "pass") and not entry.figures
+    for index, line in enumerate(_wrapped(entry.title, width - len(verdict)) if entry.title else ()):
+        lead = " " * len(verdict) if index else verdict
+        yield Text.assemble(
+            (lead, f"bold {_STYLES.get(entry.verdict, '')}"), (line, "" if settled else "bold")
+        )
+    if entry.text:
+        yield from (Text(f"  {line}".rstrip()) for line in _wrapped(entry.text, width - 2))
+    facts = [
+        ("id", entry.id if entry.verdict != "info" else ""),
+        ("clauses", ", ".join(map(cited, entry.clauses))),
+        ("modes", ", ".join(entry.modes)),
+    ]
+    if not settled or entry.text or entry.details:
+        yield from _pairs([*(fact for fact in facts if fact[1]), *entry.details], width)
+    for figure in entry.figures:
+        drawn = Text(timeline(figure, width - 2, most_columns))
+        for pattern, style in _TIMELINE_STYLES.items():
+            for match in pattern.finditer(drawn.plain):
+                drawn.stylize(style, *match.span())
+        if entry.title or figure is not entry.figures[0]:
+            yield Text()
+        yield from (Text("  ") + line if line else line for line in drawn.split("\n"))
