@@ -8,7 +8,7 @@ from harqcheck.model.clauses.collisions import COLLISION, Clash
 from harqcheck.model.events import ChannelBusy, Eimta, Pdsch
 from harqcheck.model.frames import in_gap, is_uplink
 from harqcheck.model.lanes import Slot
-from harqcheck.model.terms import Claim, Fate, Feedback
+from harqcheck.model.terms import Claim, Duplex, Fate, Feedback
 
 SENDING_SPELL, PAUSE = 256, 40
 
@@ -156,7 +156,10 @@ class Surroundings:
 
     def _clash(self, slot: Slot, own: Claim, rival: Claim, same_start: bool) -> None:
         calendar = self._calendar
-        fate = calendar.rules.ask(COLLISION, Clash(own, rival, self._config.ce is not None, same_start))
+        ce, laa = self._config.ce is not None, slot.seat.lane.cell.duplex == Duplex.LAA
+        fate = calendar.rules.ask(
+            COLLISION, Clash(own, rival, ce, same_start, laa, self._config.tti_bundling)
+        )
         calendar.explain(slot, fate.rulings, fate.open)
         if fate.value == Fate.UE_CHOOSES:
             calendar.free(slot, points.EITHER_GRANT)

@@ -14,6 +14,8 @@ class Clash(NamedTuple):
     rival: Claim
     ce: bool = False
     same_start: bool = False
+    laa: bool = False
+    bundling: bool = False
 
     def between(self, one: Claim, other: Claim) -> bool:
         return (self.own == one and self.rival == other) or (self.own == other and self.rival == one)
@@ -23,7 +25,14 @@ def _case(x: Clash) -> str:
     one, other = sorted((Claim(int(x.own)), Claim(int(x.rival))))
     if other >= Claim.PRACH and other != Claim.PDSCH:
         return f"PUSCH against {_WORDS[other]}"
-    return f"{_WORDS[one]} against {_WORDS[other]}"
+    if x.bundling and not x.same_start:
+        return "a bundle against Msg3" if Claim.MSG3 in (one, other) else "overlapping bundles"
+    if Claim.CSI_REPORT in (one, other):
+        return "CSI-only PUSCH against another PUSCH"
+    if other == Claim.MSG3 and one < Claim.RETRANSMISSION:
+        return "Msg3 against another grant" if x.same_start else "Msg3 among another grant's repetitions"
+    mode = " in BL/CE" if x.ce and other != Claim.PDSCH else " in LAA" if x.laa else ""
+    return f"{_WORDS[one]} against {_WORDS[other]}{mode}"
 
 
 _WORDS = {
@@ -31,7 +40,6 @@ _WORDS = {
     Claim.CONFIGURED_PUSCH: "SPS PUSCH",
     Claim.RETRANSMISSION: "retransmission",
     Claim.MSG3: "Msg3",
-    Claim.CSI_REPORT: "CSI-only PUSCH",
     Claim.PRACH: "PRACH",
     Claim.PDSCH: "PDSCH",
     Claim.EIMTA_DOWNLINK: "eIMTA downlink",
