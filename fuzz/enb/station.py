@@ -1,0 +1,199 @@
+"""The eNB, a subframe at a time."""
+
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import Any
+
+from msgspec.structs import replace
+
+from harqcheck.fuzz.chooser import Chooser
+from harqcheck.fuzz.enb.ce import CeScheduler
+from harqcheck.fuzz.enb.conduct import objection
+from harqcheck.fuzz.enb.configs import LIMITS
+from harqcheck.fuzz.enb.laa import LaaScheduler
+from harqcheck.fuzz.enb.scheduler import Scheduler
+from harqcheck.fuzz.enb.shadow import Awaited, Shadow
+from harqcheck.fuzz.enb.style import Style
+from harqcheck.fuzz.enb.synchronous import SynchronousScheduler, lost_in_gap
+from harqcheck.model import events as ev
+from harqcheck.model.clauses.control import DECODED, Control
+from harqcheck.model.config import Config
+from harqcheck.model.edition import Edition
+from harqcheck.model.terms import FORMATS, RNTIS, Channel, Duplex, Space
+from harqcheck.model.trace import Trace
+from harqcheck.model.ue import Turn
+
+_SILENCES = (20, 20, 50, 50, 120, 300)
+_UPPER_LAYER_MOVES = frozenset(
+    {"msg3", "mac_reset", "ta_expiry", "reconfiguration", "no_data", "search_spaces"}
+)
+_NOT_GRANTS: tuple[tuple[Any, Any], ...] = (
+    *product(("1A", "6-1A", "6-1B"), ("c",)),
+    *product(("3", "3A"), ("tpc-pucch", "tpc-pusch")),
+)
+
+
+class Enb:
+    """Plays one connection against the model. The stimuli follow from the choices alone.
+
+    `watch` sees each turn of the model's UE. A `bold` eNB makes for open points; any other keeps clear of
+    them, and is `stopped` if it runs into one all the same.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        start: int,
+        chooser: Chooser,
+        style: Style,
+        edition: Edition | None = None,
+        watch: Callable[[Turn], None] | None = None,
+        bold: bool = False,
+    ) -> None:
+        self.shadow = shadow = Shadow(config, start, edition, watch, bold)
+        self.chooser, self.style = chooser, style
+        licensed = CeScheduler if config.ce else SynchronousScheduler
+        self._schedulers: list[Scheduler] = [
+            (LaaScheduler if lane.cell.duplex == Duplex.LAA else licensed)(shadow, lane, chooser, style)
+            for lane in shadow.agenda.cells
+        ]
+        self._asynchronous = [scheduler for scheduler in self._schedulers if scheduler.lane.asynchronous]
+        self._eventful = bool(style.moves & _UPPER_LAYER_MOVES or any(c.eimta_period for c in config.cells))
+
+    @property
+    def t(self) -> int:
+        """The next subframe."""
+        return self.shadow.t
+
+    @property
+    def stopped(self) -> bool:
+        """The connection has met an open point, and goes no further."""
+        return self.shadow.trouble is not None
+
+    def trace(self) -> Trace:
+        """The stimuli so far, with the model's PUSCH."""
+        return self.shadow.trace()
+
+    def play(self, subframes: int) -> None:
+        """Schedule in the eNB's own style."""
+        shadow, end, silence = self.shadow, self.t + subframes, self.style.silence
+        while shadow.t < end and shadow.trouble is None:
+            if silence and self.chooser.chance(silence):
+                self.wait(self.chooser.pick(_SILENCES))
+            else:
+                self.subframe()
+
+    def wait(self, subframes: int) -> None:
+        """Give no grants, and feedback only."""
+        shadow, end = self.shadow, self.t + subframes
+        while shadow.t < end and shadow.trouble is None:
+            if shadow.t in shadow.awaited:
+                self._feedback(shadow.t, None)
+            if shadow.agenda.random_access:
+                self._offer_all(self._random_access(shadow.t))
+                shadow.advance(shadow.t + 1)
+            else:
+                busy = shadow.agenda.times[0] + 1 if shadow.agenda.times else end
+                shadow.advance(min(end, busy, *shadow.awaited, end))
+
+    def subframe(self, grant: bool | None = None, ack: bool | None = None) -> None:
+        """Play one subframe. `grant` and `ack` settle what the style would leave to chance."""
+        shadow = self.shadow
+        t = shadow.t
+        if t in shadow.awaited:
+            self._feedback(t, ack)
+        if self._eventful:
+            self._offer_all(self._upper_layers(t))
+        if grant is not False:
+            for scheduler in self._schedulers:
+                dci = scheduler.grant(t, grant is True)
+                if dci is not None:
+                    self.offer(self._placed(dci) or dci if "search_spaces" in self.style.moves else dci)
+        for scheduler in self._asynchronous:
+            self._offer_all(scheduler.others(t))
+        shadow.advance(t + 1)
+
+    def offer(self, event: ev.Event) -> bool:
+        """Send an event of the present subframe if a sensible eNB would, and say whether it did."""
+        if event.t != self.t or objection(self.shadow, event) is not None:
+            return False
+        self.shadow.send(event)
+        return True
+
+    def _offer_all(self, events: Iterator[ev.Event]) -> None:
+        for event in events:
+            self.offer(event)
+
+    def _feedback(self, t: int, ack: bool | None) -> None:
+        chance, style = self.chooser.chance, self.style
+        for block in self.shadow.awaited.pop(t):
+            seat = block.seat
+            if self._must_stop(block):
+                answer = True
+            elif ack is not None:
+                answer = ack
+            elif (self.shadow.bold or not block.needed) and chance(style.undecoded):
+                continue
+            else:
+                answer = chance(style.ack)
+            self.shadow.send(ev.Phich(t, seat.lane.index, ack=answer, i_phich=block.i_phich, tb=seat.tb))
+
+    def _must_stop(self, block: Awaited) -> bool:
+        """Whether a retransmission would run into an open point."""
+        shadow, lane = self.shadow, block.seat.lane
+        if shadow.bold:
+            return False
+        if lane.size > 1:
+            return lost_in_gap(shadow, lane, block.again)
+        return block.seat.tb == 1 and not lane.index and block.again == shadow.next_occasion
+
+    def _upper_layers(self, t: int) -> Iterator[ev.Event]:
+        moves, chooser, config = self.style.moves, self.chooser, self.shadow.config
+        if "msg3" in moves and (config.ce is None or "ce_msg3" in moves):
+            yield from self._random_access(t)
+        if not chooser.chance(0.15):
+            return
+        for index, cell in enumerate(config.cells):
+            if cell.eimta_period:
+                yield ev.Eimta(t, index, tdd_config=chooser.below(7))
+        move = chooser.pick(("no_data", "mac_reset", "ta_expiry", "reconfiguration", "search_spaces"))
+        if move not in moves:
+            return
+        if move == "no_data":
+            yield ev.Data(t, available=chooser.chance(0.3))
+        elif move == "reconfiguration":
+            yield ev.Reconfigure(t, max_harq_tx=chooser.pick(LIMITS))
+        elif move == "search_spaces":
+            format_, rnti = chooser.pick(_NOT_GRANTS)
+            if dci := self._placed(ev.Dci(t, 0, format_, rnti)):
+                yield dci
+        else:
+            yield ev.MacReset(t) if move == "mac_reset" else ev.TaExpiry(t)
+
+    def _random_access(self, t: int) -> Iterator[ev.Event]:
+        shadow, chooser, moves = self.shadow, self.chooser, self.style.moves
+        ongoing = shadow.agenda.random_access
+        if ongoing and (chooser.chance(0.03) or 0 <= shadow.next_occasion < t + 14):
+            yield ev.RaDone(t)
+        elif chooser.chance(0.04):
+            primary = self._schedulers[0]
+            rar = ev.Rar(t, 0, primary.mcs(short_field=True), primary.resource(), chooser.below(2))
+            if shadow.config.ce is not None and "msg3_repetitions" in moves:
+                rar = replace(rar, repetitions=chooser.pick((2, 4, 8, 32)))
+            yield replace(rar, contention_free="contention_free" in moves and chooser.chance(0.4))
+
+    def _placed(self, dci: ev.Dci) -> ev.Dci | None:
+        """The DCI on a channel and in a search space where the UE looks for it."""
+        shadow, cell = self.shadow, self.shadow.agenda.cells[dci.cell].cell
+        ue = (1 + cell.mode_2, cell.ce, cell.duplex == Duplex.LAA, shadow.agenda.random_access)
+        places: list[Any] = [
+            (channel.name.lower(), space.name.lower())
+            for channel, space in product(Channel, [Space.UE] if dci.cell else Space)
+            if shadow.ue.rules.decide(
+                DECODED, Control(FORMATS[dci.format], RNTIS[dci.rnti], channel, space, *ue)
+            )
+        ]
+        if not places:
+            return None
+        channel, space = self.chooser.pick(places)
+        return replace(dci, channel=channel, search_space=space)
