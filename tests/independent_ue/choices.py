@@ -1,0 +1,28 @@
+"""Where the text leaves a UE free. Each name takes the second of two behaviours."""
+
+CHOICES = {
+    "gap-bars-next-subframe": "No PUSCH in the subframe after a gap.",
+    "flush-comes-late": "A Msg3 already prepared is still sent after the procedure ends.",
+    "new-rar-flushes-msg3": "A second RAR flushes the HARQ buffer of the attempt that failed.",
+    "c-rnti-beats-rar": "With both grants for one subframe, the RAR's is dropped.",
+    "c-rnti-ends-random-access": "A C-RNTI grant for new data completes random access.",
+    "empty-buffer-sends-new": "A retransmission grant for an empty buffer takes a fresh PDU.",
+    "later-grant-wins": "Of two grants for one subframe, the later is followed.",
+    "csi-joins-retransmission": "A CSI-only grant rides on the transmission that is due, not in its place.",
+    "csi-only-toggle-flushes": "A CSI-only grant with a toggled NDI flushes the buffer.",
+    "csi-only-grants-once": "With both UL index bits, a CSI-only DCI gives no second PUSCH.",
+    "csi-on-first-block": "A CSI report is marked on one transport block of two.",
+    "csi-in-first-subframe": "A grant for several BL/CE or LAA subframes has its report in the first.",
+    "disabled-block-waits": "A block is never resent beside a grant that does not name it.",
+    "bundle-evicts": "A new bundle or Msg3 flushes the processes whose bundles it overlaps.",
+    "cut-bundle-is-acked": "A bundle whose last subframe was not sent counts as ACK if no PHICH is decoded.",
+    "sps-starts-at-first-bit": "With both UL index bits, only the first PUSCH activates SPS.",
+    "single-pusch-keeps-subframe": "A BL/CE PUSCH without repetitions ignores the bitmap.",
+    "repetitions-ignore-ul-index": "In TDD configuration 0, a repeated PUSCH always starts at n+k.",
+    "sps-counts-from-nominal": "A postponed BL/CE SPS PUSCH keeps the period and process of its first try.",
+    "drop-to-the-end": "A configured PUSCH that meets a dynamic one is dropped from there on.",
+    "pdsch-beats-dynamic-pusch": "In half duplex, a granted PUSCH yields to a PDSCH.",
+    "only-last-two-step-grant": "Trigger B releases only the most recent grant.",
+    "trigger-b-repeats": "Each trigger B in the validity window releases the grant again.",
+    "hasty-trigger-is-obeyed": "The UE sends even when l+k or p+l+k is too small.",
+}
