@@ -66,6 +66,9 @@ BUNDLE_OVERLAP = Reason(
 BUNDLE_CUT = Reason(
     "latitude/bundle-cut-short", "36.321 §5.4.2.1", "no PHICH is decoded for a bundle that a gap cut short"
 )
+DISABLED_LATE = Reason(
+    "latitude/disabled-after-nack", "36.213 §8.3", "a block is disabled in a later subframe than its NACK"
+)
 PROCESS_BUSY = Reason(
     "latitude/process-busy", "36.321 §5.4.2.1", "a process is granted again before its last repetition"
 )

@@ -32,6 +32,12 @@ def may_send(slot: Slot) -> bool:
     return process.full and process.feedback != Feedback.ACK and not suspended
 
 
+def misses_its_ack(slot: Slot, disabled_at: int) -> bool:
+    """Whether a block disabled then stays NACKed, since only a DCI beside its PHICH counts as an ACK."""
+    apart = slot.seat.process.awaiting and disabled_at != slot.phich_at
+    return apart and slot.heard != Feedback.ACK and not slot.no_phich
+
+
 def _claim(slot: Slot) -> Claim:
     return Claim.MSG3 if slot.grant is None and slot.seat.process.msg3 else slot.claim
 
@@ -85,6 +91,8 @@ class Surroundings:
                 )
             if may_send(slot) or slot.report:
                 self._alone(slot, gap)
+            elif slot.signal.disabled and slot.grant and not deaf and misses_its_ack(slot, slot.grant.t):
+                self._calendar.free(slot, points.DISABLED_LATE)
         for one, other in combinations(slots, 2):
             if one.seat.lane.index == other.seat.lane.index:
                 self._pair(one, other)

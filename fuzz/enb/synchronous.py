@@ -17,7 +17,7 @@ from harqcheck.fuzz.enb.shadow import Shadow, size_of
 from harqcheck.model.events import Dci, Prb
 from harqcheck.model.lanes import Lane, Seat
 from harqcheck.model.state import NO_NDI
-from harqcheck.model.surroundings import may_send
+from harqcheck.model.surroundings import may_send, misses_its_ack
 from harqcheck.model.terms import Feedback
 
 CSI_ONLY_PRBS, CSI_ONLY_PRBS_SEVERAL_CELLS = 4, 20
@@ -57,6 +57,7 @@ def _block_objection(shadow: Shadow, dci: Dci, seat: Seat, at: int) -> str | Non
         if process.full and (dci.release or blockless):
             return "a DCI with no block that may or may not disable the second"
         acknowledged = process.awaiting or process.feedback == Feedback.ACK
+        acknowledged = acknowledged and not (slot and misses_its_ack(slot, dci.t))
         return corner(shadow, "a disabled block is due") if process.full and not acknowledged else None
     if dci.release:
         return None

@@ -63,6 +63,8 @@ class CoverageEnhancedEntity:
                 self.receiving.update(range(event["first"], event["first"] + event["length"]))
 
     def read_dci(self, n, dci):
+        if dci.get("rnti") == "sps" and dci["ndi"] == 0 and "sps-stops-at-once" in self.choices:
+            self.configured.grant = None
         while frame.k(self.tdd, n) is None:
             n += 1
         indexed = self.mode == "A"
@@ -84,8 +86,7 @@ class CoverageEnhancedEntity:
         dynamic = self.dynamic if self.dynamic and t in self.dynamic.subframes else None
         persistent = self.persistent if self.persistent and t in self.persistent.subframes else None
         if persistent:
-            met = dynamic and "drop-to-the-end" in self.choices
-            persistent.dropped = persistent.dropped or bool(met) or self.meets_pdsch(persistent.subframes)
+            persistent.dropped = persistent.dropped or self.meets_pdsch(persistent.subframes)
         burst = dynamic or persistent
         if not burst or burst.dropped or (self.mac.radio_off(t) and not burst.msg3):
             return []

@@ -58,6 +58,8 @@ class SynchronousEntity:
 
     def read_dci(self, t, dci, disabled):
         subframes = frame.granted(self.tdd, t, dci.get("ul_index", "10"))
+        if dci.get("rnti") == "sps" and dci["ndi"] == 0 and "sps-stops-at-once" in self.choices:
+            self.configured.grant = None
         if dci.get("release"):
             for subframe in subframes:
                 self.book(subframe, {"kind": "release"})
