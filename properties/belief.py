@@ -1,0 +1,350 @@
+"""The states of one HARQ process that fit what a recording has shown, and how the model moves them on.
+
+No rule is stated here: each state is put through `model.step`, and kept if it sends what was observed.
+"""
+
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from functools import lru_cache
+from itertools import product
+from typing import Any, NamedTuple
+
+from harqcheck.model.clauses.entity import INTERRUPTION, Interrupted
+from harqcheck.model.clauses.process import VERSION
+from harqcheck.model.rules import Explained, Rules, Ruling
+from harqcheck.model.state import UNKNOWN, Moment, Process, Setting, Signal
+from harqcheck.model.step import Step, step
+from harqcheck.model.terms import SOURCES, Feedback, Interruption, Request, Source
+
+MOST_MOVES = 40_000
+MOST_EXACT_GUESSES = 24
+
+# What a subframe shows, as bits. Each says that two things are both known, and differ.
+SENT = 1
+OTHER_PDU = 2
+"""The PDU is not the one last seen on this process."""
+OLD_PDU = 4
+NOT_MSG3_PDU = 8
+NAMED_PDU = 16
+OFF_STORED_PRB = 32
+OFF_GRANTED_PRB = 64
+OFF_STORED_SIZE = 128
+OFF_GRANTED_SIZE = 256
+RESIZED = 512
+"""The grant's block size is not the stored block's."""
+SIZELESS = 1024
+"""The grant has I_MCS 29 to 31."""
+UNSEEN = 2048
+"""Whatever the process sends is taken to fit."""
+
+MISSES = ("missing-pusch", "extra-pusch", "wrong-pdu", "wrong-rv", "wrong-count", "wrong-prb", "wrong-size")
+"""How a step can miss an observation, the furthest first. A wrong RNTI is the nearest of all."""
+
+
+class Naming(IntEnum):
+    """What the recording will call the PDU in a buffer."""
+
+    AS_BEFORE = 0
+    FRESH = 1
+    MSG3 = 2
+    ANYTHING = 3
+
+
+class Tally(IntEnum):
+    """Where a subframe is counted, in the order of `Counts`."""
+
+    NEW = 0
+    ADAPTIVE = 1
+    NON_ADAPTIVE = 2
+    RETRANSMISSION = 3
+    UNCLASSIFIED = 4
+    ACK = 5
+    NACK = 6
+    DROPPED = 7
+    NOTHING = 8
+
+
+class Guess(NamedTuple):
+    """One state that a process may be in. If `vague`, CURRENT_TX_NB is only known to be no lower."""
+
+    process: Process
+    naming: Naming = Naming.AS_BEFORE
+    vague: bool = False
+
+
+class Doubt(NamedTuple):
+    """What else may have reached a process on one occasion, unrecorded."""
+
+    signals: tuple[Signal, ...] = ()
+    any_feedback: bool = False
+    settings: tuple[tuple[str, Any], ...] = ()
+    interruptions: tuple[Interruption, ...] = ()
+
+
+class Occasion(NamedTuple):
+    """An occasion's inputs and what it shows."""
+
+    signal: Signal
+    heard: Feedback
+    setting: Setting
+    clues: int
+    rv: int | None = None
+    tx_nb: int | None = None
+    rnti: str | None = None
+    doubt: Doubt | None = None
+
+
+class Belief:
+    """A set of guesses. `process` stands for them all: the likeliest to want its subframe."""
+
+    __slots__ = ("full", "guesses", "moves", "process", "vague")
+
+    def __init__(self, guesses: frozenset[Guess]) -> None:
+        self.guesses = sorted(guesses, key=_liveliness)
+        self.process = self.guesses[0].process
+        self.full = self.process.full
+        self.vague = any(guess.vague for guess in guesses)
+        self.moves: dict[tuple[Any, ...], Move] = {}
+        """By `Occasion`."""
+
+
+def _liveliness(guess: Guess) -> tuple[Any, ...]:
+    process = guess.process
+    return not process.full, process.feedback == Feedback.ACK, process.msg3, process.awaiting, guess
+
+
+class Move:
+    """Where an occasion takes a belief. `granted` and `new` are None where the guesses disagree."""
+
+    __slots__ = (
+        *("belief", "plain", "miss", "nearest", "fault", "open"),
+        *("granted", "new", "sent", "msg3", "at_limit", "tally"),
+    )
+
+    def __init__(
+        self, belief: Belief, taken: "list[_Branch]", fault: str | None, opened: tuple[Ruling, ...]
+    ) -> None:
+        self.belief = belief
+        self.nearest = taken[0].explained
+        self.miss = taken[0].miss
+        """How the nearest guess misses, if none fits. `belief` is then where the model itself goes."""
+        self.fault = fault
+        """What is wrong with the grant, if no guess that fits finds it right."""
+        self.open = opened
+        self.plain = not (self.miss or self.fault or opened)
+        steps = [branch.explained.value for branch in taken]
+        self.granted = _agreed(branch.granted for branch in taken)
+        self.new = _agreed(done.new for done in steps)
+        self.sent = _agreed(done.sent for done in steps)
+        self.msg3 = all(done.msg3 for done in steps)
+        self.at_limit = all(done.at_limit for done in steps)
+        self.tally = _tally(steps)
+
+
+class _Branch(NamedTuple):
+    after: Guess
+    explained: Explained[Step]
+    granted: bool | None
+    miss: str | None
+    fault: str | None
+
+    @property
+    def distance(self) -> int:
+        if self.miss is None:
+            return 1 if self.fault else 0
+        return 20 - MISSES.index(self.miss) if self.miss in MISSES else 2
+
+
+def _agreed(values: Iterable[bool | None]) -> bool | None:
+    distinct = set(values)
+    return distinct.pop() if len(distinct) == 1 else None
+
+
+def _tally(steps: list[Step]) -> Tally:
+    kinds = {
+        Tally.NEW if done.new else Tally.ADAPTIVE if done.request == Request.ADAPTIVE else Tally.NON_ADAPTIVE
+        for done in steps
+    }
+    if len(kinds) == 1:
+        return kinds.pop()
+    return Tally.UNCLASSIFIED if Tally.NEW in kinds else Tally.RETRANSMISSION
+
+
+class Beliefs:
+    """Makes the beliefs of one edition, and remembers each move between them."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules, self._steps = rules, rules.memo(step)
+        self._draft = rules.edition.name == "draft"
+        self._known: dict[frozenset[Guess], Belief] = {}
+        self._anything: dict[tuple[bool, bool], tuple[Guess, ...]] = {}
+        self._moves = 0
+
+    def of(self, guesses: Iterable[Guess]) -> Belief:
+        """The one belief with these guesses."""
+        key = _reduced(set(guesses))
+        belief = self._known.get(key)
+        if belief is None:
+            belief = self._known[key] = Belief(key)
+        return belief
+
+    def anything(self, msg3: bool, sps: bool) -> tuple[Guess, ...]:
+        """Every state of a process, with or without those that need Msg3 or SPS."""
+        if (msg3, sps) not in self._anything:
+            origins = [Source.C_RNTI, *[Source.TEMPORARY_C_RNTI] * msg3, *[Source.SPS_C_RNTI] * sps]
+            feedback = [(Feedback.NACK, True), (Feedback.NACK, False), (Feedback.ACK, False)]
+            guesses = [Guess(Process(ndi=ndi, used=True)) for ndi in (0, 1)]
+            if self._draft:
+                feedback += [(Feedback.ACK, True), (Feedback.NONE, True), (Feedback.NONE, False)]
+                guesses.append(Guess(Process()))
+            for origin, irv, (heard, awaiting), ndi in product(origins, range(4), feedback, (0, 1)):
+                temporary, after_sps = origin == Source.TEMPORARY_C_RNTI, origin == Source.SPS_C_RNTI
+                process = Process(
+                    True, temporary, False, origin, 0, irv, heard, awaiting, ndi, after_sps, True
+                )
+                guesses.append(Guess(process, Naming.ANYTHING, True))
+            self._anything[msg3, sps] = tuple(guesses)
+        return self._anything[msg3, sps]
+
+    def pointer_after(self, rv: int) -> int:
+        """CURRENT_IRV once a synchronous process has sent an RV."""
+        moments = (Moment(Process(irv=irv), Signal(), Feedback.NONE, Setting()) for irv in range(4))
+        versions = (self._rules.decide(VERSION, moment) for moment in moments)
+        return next((version.irv for version in versions if version.rv == rv), 0)
+
+    def interrupted(self, guess: Guess, cause: Interruption) -> Guess:
+        """A guess after an event from outside HARQ."""
+        after = self._rules.decide(INTERRUPTION, Interrupted(guess.process, cause))
+        return guess._replace(process=after) if after.full else Guess(after)
+
+    def move(self, belief: Belief, occasion: Occasion) -> Move:
+        """Keep the guesses that fit an occasion, and step them."""
+        known = belief.moves.get(occasion)
+        if known is not None:
+            return known
+        branches = list(self._branches(belief, occasion))
+        nearest = min(branches, key=lambda branch: branch.distance)
+        distance = nearest.distance
+        taken = [branch for branch in branches if branch.distance == distance]
+        after = self.of(branch.after for branch in (branches if nearest.miss else taken))
+        opened = {
+            (ruling.decision, ruling.open): ruling for branch in branches for ruling in branch.explained.open
+        }
+        fault = nearest.fault if not nearest.miss or all(branch.fault for branch in branches) else None
+        self._moves += 1
+        if self._moves > MOST_MOVES:
+            for forgotten in self._known.values():
+                forgotten.moves.clear()
+            self._known, self._moves = {frozenset(belief.guesses): belief}, 0
+        known = belief.moves[occasion] = Move(after, taken, fault, tuple(opened.values()))
+        return known
+
+    def _branches(self, belief: Belief, occasion: Occasion) -> Iterator[_Branch]:
+        doubt = occasion.doubt or Doubt()
+        guesses = dict.fromkeys(belief.guesses)
+        guesses |= {self.interrupted(g, cause): None for g in belief.guesses for cause in doubt.interruptions}
+        signals = [(signal, True) for signal in _each_value(occasion.signal)]
+        signals += [(signal, False) for other in doubt.signals for signal in _each_value(other)]
+        feedback = (Feedback.NACK, Feedback.ACK) if doubt.any_feedback else (occasion.heard,)
+        settings = [occasion.setting]
+        for name, value in doubt.settings:
+            settings = list(dict.fromkeys([*settings, *(s._replace(**{name: value}) for s in settings)]))
+        for (signal, recorded), setting in product(signals, settings):
+            if not recorded and signal.source == Source.RAR:
+                setting = setting._replace(random_access=not signal.contention_free)
+            for guess in guesses:
+                for heard in feedback if guess.process.awaiting else feedback[:1]:
+                    for explained, vague in self._stepped(guess, signal, heard, setting, occasion.tx_nb):
+                        yield _branch(guess, explained, vague, recorded, occasion)
+
+    def _stepped(
+        self, guess: Guess, signal: Signal, heard: Feedback, setting: Setting, shown: int | None
+    ) -> Iterator[tuple[Explained[Step], bool]]:
+        """The step of a guess and, for a vague one, the steps at the other counts that make a difference."""
+        process = guess.process
+        lowest = self._steps[process, signal, heard, setting]
+        if not guess.vague or lowest.value.new or setting.asynchronous:
+            yield lowest, False
+            return
+        limit = setting.msg3_limit if process.msg3 else setting.limit
+        yield lowest, shown is None
+        # The draft counts the members of a bundle by CURRENT_TX_NB.
+        within = range(process.tx_nb + 1, process.tx_nb + 4) if self._draft and setting.bundling else ()
+        for count in (*within, limit - 2, limit - 1) if shown is None else (shown - 1,):
+            if process.tx_nb < count < limit:
+                other = self._steps[process._replace(tx_nb=count), signal, heard, setting]
+                if other.value.at_limit or shown is not None or count in within:
+                    yield other, shown is None
+
+
+def _each_value(signal: Signal) -> list[Signal]:
+    ndis = (0, 1) if signal.ndi == UNKNOWN else (signal.ndi,)
+    rvs = range(4) if signal.rv == UNKNOWN else (signal.rv,)
+    return [signal._replace(ndi=ndi, rv=rv) for ndi in ndis for rv in rvs]
+
+
+def _branch(guess: Guess, explained: Explained[Step], vague: bool, recorded: bool, at: Occasion) -> _Branch:
+    done, clues = explained.value, at.clues
+    naming = (Naming.MSG3 if done.msg3 else Naming.FRESH) if done.new else guess.naming
+    granted = done.granted or at.setting.asynchronous
+    fault = None
+    if recorded and clues & RESIZED and done.request == Request.ADAPTIVE and guess.process.full:
+        fault = "size-changed"
+    elif recorded and clues & SIZELESS and done.new:
+        fault = "sizeless-grant"
+    # Nothing is known of the PRBs or the size in a grant that was not recorded.
+    judged = clues if recorded else clues & ~(OFF_GRANTED_PRB | OFF_GRANTED_SIZE)
+    miss = _miss(explained, naming, granted, judged, at)
+    if clues & NAMED_PDU and done.on_air:
+        naming = Naming.AS_BEFORE
+    after = Guess(done.process, naming, vague) if done.process.full else Guess(done.process)
+    return _Branch(after, explained, granted if recorded or not granted else None, miss, fault)
+
+
+def _any_rnti(explained: Explained[Step]) -> bool:
+    return any(ruling.decision.scope == "scrambling" for ruling in explained.open)
+
+
+def _miss(explained: Explained[Step], naming: Naming, granted: bool, clues: int, at: Occasion) -> str | None:
+    done = explained.value
+    if clues & UNSEEN:
+        return None
+    if not clues & SENT:
+        return "missing-pusch" if done.on_air else None
+    if not done.on_air:
+        return "extra-pusch"
+    if clues & (OTHER_PDU, OLD_PDU, NOT_MSG3_PDU, 0)[naming]:
+        return "wrong-pdu"
+    if at.rv not in (None, done.rv):
+        return "wrong-rv"
+    if at.tx_nb not in (None, done.tx_nb) and not at.setting.asynchronous:
+        return "wrong-count"
+    if clues & (OFF_GRANTED_PRB if granted else OFF_STORED_PRB):
+        return "wrong-prb"
+    if clues & (OFF_GRANTED_SIZE if done.new else OFF_STORED_SIZE):
+        return "wrong-size"
+    if at.rnti is not None and SOURCES[at.rnti] != done.rnti and not _any_rnti(explained):
+        return "wrong-rnti"
+    return None
+
+
+def _reduced(guesses: set[Guess]) -> frozenset[Guess]:
+    """The same states or a few more, in few enough guesses that beliefs recur."""
+    many = len(guesses) > MOST_EXACT_GUESSES
+    if not many and not any(guess.vague for guess in guesses):
+        return frozenset(guesses)
+    kept: set[Guess] = set()
+    lowest: dict[tuple[Process, Naming], Guess] = {}
+    for guess in sorted(guesses, key=lambda guess: (guess.process.tx_nb, not guess.vague)):
+        if guess.vague or (many and guess.process.full):
+            key = guess.process._replace(tx_nb=0), guess.naming
+            lowest[key] = lowest[key]._replace(vague=True) if key in lowest else guess
+        else:
+            kept.add(guess)
+    return frozenset((*kept, *lowest.values()))
+
+
+@lru_cache(maxsize=16)
+def beliefs_of(rules: Rules) -> Beliefs:
+    """The shared beliefs of an edition, so that many monitors fill one cache."""
+    return Beliefs(rules)

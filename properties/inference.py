@@ -1,0 +1,262 @@
+"""Finds the values of unknown configuration keys under which a recording breaks the fewest rules."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import Any, NamedTuple, Protocol, get_args
+
+from msgspec import to_builtins
+from msgspec.structs import replace
+
+from harqcheck.model import events as ev
+from harqcheck.model.clause import EDITIONS
+from harqcheck.model.config import Ce, Cell, Config, Gap, MaxHarqTx, Prach, Sps, SpsInterval
+from harqcheck.model.errors import InputError
+from harqcheck.model.legality import check_config
+from harqcheck.model.tables import MOST_REPETITIONS
+from harqcheck.model.trace import Header
+from harqcheck.properties.doubts import unknown_names
+from harqcheck.properties.ledger import Item
+from harqcheck.properties.verdict import Inference, Verdict
+
+SAMPLE = 1_500
+"""Candidates are ranked on this many events around the first violation."""
+FINALISTS = 3
+MOST_ROUNDS = 8
+_BATCH = 64
+
+
+class Judge(Protocol):
+    """What the search needs of a monitor."""
+
+    @property
+    def faults(self) -> int: ...
+
+    def run(self, items: Iterable[Item]) -> None: ...
+
+    def finish(self) -> Verdict: ...
+
+
+class Candidate(NamedTuple):
+    """A configuration that differs from another in one key."""
+
+    key: str
+    value: object
+    config: Config
+
+
+def best_verdict(
+    header: Header, read: Callable[[], Iterable[Item]], make: Callable[[Header], Judge]
+) -> Verdict:
+    """Start from the header's values, and change one unknown key at a time while that explains more."""
+    unknown = unknown_names(header)
+    if next(_candidates(header.config, unknown), None) is None:
+        judge = make(header)
+        judge.run(read())
+        return judge.finish()
+    search = _Search(read, make)
+    header, best = search.first_legal(header, unknown)
+    inferred: dict[str, Inference] = {}
+    for _ in range(MOST_ROUNDS):
+        found = search.improve(header, unknown, best) if best.violations else None
+        if found is None:
+            break
+        candidate, better = found
+        left = {(violation.t, violation.kind) for violation in better.violations}
+        first = next((v for v in best.violations if (v.t, v.kind) not in left), best.violations[0])
+        gained = best.faults - better.faults
+        if earlier := inferred.get(candidate.key):
+            first, gained = earlier.first, earlier.explains + gained
+        inferred[candidate.key] = Inference(candidate.key, _spelt(candidate.value), gained, first)
+        header, best = replace(header, config=candidate.config), better
+    return best._replace(inferred=tuple(inferred.values()))
+
+
+class _Search(NamedTuple):
+    read: Callable[[], Iterable[Item]]
+    make: Callable[[Header], Judge]
+
+    def first_legal(self, header: Header, unknown: frozenset[str]) -> tuple[Header, Verdict]:
+        """The header's own values, unless some event cannot exist under them."""
+        try:
+            judge = self.make(header)
+            judge.run(self.read())
+            return header, judge.finish()
+        except InputError:
+            for candidate in _candidates(
+                header.config, unknown & {"sps", "ce", "cells", "duplex", "eimta_period"}
+            ):
+                other = replace(header, config=candidate.config)
+                if (verdict := self.attempt(other, self.read(), None)) is not None:
+                    return other, verdict
+            raise
+
+    def attempt(self, header: Header, items: Iterable[Item], to_beat: int | None) -> Verdict | None:
+        """The verdict under a header, if it has fewer faults than `to_beat`."""
+        judge, remaining = self.make(header), iter(items)
+        try:
+            while batch := list(islice(remaining, _BATCH)):
+                judge.run(batch)
+                if to_beat is not None and judge.faults >= to_beat:
+                    return None
+        except InputError:
+            return None
+        verdict = judge.finish()
+        return verdict if to_beat is None or verdict.faults < to_beat else None
+
+    def improve(
+        self, header: Header, unknown: frozenset[str], best: Verdict
+    ) -> tuple[Candidate, Verdict] | None:
+        """One change of a key that leaves fewer faults."""
+        for part, items in self._samples(header, best):
+            baseline = self.attempt(part, items, None)
+            bar = baseline.faults if baseline else 0
+            ranked: list[tuple[int, int, int, Candidate]] = []
+            for n, candidate in enumerate(_candidates(header.config, unknown) if bar else ()):
+                if verdict := self.attempt(replace(part, config=candidate.config), items, bar):
+                    ranked.append(
+                        (verdict.faults, verdict.pusch - min(verdict.judged, verdict.pusch), n, candidate)
+                    )
+                    bar = min(bar, verdict.faults + 1)
+                    if sum(faults == unjudged == 0 for faults, unjudged, _, _ in ranked) >= FINALISTS:
+                        break
+            found = None
+            for *_, candidate in sorted(ranked)[:FINALISTS]:
+                to_beat = (found[1] if found else best).faults
+                if to_beat and (
+                    verdict := self.attempt(replace(header, config=candidate.config), self.read(), to_beat)
+                ):
+                    found = candidate, verdict
+            if found:
+                return found
+        return None
+
+    def _samples(self, header: Header, best: Verdict) -> Iterator[tuple[Header, list[Item]]]:
+        """The stretches around the first violation of each kind, each as a recording of its own."""
+        covered = -1
+        for t in sorted({v.kind: v.t for v in reversed(best.violations)}.values())[:4]:
+            if t > covered:
+                part, items = _around(header, self.read(), t)
+                covered = part.end if part.end is not None else ev.LAST_SUBFRAME
+                yield part, items
+
+
+def _around(header: Header, items: Iterable[Item], t: int) -> tuple[Header, list[Item]]:
+    before: deque[Item] = deque(maxlen=SAMPLE // 2)
+    after: list[Item] = []
+    settings: dict[type, Item] = {}
+    cut = False
+    for item in items:
+        event = item[1]
+        if event.t <= t:
+            if len(before) == before.maxlen:
+                cut = True
+                if isinstance(before[0][1], ev.Reconfigure | ev.Data):
+                    settings[type(before[0][1])] = before[0]
+            before.append(item)
+        elif len(after) < SAMPLE // 2 or event.t == after[-1][1].t:
+            after.append(item)
+        else:
+            header = replace(header, end=event.t - 1)
+            break
+    if not cut:
+        return header, [*before, *after]
+    start = min(before[0][1].t + 1, t)
+    kept = [(line, replace(event, t=start)) for line, event in settings.values()]
+    header = replace(header, start=start, unknown=(*header.unknown, "history"))
+    return header, [*kept, *(item for item in before if item[1].t >= start), *after]
+
+
+def _candidates(config: Config, unknown: frozenset[str]) -> Iterator[Candidate]:
+    """The legal changes of one unknown key, the likeliest first."""
+    for key, value, changed in _changes(config, unknown):
+        try:
+            check_config(changed)
+        except InputError:
+            continue
+        if changed != config:
+            yield Candidate(key, value, changed)
+
+
+def _changes(config: Config, unknown: frozenset[str]) -> Iterator[tuple[str, object, Config]]:
+    for index, cell in enumerate(config.cells):
+        for key, value, changed in _cell_changes(cell, index, unknown):
+            cells = (*config.cells[:index], changed, *config.cells[index + 1 :])
+            yield f"cells.{index}.{key}", value, replace(config, cells=cells)
+    if "cells" in unknown:
+        for added in (config.cells[0], Cell("laa")):
+            for more in range(1, 5):
+                yield (
+                    "cells",
+                    len(config.cells) + more,
+                    replace(config, cells=(*config.cells, *[added] * more)),
+                )
+    values: dict[str, Iterable[Any]] = {
+        "max_harq_tx": sorted(get_args(MaxHarqTx), key=lambda limit: (limit < 4, limit)),
+        "max_msg3_tx": (4, 5, 6, 7, 8, 3, 2, 1),
+        "tti_bundling": (False, True),
+        "e_harq_pattern": (False, True),
+        "sps": _sps(config),
+        "gap": (None, *(Gap(period, offset) for period in (80, 40) for offset in range(period))),
+        "ce": _ce(config),
+        "prach": _prach(config),
+        "edition": reversed(EDITIONS),
+    }
+    for key in (key for key in values if key in unknown):
+        yield from ((key, value, replace(config, **{key: value})) for value in values[key])
+    if {"tti_bundling", "e_harq_pattern"} <= unknown:
+        yield "e_harq_pattern", True, replace(config, tti_bundling=True, e_harq_pattern=True)
+
+
+def _cell_changes(cell: Cell, index: int, unknown: frozenset[str]) -> Iterator[tuple[str, object, Cell]]:
+    every = "cells" in unknown
+    if every or "duplex" in unknown:
+        yield "duplex", "fdd", replace(cell, duplex="fdd", tdd_config=None)
+        yield "duplex", "laa", replace(cell, duplex="laa", tdd_config=None)
+    if every or "duplex" in unknown or ("tdd_config" in unknown and cell.duplex == "tdd"):
+        for number in (2, 1, 0, 6, 3, 4, 5):
+            yield "tdd_config", number, replace(cell, duplex="tdd", tdd_config=number)
+    values: dict[str, Iterable[Any]] = {
+        "ul_mode": (1, 2),
+        "scheduled_by": (None, *range(index)),
+        "max_subframes": (4,),
+        "min_l_plus_k": (1, 2, 3) if cell.duplex == "laa" else (),
+        "eimta_period": (None, 10, 20, 40, 80),
+    }
+    for key in (key for key in values if every or key in unknown):
+        yield from ((key, value, replace(cell, **{key: value})) for value in values[key])
+
+
+def _sps(config: Config) -> Iterator[Sps | None]:
+    yield None
+    own = config.sps or Sps(20)
+    for interval in get_args(SpsInterval):
+        for processes in range(1, 9) if config.ce else (own.processes,):
+            yield from (Sps(interval, two, processes, own.implicit_release_after) for two in (False, True))
+    yield from (replace(own, implicit_release_after=after) for after in (None, 2, 3, 4, 8))
+
+
+def _ce(config: Config) -> Iterator[Ce | None]:
+    yield None
+    own = config.ce or Ce("A")
+    for mode, levels in MOST_REPETITIONS.items():
+        yield from (replace(own, mode=mode, max_repetitions=most or None) for most in levels)
+    yield from (replace(own, half_duplex=kind) for kind in (None, "A", "B"))
+    yield replace(own, ul_gaps=not own.ul_gaps)
+
+
+def _prach(config: Config) -> Iterator[Prach | None]:
+    yield None
+    if config.ce is not None:
+        own = config.prach.first_prb if config.prach else 0
+        places = dict.fromkeys((own, *range(0, config.cells[0].n_prb - 5, 6)))
+        yield from (Prach(index, first) for first in places for index in range(64))
+        if config.prach:
+            yield from (Prach(config.prach.index, first) for first in range(105))
+
+
+def _spelt(value: object) -> str:
+    plain = to_builtins(value)
+    if isinstance(plain, dict):
+        return ", ".join(f"{key} {_spelt(item)}" for key, item in plain.items())
+    return str(plain).lower() if plain is None or isinstance(plain, bool) else str(plain)
