@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from harqcheck.cli import simulate
+from harqcheck.cli import show, simulate
 from harqcheck.model.errors import InputError
 from harqcheck.report.text import printable
 
@@ -19,6 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(simulate.simulate)
+app.command()(show.show)
 
 
 def _show_version(asked: bool) -> None:

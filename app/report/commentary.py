@@ -1,4 +1,4 @@
-"""The model's account of a trace: drops, variables and clauses. It is kept only where the trace bears it out."""
+"""The model's account of a trace: drops, variables and clauses, kept only where the trace bears it out."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ DROP_REASONS = {
 
 
 class Comment(NamedTuple):
-    """A turn of the model. `seen` is the trace's PUSCH there, and `pdu` the trace's name for the buffer's PDU."""
+    """A turn of the model. `seen` is the trace's PUSCH there, and `pdu` the trace's name for its PDU."""
 
     turn: Turn
     seen: Pusch | None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from harqcheck.model.events import Event
 from harqcheck.model.ue import Turn
@@ -90,6 +90,21 @@ class Diagram:
     def arrows(self) -> Iterator[tuple[Item, Item]]:
         """Each arrow's two ends."""
         return ((source, item) for item in self.items for source in item.sources)
+
+    def as_dict(self) -> dict[str, Any]:
+        """As plain JSON data."""
+        items = [
+            {
+                "t": item.t,
+                "cell": item.row.cell,
+                "lane": self.names[item.row],
+                "kind": item.kind,
+                "text": f"{item.label} {item.detail}".strip(),
+            }
+            for item in self.items
+        ]
+        notes = [{"t": note.t, "text": note.text} for note in self.notes]
+        return {"from": self.columns[0].first, "to": self.columns[-1].last, "items": items, "notes": notes}
 
     def band(self, columns: list[Column]) -> "Band":
         """The part that falls in some of the columns."""

@@ -14,7 +14,7 @@ SHORTEST_FOLD = 3
 
 
 def _routine(items: list[Item]) -> set[Item]:
-    """The repetitions that show nothing new: all but the first few, the last, and the first of each change."""
+    """Repetitions that show nothing new: all but the first few, the last, and the first of each change."""
     runs: dict[object, list[Item]] = {}
     for item in items:
         if item.burst is not None:
@@ -36,7 +36,7 @@ def _routine(items: list[Item]) -> set[Item]:
 
 
 def fold(items: list[Item], first: int, last: int, kept: Iterable[int]) -> tuple[list[Column], list[Item]]:
-    """Columns from `first` to `last`, and the items with one "run" in place of a lane's folded repetitions."""
+    """Columns from `first` to `last`, and the items, with a "run" in place of folded repetitions."""
     routine = _routine(items)
     busy = sorted(item.t for item in routine)
     anchors = sorted({*kept, *(item.t for item in items if item not in routine)})

@@ -9,6 +9,7 @@ from harqcheck.model import events as ev
 from harqcheck.model.codec import event_dict
 from harqcheck.model.config import Cell
 from harqcheck.model.trace import Header
+from harqcheck.report.diagram import Item
 from harqcheck.report.text import printable
 
 _SHORT_NAME = re.compile(r"[0-9]{1,5}|'[A-Za-z][A-Za-z0-9_]{0,3}'")
@@ -150,3 +151,26 @@ def fields_of(event: ev.Event) -> list[tuple[str, str]]:
     """Each field that the event's line in a trace would have."""
     plain = event_dict(event)
     return [(name, _value(name, value)) for name, value in plain.items() if name not in ("t", "event")]
+
+
+_TITLES = {
+    "grant": "{label}",
+    "ack": "PHICH ACK",
+    "nack": "PHICH NACK",
+    "pusch": "PUSCH {label}",
+    "expected": "The model's PUSCH {label}",
+    "drop": "Dropped PUSCH {label}",
+    "held": "Nothing sent",
+    "nothing": "No PUSCH",
+    "run": "Repetitions: {label}",
+    "event": "{label}",
+}
+
+
+def title_of(item: Item) -> str:
+    """An item in one line."""
+    what = _TITLES[item.kind].format(label=item.label).replace("PUSCH PUSCH", "PUSCH")
+    if item.kind == "nothing" and item.row.expected:
+        what += " expected"
+    detail = f" ({item.detail})" if item.detail else ""
+    return f"{what}{detail} at {moment(item.t)}"

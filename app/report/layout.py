@@ -31,7 +31,7 @@ def lay_out(figure: Figure, most_columns: int = MOST_COLUMNS) -> Diagram:
     """Of a figure too long to draw, the part that leads up to its first mark is taken, or else its start."""
     header, config = figure.trace.header, figure.trace.header.config
     edition = figure.edition or edition_named(config.edition, config.readings)
-    whole = _extent(figure)
+    whole = extent(figure)
     first, last, events = _span(figure, *(figure.span or whole))
     marks = [mark for mark in figure.marks if first <= mark.t <= last]
     sent = [event for event in events if isinstance(event, Pusch)]
@@ -69,7 +69,8 @@ def lay_out(figure: Figure, most_columns: int = MOST_COLUMNS) -> Diagram:
     )
 
 
-def _extent(figure: Figure) -> tuple[int, int]:
+def extent(figure: Figure) -> tuple[int, int]:
+    """From the first thing that happens to the end of the trace."""
     header, events = figure.trace
     times = [event.t for event in (*events[:1], *events[-1:])]
     times += [each.t for mark in figure.marks for each in (mark, mark.expected, mark.observed) if each]
@@ -131,9 +132,12 @@ def _strips(config: Config, times: list[int], events: Sequence[Event]) -> list[S
 
 
 def _names(config: Config, items: list[Item]) -> dict[Row, str]:
-    names = {}
-    for row in {item.row for item in items}:
+    rows, names = {item.row for item in items}, {}
+    # There are more places to start a bundle than there are processes, so those in use are counted off.
+    bundled = sorted({row.process for row in rows if config.tti_bundling and not row.msg3})
+    for row in rows:
         two_blocks = row.cell < len(config.cells) and config.cells[row.cell].ul_mode == 2
-        process = f"{'Msg3 ' if row.msg3 else ''}P{row.process}{f' TB{row.tb + 1}' if two_blocks else ''}"
+        number = bundled.index(row.process) if row.process in bundled else row.process
+        process = "Msg3" if row.msg3 else f"P{number}{f' TB{row.tb + 1}' if two_blocks else ''}"
         names[row] = "expected" if row.expected else "other" if row.process == ANY_PROCESS else process
     return names

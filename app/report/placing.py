@@ -76,7 +76,7 @@ class Placing:
         return row_of(seat, self._config), again
 
     def of_pusch(self, pusch: ev.Pusch, row: Row | None = None) -> tuple[Row, object]:
-        """A PUSCH's lane, unless `row` gives it, and the repetitions that it is one of. Ask in order of time."""
+        """A PUSCH's lane, unless `row` gives it, and its set of repetitions. Ask in order of time."""
         t, lanes = pusch.t, self._lanes(pusch.cell, pusch.tb)
         if not lanes:
             return Row(pusch.cell), None

@@ -9,9 +9,11 @@ from rich.console import Console
 from rich.text import Text
 
 from harqcheck.model.edition import CLAUSES
+from harqcheck.report.diagram import Diagram
 from harqcheck.report.document import Document, Entry
+from harqcheck.report.layout import lay_out
 from harqcheck.report.text import printable
-from harqcheck.report.timeline import NARROWEST, timeline
+from harqcheck.report.timeline import NARROWEST, as_text
 
 PIPED_WIDTH = 100
 WIDEST = 160
@@ -35,13 +37,13 @@ _TIMELINE_STYLES = {
 }
 
 
-def print_document(document: Document, most_columns: int = ENTRY_COLUMNS) -> None:
+def print_document(document: Document) -> None:
     """The title and summary, then each entry."""
     console = _console()
     _print(console, [Text(printable(document.title), "bold"), *_pairs(document.summary, _width(console))])
     spaced = True
     for entry in document.entries:
-        lines = list(_entry(entry, _width(console), most_columns))
+        lines = list(_entry(entry, _width(console)))
         _print(console, [Text()] * (spaced or len(lines) > 1) + lines)
         spaced = len(lines) > 1
 
@@ -49,12 +51,18 @@ def print_document(document: Document, most_columns: int = ENTRY_COLUMNS) -> Non
 def print_entry(entry: Entry) -> None:
     """One entry, as soon as it is known."""
     console = _console()
-    _print(console, [*_entry(entry, _width(console), ENTRY_COLUMNS), Text()])
+    _print(console, [*_entry(entry, _width(console)), Text()])
+
+
+def print_diagram(diagram: Diagram) -> None:
+    """One timeline by itself."""
+    console = _console()
+    _print(console, [_timeline(diagram, _width(console))])
 
 
 def entry_text(entry: Entry) -> str:
     """An entry as it would be piped."""
-    return "\n".join(line.plain for line in _entry(entry, PIPED_WIDTH, ENTRY_COLUMNS))
+    return "\n".join(line.plain for line in _entry(entry, PIPED_WIDTH))
 
 
 def _console() -> Console:
@@ -93,12 +101,12 @@ def _pairs(pairs: Iterable[tuple[str, str]], width: int) -> Iterator[Text]:
             yield Text.assemble("  ", (("" if index else label).ljust(margin), "dim"), "  ", line)
 
 
-def cited(clause: str) -> str:
+def _cited(clause: str) -> str:
     """A clause's id with its citation; anything else as it is."""
     return f"{clause} ({CLAUSES[clause].cite})" if clause in CLAUSES else clause
 
 
-def _entry(entry: Entry, width: int, most_columns: int) -> Iterator[Text]:
+def _entry(entry: Entry, width: int) -> Iterator[Text]:
     verdict = "" if entry.verdict == "info" else f"{printable(entry.verdict).upper()}  "
     settled = entry.verdict in ("proved", "pass") and not entry.figures
     for index, line in enumerate(_wrapped(entry.title, width - len(verdict)) if entry.title else ()):
@@ -110,16 +118,20 @@ def _entry(entry: Entry, width: int, most_columns: int) -> Iterator[Text]:
         yield from (Text(f"  {line}".rstrip()) for line in _wrapped(entry.text, width - 2))
     facts = [
         ("id", entry.id if entry.verdict != "info" else ""),
-        ("clauses", ", ".join(map(cited, entry.clauses))),
+        ("clauses", ", ".join(map(_cited, entry.clauses))),
         ("modes", ", ".join(entry.modes)),
     ]
     if not settled or entry.text or entry.details:
         yield from _pairs([*(fact for fact in facts if fact[1]), *entry.details], width)
     for figure in entry.figures:
-        drawn = Text(timeline(figure, width - 2, most_columns))
-        for pattern, style in _TIMELINE_STYLES.items():
-            for match in pattern.finditer(drawn.plain):
-                drawn.stylize(style, *match.span())
-        if entry.title or figure is not entry.figures[0]:
-            yield Text()
+        yield Text()
+        drawn = _timeline(lay_out(figure, ENTRY_COLUMNS), width - 2)
         yield from (Text("  ") + line if line else line for line in drawn.split("\n"))
+
+
+def _timeline(diagram: Diagram, width: int) -> Text:
+    drawn = Text(as_text(diagram, width))
+    for pattern, style in _TIMELINE_STYLES.items():
+        for match in pattern.finditer(drawn.plain):
+            drawn.stylize(style, *match.span())
+    return drawn

@@ -9,7 +9,7 @@ from harqcheck.model.frames import subframe_kind
 from harqcheck.report.diagram import Band, Column, Diagram, Item, Row
 from harqcheck.report.document import Figure
 from harqcheck.report.labels import moment
-from harqcheck.report.layout import MOST_COLUMNS, lay_out
+from harqcheck.report.layout import lay_out
 
 NARROWEST = 40
 _BRACKETS = {"pusch": "[{}]", "drop": "x{}x", "expected": "({})", "run": "..{}.."}
@@ -21,9 +21,14 @@ _KEYS = {
 }
 
 
-def timeline(figure: Figure, width: int = 100, most_columns: int = MOST_COLUMNS) -> str:
+def timeline(figure: Figure, width: int = 100) -> str:
     """Subframes across and a lane for each process, in as many bands as the width calls for."""
-    diagram, width = lay_out(figure, most_columns), max(width, NARROWEST)
+    return as_text(lay_out(figure), width)
+
+
+def as_text(diagram: Diagram, width: int) -> str:
+    """The timeline of a figure that is already laid out."""
+    width = max(width, NARROWEST)
     lines = [line for text in (diagram.caption, diagram.setup) for line in textwrap.wrap(text, width)]
     sheet = _Sheet(diagram)
     for columns in sheet.bands(width):

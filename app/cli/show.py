@@ -1,0 +1,143 @@
+"""`harqcheck show`."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from harqcheck.cli import options
+from harqcheck.model.errors import InputError, brief
+
+if TYPE_CHECKING:
+    from harqcheck.model.trace import Trace
+    from harqcheck.report.document import Figure
+
+
+def show(
+    trace: Annotated[str, Argument(metavar="TRACE", help="A trace, or - for standard input.")],
+    first: Annotated[
+        str | None, Option("--from", metavar="T", help="The first subframe to draw, as t or SFN.subframe.")
+    ] = None,
+    last: Annotated[str | None, Option("--to", metavar="T", help="The last subframe to draw.")] = None,
+    edition: options.Edition = None,
+    config: options.ConfigFile = None,
+    sets: options.Sets = None,
+    html: options.Html = None,
+    svg: Annotated[
+        Path | None, Option("--svg", metavar="FILE", help="Also write the diagram as SVG.")
+    ] = None,
+    itf: Annotated[
+        Path | None,
+        Option("--itf", metavar="FILE", help="Also write the whole trace as ITF, for Quint and Apalache."),
+    ] = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="DIR", help="Write the HTML, SVG and ITF files in this folder.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Draw a trace as a timeline. One with no PUSCH is drawn with the model's."""
+    from dataclasses import replace
+
+    from harqcheck.logs.native import load_trace
+    from harqcheck.logs.settings import Settings
+    from harqcheck.report.layout import MOST_COLUMNS, lay_out
+    from harqcheck.report.terminal import print_diagram
+
+    name = "stdin" if trace == "-" else Path(trace).name
+    files = {"html": html, "svg": svg, "itf.json": itf}
+    if out is not None:
+        stem = Path(name.removesuffix(".gz")).stem
+        files = {suffix: path or out / f"{stem}.{suffix}" for suffix, path in files.items()}
+    wanted = {suffix: path for suffix, path in files.items() if path is not None}
+    _refuse_to_overwrite([Path(trace), *filter(None, [config])], list(wanted.values()))
+    figure = _figure(load_trace(trace, Settings(config, tuple(sets or ()), edition)), name)
+    figure = replace(figure, span=_span(figure, first, last))
+    diagram = lay_out(figure)
+    _write(wanted, figure, name)
+    if as_json:
+        print(json.dumps(diagram.as_dict() | {"simulated": figure.modelled}))
+    else:
+        print_diagram(diagram)
+    if len(diagram.columns) >= MOST_COLUMNS:
+        print("Pick another part of the trace with --from and --to.", file=sys.stderr)
+
+
+def _refuse_to_overwrite(inputs: list[Path], outputs: list[Path]) -> None:
+    taken = {os.path.realpath(path) for path in inputs}
+    for path in outputs:
+        if os.path.realpath(path) in taken:
+            raise InputError("this command already reads or writes it; give another name", str(path))
+        taken.add(os.path.realpath(path))
+
+
+def _figure(trace: "Trace", name: str) -> "Figure":
+    from msgspec.structs import replace
+
+    from harqcheck.model.events import Pusch
+    from harqcheck.model.simulate import simulate
+    from harqcheck.report.document import Figure
+    from harqcheck.report.layout import MOST_EVENTS
+
+    if trace.header.unknown or any(isinstance(event, Pusch) for event in trace.events):
+        return Figure(trace, name)
+    try:
+        run = simulate(trace, explain=trace.header.end is None and len(trace.events) < MOST_EVENTS)
+    except InputError as error:
+        print(f"warning: the model's PUSCH are not drawn: {error}", file=sys.stderr)
+        return Figure(trace, name)
+    # The UE falls quiet with its last PUSCH, but a drop after that is worth drawing too.
+    end = max([run.trace.header.end or 0, *(turn.slot.t for turn in run.turns if turn.step.generated)])
+    answered = run.trace._replace(header=replace(run.trace.header, end=end))
+    if len(answered.events) == len(trace.events):
+        return Figure(answered, name)
+    return Figure(answered, f"{name} has no PUSCH, so the model's are drawn", modelled=True)
+
+
+def _span(figure: "Figure", first: str | None, last: str | None) -> tuple[int, int] | None:
+    from harqcheck.report.layout import extent
+
+    if first is None and last is None:
+        return None
+    start, end = min(extent(figure)[0], figure.trace.header.start), extent(figure)[1]
+    low = extent(figure)[0] if first is None else _subframe("--from", first, start)
+    high = end if last is None else _subframe("--to", last, low)
+    if max(low, start) > min(high, end):
+        raise InputError(f"nothing lies from t={low} to t={high}; the trace runs from {start} to {end}")
+    return max(low, start), min(high, end)
+
+
+def _subframe(option: str, text: str, earliest: int) -> int:
+    """A `t`, or the first subframe from `earliest` on that has this SFN.subframe."""
+    from harqcheck.model.events import SFN_WRAP
+
+    if re.fullmatch(r"[0-9]{1,16}", text):
+        return int(text)
+    if re.fullmatch(r"[0-9]{1,4}\.[0-9]", text) and (place := int(text.replace(".", ""))) < SFN_WRAP:
+        return earliest + (place - earliest) % SFN_WRAP
+    raise InputError(f"{option} takes a t such as 124, or SFN.subframe from 0.0 to 1023.9, not {brief(text)}")
+
+
+def _write(files: dict[str, Path], figure: "Figure", name: str) -> None:
+    if not files:
+        return
+    from harqcheck.fuzz.files import write_text
+    from harqcheck.report.document import Document, Entry
+    from harqcheck.report.html import render_html
+    from harqcheck.report.itf import render_itf
+    from harqcheck.report.svg import render_svg
+
+    note = figure.trace.header.note
+    entry = Entry("diagram", "Timing diagram", "info", figures=(figure,))
+    document = Document(name, (("note", note),) if note else (), (entry,))
+    renderers: dict[str, Callable[[], str]] = {
+        "html": lambda: render_html(document),
+        "svg": lambda: render_svg(figure),
+        "itf.json": lambda: render_itf(figure.trace),
+    }
+    for suffix, path in files.items():
+        write_text(path, renderers[suffix]())
