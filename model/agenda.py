@@ -171,6 +171,7 @@ class Agenda(Calendar):
             if not lane.asynchronous:
                 slots = [self.slot(lane.seat_at(at, tb), at)]
                 if csi_only:
+                    slots[0].displaced += (Claim.CSI_REPORT,) if slots[0].report else ()
                     slots[0].report = dci
                 else:
                     self.book(slots[0], signal, dci, claim)
@@ -253,6 +254,10 @@ class Agenda(Calendar):
 
     def _rar(self, rar: ev.Rar) -> None:
         lane, t = self.msg3_lane, rar.t
+        for slots in self.due.values():
+            for slot in slots:
+                if (slot.claim == Claim.MSG3 or slot.seat.process.msg3) and may_send(slot):
+                    self.free(slot, points.ATTEMPT_FAILED)
         self._in_random_access(not rar.contention_free)
         timing = self.rules.ask(MSG3_TIMING, Response(lane.cell, t % 10, rar.ul_delay == 1))
         if self.take(timing, t, 0, t + LATEST_GRANT) <= 0:

@@ -56,6 +56,11 @@ AFTER_GAP = Reason(
 LATE_FLUSH = Reason(
     "latitude/late-flush", "36.321 §5.4.2.2", "the buffer is flushed between a grant or NACK and its PUSCH"
 )
+ATTEMPT_FAILED = Reason(
+    "latitude/msg3-of-failed-attempt",
+    "36.321 §5.1.5",
+    "a new RAR means that the last Msg3 may have been flushed",
+)
 CSI_NDI = Reason("latitude/csi-only-ndi", "36.213 §8.6.2", "a CSI-only grant has its NDI toggled")
 DURING_RANDOM_ACCESS = Reason(
     "latitude/grant-in-random-access", "36.321 §5.1.5", "a C-RNTI grant may itself complete random access"

@@ -126,7 +126,8 @@ class CoverageEnhancedEntity:
             occasions = grant["counted_from"] % 10240 // self.configured.interval
             harq_id = occasions % self.configured.sps.get("processes", 1)
         process = self.processes[harq_id]
-        self.mac.load(process, grant["kind"], grant.get("ndi"), t)
+        if self.mac.load(process, grant["kind"], grant.get("ndi")):
+            self.mac.resolve_contention(grant, t)
         if process.pdu is None:
             return None
         subframes = [t]

@@ -29,7 +29,7 @@ class Mac:
         self.choices = choices
         self.gap = config.get("gap")
         self.built = 0
-        self.msg3_buffer = None
+        self.msg3_buffer = self.rar_at = None
         self.primary = None
 
     def build(self):
@@ -43,6 +43,7 @@ class Mac:
         return self.in_gap(t) or ("gap-bars-next-subframe" in self.choices and self.in_gap(t - 1))
 
     def start_random_access(self, t):
+        self.rar_at = t
         if self.msg3_buffer is None:
             self.msg3_buffer = self.build()
         elif "new-rar-flushes-msg3" in self.choices:
@@ -52,7 +53,13 @@ class Mac:
         self.msg3_buffer = None
         self.primary.flush_msg3(t)
 
-    def load(self, process, kind, ndi, t):
+    def resolve_contention(self, grant, t):
+        """36.321 §5.1.5, for a grant of new data on the primary cell."""
+        since_rar = grant["kind"] == "c" and self.msg3_buffer and grant["t"] > self.rar_at
+        if since_rar and "c-rnti-ends-random-access" in self.choices:
+            self.end_random_access(t)
+
+    def load(self, process, kind, ndi):
         """Apply a grant to a process's buffer (36.321 §5.4.1, §5.4.2.1). True if the PDU is new.
 
         `kind` is an RNTI, "rar" or "configured".
@@ -65,8 +72,6 @@ class Mac:
             new = new or (process.pdu is None and "empty-buffer-sends-new" in self.choices)
         process.after_sps = kind in ("sps", "configured")
         if new:
-            if kind == "c" and self.msg3_buffer and "c-rnti-ends-random-access" in self.choices:
-                self.end_random_access(t)
             process.msg3 = kind == "rar" and self.msg3_buffer is not None
             process.pdu = self.msg3_buffer if process.msg3 else self.build()
             process.flush_after = None

@@ -74,7 +74,8 @@ class SynchronousEntity:
         if csi_only and "csi-only-grants-once" in self.choices:
             subframes = subframes[:1]
         for position, subframe in enumerate(subframes):
-            grant = {"kind": dci.get("rnti", "c"), "prb": dci["prb"], "blocks": blocks, "second": position}
+            grant = {"kind": dci.get("rnti", "c"), "prb": dci["prb"], "blocks": blocks}
+            grant |= {"t": t, "second": position}
             if position == 0:
                 grant |= {"csi": csi, "csi_only": csi_only}
             self.book(subframe, grant)
@@ -144,7 +145,9 @@ class SynchronousEntity:
             if process.flush_after is not None and t > process.flush_after:
                 process.pdu = process.flush_after = None
             block = grant and grant["blocks"].get(tb)
-            if block and self.mac.load(process, grant["kind"], block[0], t):
+            if block and self.mac.load(process, grant["kind"], block[0]):
+                if self.index == 0:
+                    self.mac.resolve_contention(grant, t)
                 process.tx_nb, process.irv, process.nack, process.prb = 0, 0, True, grant["prb"]
             elif process.pdu is None:
                 continue

@@ -52,7 +52,7 @@ class UnlicensedEntity:
         if grant is None:
             return []
         process = self.processes[grant["harq_id"]]
-        self.mac.load(process, "c", grant["ndi"], t)
+        self.mac.load(process, "c", grant["ndi"])
         if self.busy_at == t or self.mac.radio_off(t):
             return []
         more = {"harq_id": grant["harq_id"], "csi": grant["csi"]}

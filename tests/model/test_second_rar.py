@@ -1,0 +1,15 @@
+"""A failed attempt at random access flushes Msg3 (36.321 §5.1.5), and only the next RAR shows that it failed."""
+
+import pytest
+
+from harqcheck.model.events import Phich, Rar
+from harqcheck.model.simulate import simulate
+from support import trace_of
+
+
+@pytest.mark.parametrize(
+    ("ack", "expected"), [(False, [(14, "latitude/msg3-of-failed-attempt")]), (True, [])]
+)
+def test_the_last_attempts_retransmission_is_left_open(ack, expected):
+    trace = trace_of(Rar(0, prb=(0, 1)), Phich(10, ack=ack), Rar(12, prb=(2, 1)), end=18)
+    assert [(point.t, point.id) for point in simulate(trace).points] == expected
