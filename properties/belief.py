@@ -18,6 +18,7 @@ from harqcheck.model.terms import SOURCES, Feedback, Interruption, Request, Sour
 
 MOST_MOVES = 40_000
 MOST_EXACT_GUESSES = 24
+BEYOND_LIMITS = 32
 
 # What a subframe shows, as bits. Each says that two things are both known, and differ.
 SENT = 1
@@ -64,12 +65,25 @@ class Tally(IntEnum):
     NOTHING = 8
 
 
+class Vague(IntEnum):
+    """How loosely a guess gives CURRENT_TX_NB."""
+
+    NO = 0
+    AT_LEAST = 1
+    OVERRUN = 2
+    """RRC lowered the limit past it, so the test for equality never flushes the buffer."""
+
+
 class Guess(NamedTuple):
-    """One state that a process may be in. If `vague`, CURRENT_TX_NB is only known to be no lower."""
+    """One state that a process may be in."""
 
     process: Process
     naming: Naming = Naming.AS_BEFORE
-    vague: bool = False
+    vague: Vague = Vague.NO
+
+    def overrun(self) -> "Guess":
+        """The same, with a count beyond every limit."""
+        return Guess(self.process._replace(tx_nb=BEYOND_LIMITS), self.naming, Vague.OVERRUN)
 
 
 class Doubt(NamedTuple):
@@ -202,7 +216,7 @@ class Beliefs:
                 process = Process(
                     True, temporary, False, origin, 0, irv, heard, awaiting, ndi, after_sps, True
                 )
-                guesses.append(Guess(process, Naming.ANYTHING, True))
+                guesses.append(Guess(process, Naming.ANYTHING, Vague.AT_LEAST))
             self._anything[msg3, sps] = tuple(guesses)
         return self._anything[msg3, sps]
 
@@ -243,6 +257,13 @@ class Beliefs:
         doubt = occasion.doubt or Doubt()
         guesses = dict.fromkeys(belief.guesses)
         guesses |= {self.interrupted(g, cause): None for g in belief.guesses for cause in doubt.interruptions}
+        # A published grant overwrites these variables, so one value of each stands for all.
+        overwritten = dict.fromkeys(
+            g._replace(process=g.process._replace(irv=0, feedback=Feedback.NACK, awaiting=False))
+            if g.process.full
+            else g
+            for g in guesses
+        )
         signals = [(signal, True) for signal in _each_value(occasion.signal)]
         signals += [(signal, False) for other in doubt.signals for signal in _each_value(other)]
         feedback = (Feedback.NACK, Feedback.ACK) if doubt.any_feedback else (occasion.heard,)
@@ -252,29 +273,33 @@ class Beliefs:
         for (signal, recorded), setting in product(signals, settings):
             if not recorded and signal.source == Source.RAR:
                 setting = setting._replace(random_access=not signal.contention_free)
-            for guess in guesses:
+            granted = signal.source != Source.NONE and not signal.release and not self._draft
+            for guess in overwritten if granted and len(guesses) > 1 else guesses:
                 for heard in feedback if guess.process.awaiting else feedback[:1]:
                     for explained, vague in self._stepped(guess, signal, heard, setting, occasion.tx_nb):
                         yield _branch(guess, explained, vague, recorded, occasion)
 
     def _stepped(
         self, guess: Guess, signal: Signal, heard: Feedback, setting: Setting, shown: int | None
-    ) -> Iterator[tuple[Explained[Step], bool]]:
+    ) -> Iterator[tuple[Explained[Step], Vague]]:
         """The step of a guess and, for a vague one, the steps at the other counts that make a difference."""
         process = guess.process
         lowest = self._steps[process, signal, heard, setting]
         if not guess.vague or lowest.value.new or setting.asynchronous:
-            yield lowest, False
+            yield lowest, Vague.NO
             return
         limit = setting.msg3_limit if process.msg3 else setting.limit
-        yield lowest, shown is None
-        # The draft counts the members of a bundle by CURRENT_TX_NB.
+        if shown is not None:
+            possible = shown > limit - 1 if guess.vague == Vague.OVERRUN else process.tx_nb < shown <= limit
+            exact = process._replace(tx_nb=shown - 1) if possible else process
+            yield self._steps[exact, signal, heard, setting], Vague.NO
+            return
+        yield lowest, guess.vague
+        # The draft counts the members of a bundle by CURRENT_TX_NB, and flushes one occasion later.
         within = range(process.tx_nb + 1, process.tx_nb + 4) if self._draft and setting.bundling else ()
-        for count in (*within, limit - 2, limit - 1) if shown is None else (shown - 1,):
-            if process.tx_nb < count < limit:
-                other = self._steps[process._replace(tx_nb=count), signal, heard, setting]
-                if other.value.at_limit or shown is not None or count in within:
-                    yield other, shown is None
+        for count in (*within, limit - 2 + self._draft):
+            if process.tx_nb < count < limit or (count in within and guess.vague == Vague.OVERRUN):
+                yield self._steps[process._replace(tx_nb=count), signal, heard, setting], guess.vague
 
 
 def _each_value(signal: Signal) -> list[Signal]:
@@ -283,7 +308,7 @@ def _each_value(signal: Signal) -> list[Signal]:
     return [signal._replace(ndi=ndi, rv=rv) for ndi in ndis for rv in rvs]
 
 
-def _branch(guess: Guess, explained: Explained[Step], vague: bool, recorded: bool, at: Occasion) -> _Branch:
+def _branch(guess: Guess, explained: Explained[Step], vague: Vague, recorded: bool, at: Occasion) -> _Branch:
     done, clues = explained.value, at.clues
     naming = (Naming.MSG3 if done.msg3 else Naming.FRESH) if done.new else guess.naming
     granted = done.granted or at.setting.asynchronous
@@ -298,6 +323,8 @@ def _branch(guess: Guess, explained: Explained[Step], vague: bool, recorded: boo
     if clues & NAMED_PDU and done.on_air:
         naming = Naming.AS_BEFORE
     after = Guess(done.process, naming, vague) if done.process.full else Guess(done.process)
+    if after.vague == Vague.OVERRUN:
+        after = after.overrun()
     return _Branch(after, explained, granted if recorded or not granted else None, miss, fault)
 
 
@@ -330,15 +357,13 @@ def _miss(explained: Explained[Step], naming: Naming, granted: bool, clues: int,
 
 def _reduced(guesses: set[Guess]) -> frozenset[Guess]:
     """The same states or a few more, in few enough guesses that beliefs recur."""
-    many = len(guesses) > MOST_EXACT_GUESSES
-    if not many and not any(guess.vague for guess in guesses):
-        return frozenset(guesses)
+    many = sum(not guess.vague for guess in guesses) > MOST_EXACT_GUESSES
     kept: set[Guess] = set()
     lowest: dict[tuple[Process, Naming], Guess] = {}
     for guess in sorted(guesses, key=lambda guess: (guess.process.tx_nb, not guess.vague)):
-        if guess.vague or (many and guess.process.full):
+        if guess.vague == Vague.AT_LEAST or (many and guess.process.full and not guess.vague):
             key = guess.process._replace(tx_nb=0), guess.naming
-            lowest[key] = lowest[key]._replace(vague=True) if key in lowest else guess
+            lowest[key] = lowest[key]._replace(vague=Vague.AT_LEAST) if key in lowest else guess
         else:
             kept.add(guess)
     return frozenset((*kept, *lowest.values()))

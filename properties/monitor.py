@@ -148,6 +148,8 @@ class Monitor:
             self._tracker.tally[Tally.ACK if event.ack else Tally.NACK] += 1
         if isinstance(event, Dci | Phich | Rar) and doubts.misplaces and doubts.unplaced(event):
             return
+        if isinstance(event, ev.Reconfigure):
+            self._tracker.change_limit(doubts.history or event.max_harq_tx < agenda.cells[0].setting.limit)
         agenda.feed(event)
         if isinstance(event, Dci | Rar):
             self._grant(event)

@@ -1,6 +1,6 @@
 """Holds the PUSCH of one subframe against its slots, when there is more to it than one of each."""
 
-from itertools import combinations, permutations
+from itertools import permutations
 from typing import NamedTuple
 
 from msgspec import UNSET
@@ -11,7 +11,7 @@ from harqcheck.model.agenda import Agenda
 from harqcheck.model.events import Dci, Pusch
 from harqcheck.model.lanes import Slot
 from harqcheck.model.points import OpenPoint, point_of
-from harqcheck.model.radio import precoding, share_a_phich
+from harqcheck.model.radio import precoding, share_phichs
 from harqcheck.model.surroundings import may_send
 from harqcheck.model.terms import Claim
 from harqcheck.properties import blame
@@ -79,8 +79,7 @@ class SubframeJudge:
         ]
         for slot in on_air:
             slot.seat.latest = slot.grant or slot.seat.latest
-        for one, other in combinations(on_air, 2):
-            share_a_phich(self._agenda, one, other, on_air)
+        share_phichs(self._agenda, on_air)
 
     def _unbooked(self, t: int, cell: int, tb: int, booked: list[Slot]) -> list[Slot]:
         """Slots for the synchronous processes that own a subframe and had nothing to do in it."""

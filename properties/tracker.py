@@ -1,6 +1,7 @@
 """Follows each HARQ process through a recording, one slot at a time."""
 
 from collections import deque
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, cast
 
@@ -14,7 +15,7 @@ from harqcheck.model.state import Process
 from harqcheck.model.terms import Claim, Duplex, Feedback, Interruption, Source
 from harqcheck.properties import belief as b
 from harqcheck.properties import blame
-from harqcheck.properties.belief import Belief, Doubt, Guess, Move, Naming, Occasion, Tally, beliefs_of
+from harqcheck.properties.belief import Belief, Doubt, Guess, Move, Naming, Occasion, Tally, Vague, beliefs_of
 from harqcheck.properties.block_sizes import FIRST_RETRANSMISSION_MCS, block_bytes, layers_of, mcs_of
 from harqcheck.properties.doubts import Doubts
 from harqcheck.properties.ledger import Ledger
@@ -23,7 +24,6 @@ from harqcheck.properties.verdict import Party, Violation
 PDUS_REMEMBERED = 16_384
 LONGEST_SUSPENSION = 32
 """No limit lets a buffer stay full for this many occasions."""
-_UNNAMED = (UNSET, None)
 _ACK = Feedback.ACK
 
 
@@ -76,6 +76,7 @@ class Tracker:
         self._msg3_pdu: object = UNSET
         self._sizes: dict[Any, tuple[int | None, int]] = {}
         self._granted_size: int | None = None
+        self._limit_lowered = "reconfigure" in doubts.unknown
         self.lapse: int | None = None
         """The report on missed SPS occasions, while no PUSCH has come since."""
         empty = self.beliefs.of([Guess(Process())])
@@ -243,9 +244,25 @@ class Tracker:
         first = seat.tb == 0 and lane.index == 0
         msg3 = agenda.random_access or "rar" in doubts.unknown
         msg3 = msg3 or any(guess.process.msg3 for guess in seat.memory.belief.guesses)
-        return self.beliefs.anything(
-            first and msg3 and lane is agenda.msg3_lane, first and agenda.config.sps is not None
-        )
+        sps = first and agenda.config.sps is not None
+        return self._with_overruns(self.beliefs.anything(first and msg3 and lane is agenda.msg3_lane, sps))
+
+    def _with_overruns(self, guesses: Sequence[Guess]) -> tuple[Guess, ...]:
+        if not self._limit_lowered:
+            return tuple(guesses)
+        return (*guesses, *(guess.overrun() for guess in guesses if guess.vague))
+
+    def change_limit(self, lower: bool) -> None:
+        """Allow for a new maxHARQ-Tx where the count that it meets is not known."""
+        self._limit_lowered = self._limit_lowered or lower
+        for seat in self.seats:
+            guesses = seat.memory.belief.guesses
+            back = [
+                Guess(g.process._replace(tx_nb=0), g.naming, Vague.AT_LEAST)
+                for g in guesses
+                if g.vague == Vague.OVERRUN
+            ]
+            self.believe(seat, self.beliefs.of((*self._with_overruns(guesses), *back)))
 
     def widen(self, seat: Seat, msg3: bool = False) -> None:
         """Forget what was known of a process."""
