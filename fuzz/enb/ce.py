@@ -111,9 +111,10 @@ def _meets_gap(shadow: Shadow, first: int, last: int) -> bool:
 
 def _pdsch_in_the_way(shadow: Shadow, first: int, last: int) -> str | None:
     pdsch = shadow.pdsch
-    if pdsch and shadow.config.ce and shadow.config.ce.half_duplex:
-        if first <= pdsch.first + pdsch.length and pdsch.first - 1 <= last:
-            return corner(shadow, "a granted PUSCH across a PDSCH")
+    if pdsch is None or not (shadow.config.ce and shadow.config.ce.half_duplex):
+        return None
+    if first <= pdsch.first + pdsch.length and pdsch.first - 1 <= last:
+        return corner(shadow, "a granted PUSCH across a PDSCH")
     return None
 
 

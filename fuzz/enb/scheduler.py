@@ -19,9 +19,13 @@ class Scheduler(ABC):
     """Proposes the events of one cell. It aims well, and leaves the last word to `conduct`."""
 
     def __init__(self, shadow: Shadow, lane: Lane, chooser: Chooser, style: Style) -> None:
-        self.shadow, self.lane, self.chooser, self.style = shadow, lane, chooser, style
+        self.shadow, self.lane, self.style = shadow, lane, style
         self.cell = shadow.config.cells[lane.index]
-        self.pick, self.chance = chooser.pick, chooser.chance
+        self.choose_with(chooser)
+
+    def choose_with(self, chooser: Chooser) -> None:
+        """Take choices from this source."""
+        self.chooser, self.pick, self.chance = chooser, chooser.pick, chooser.chance
 
     @abstractmethod
     def grant(self, t: int, eager: bool = False) -> Dci | None:

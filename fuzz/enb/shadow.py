@@ -196,7 +196,7 @@ class Shadow:
 
     def _read_points(self) -> None:
         for point in self.agenda.points[self._points_read :]:
-            if point.id != points.AFTER_GAP.id:
+            if self.bold or point.id != points.AFTER_GAP.id:
                 self._flag(Trouble(min(point.t, point.first), point.id, point))
         self._points_read = len(self.agenda.points)
 

@@ -74,6 +74,12 @@ class Enb:
         """The stimuli so far, with the model's PUSCH."""
         return self.shadow.trace()
 
+    def reseed(self, chooser: Chooser) -> None:
+        """Take further choices from another source."""
+        self.chooser = chooser
+        for scheduler in self._schedulers:
+            scheduler.choose_with(chooser)
+
     def play(self, subframes: int) -> None:
         """Schedule in the eNB's own style."""
         shadow, end, silence = self.shadow, self.t + subframes, self.style.silence

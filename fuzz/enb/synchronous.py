@@ -64,9 +64,9 @@ def _block_objection(shadow: Shadow, dci: Dci, seat: Seat, at: int) -> str | Non
     ndi = dci.ndi[seat.tb] if isinstance(dci.ndi, tuple) else dci.ndi
     if not blockless:
         unsure = dci.csi and 29 in (dci.mcs if isinstance(dci.mcs, tuple) else (dci.mcs,))
-        if unsure and dci.prb and dci.prb[1] <= CSI_ONLY_PRBS_SEVERAL_CELLS:
-            if dci.format == "4" or len(shadow.config.cells) > 1:
-                return "a grant that could be taken as CSI-only"
+        narrow = dci.prb is not None and dci.prb[1] <= CSI_ONLY_PRBS_SEVERAL_CELLS
+        if unsure and narrow and (dci.format == "4" or len(shadow.config.cells) > 1):
+            return "a grant that could be taken as CSI-only"
         return block_objection(shadow, dci, seat, ndi)
     if shadow.bold:
         return None

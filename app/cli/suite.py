@@ -1,0 +1,47 @@
+"""`harqcheck suite`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from harqcheck.cli import options
+
+
+def suite(
+    edition: options.Edition = None,
+    out: Annotated[Path, Option("--out", metavar="DIR", help="Where the traces are written.")] = Path(
+        "harqcheck-out/suite"
+    ),
+    as_json: options.Json = False,
+) -> None:
+    """Write a conformance suite that reaches every clause."""
+    import json
+
+    from harqcheck.cli.live import check_writable
+    from harqcheck.fuzz.features import features_of
+    from harqcheck.fuzz.files import write_text
+    from harqcheck.fuzz.reach import clause_counts
+    from harqcheck.logs.settings import Settings
+    from harqcheck.model.codec import dumps
+    from harqcheck.model.edition import edition_named
+    from harqcheck.model.simulate import simulate
+    from harqcheck.report.text import printable
+    from harqcheck.solver.suite import build_suite
+
+    text = edition_named(Settings(edition=edition).over().edition)
+    check_writable([out], [])
+    vectors = []
+    for name, trace in build_suite(text).items():
+        path = out / f"{name.removesuffix('.jsonl')}.jsonl"
+        write_text(path, dumps(trace))
+        reached = sorted(clause_counts(simulate(trace, explain=True).rulings))
+        vectors.append({"trace": str(path), "features": sorted(features_of(trace)), "clauses": reached})
+    if as_json:
+        print(json.dumps({"edition": text.name, "traces": vectors}))
+        return
+    clauses = {clause for vector in vectors for clause in vector["clauses"]}
+    print(
+        printable(f"Wrote {len(vectors)} traces to {out}. They reach {len(clauses)} clauses of {text.name}.")
+    )
+    print("A right UE answers each trace's events with its pusch lines; `harqcheck replay` checks that.")

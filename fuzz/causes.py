@@ -1,0 +1,148 @@
+"""Tells failures apart by cause.
+
+A shrunk trace holds little but what its fault needs. Those needs, its `circumstances`, stand for the
+cause: a failure that needs all that a simpler one needs is taken for another sign of the same fault.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from harqcheck.fuzz.features import config_needs
+from harqcheck.fuzz.play import BREAKDOWNS, Fault
+from harqcheck.model.events import SFN_WRAP
+from harqcheck.model.lanes import Seat
+from harqcheck.model.terms import Claim, Feedback, Request, Source
+from harqcheck.model.trace import Trace
+from harqcheck.model.ue import Turn
+
+UNDECODED = "an undecoded PHICH"
+_AT = "at "
+_PASSING = ("wrong-rv", "wrong-prb", "wrong-csi", "wrong-size", "wrong-precoding", "wrong-rnti")
+_TIMING = ("grant-timing", "retransmission-timing", "laa-timing", "collision", "repetition-rv")
+_SOURCES = {Source.RAR: "a RAR grant", Source.TEMPORARY_C_RNTI: "a Temporary C-RNTI grant"}
+
+
+class Symptom(NamedTuple):
+    """A kind of fault, and the circumstances in which it showed."""
+
+    kind: str
+    circumstances: frozenset[str]
+    lasting: bool
+    """The UE's processes may be out of step with the model's afterwards."""
+    words: str = ""
+    """What a target that broke down said, without its numbers."""
+    flaky: bool = False
+
+    def explains(self, other: "Symptom") -> bool:
+        """Whether the fault behind this symptom would account for the other."""
+        if self.kind in BREAKDOWNS or other.kind in BREAKDOWNS:
+            alike = self.kind == "hang" or self.words == other.words or self.flaky or other.flaky
+            return self.kind == other.kind and (alike or self.circumstances <= other.circumstances)
+        if self.flaky or other.flaky:
+            return self.flaky and other.flaky
+        if self.kind == other.kind and self.circumstances <= other.circumstances:
+            return True
+        # A process that has gone astray shows it in many ways, wherever it is next looked at.
+        needs = {need for need in self.circumstances if not need.startswith(_AT)}
+        return self.lasting and bool(needs) and needs <= other.circumstances
+
+
+class Failure(NamedTuple):
+    """A trace with the target's PUSCH, and the fault at its end."""
+
+    trace: Trace
+    fault: Fault
+    symptom: Symptom
+    stored: str | None = None
+    """The file that it was replayed from."""
+
+
+class Cause(NamedTuple):
+    """The simplest failure of one cause, and the others."""
+
+    failure: Failure
+    others: list[Failure]
+
+
+def group(failures: Iterable[Failure]) -> list[Cause]:
+    """The failures by cause, simplest first."""
+    causes: list[Cause] = []
+    for failure in sorted(failures, key=_simplicity):
+        cause = next((cause for cause in causes if cause.failure.symptom.explains(failure.symptom)), None)
+        if cause is None:
+            causes.append(Cause(failure, []))
+        else:
+            cause.others.append(failure)
+    return causes
+
+
+def _simplicity(failure: Failure) -> tuple[int, ...]:
+    symptom, trace = failure.symptom, failure.trace
+    span = failure.fault.t - trace.header.start
+    return symptom.flaky, len(symptom.circumstances), failure.stored is None, len(trace.stimuli), span
+
+
+def is_lasting(fault: Fault) -> bool:
+    """False for a block that is sent when it should be, and is wrong only in how it is sent."""
+    return fault.kind not in _PASSING
+
+
+def symptom_of(fault: Fault, trace: Trace, turns: Sequence[Turn], shrunk: bool = True) -> Symptom:
+    """A fault's symptom, from the model's turns. Of a trace that is not shrunk, only one process counts."""
+    turns = [turn for turn in turns if turn.slot.t <= fault.t]
+    pusch = fault.expected or fault.observed
+    place = (fault.t, fault.cell, pusch.tb if pusch else None)
+    own = [turn for turn in turns if (turn.slot.t, turn.slot.seat.lane.index, turn.slot.seat.tb) == place]
+    if not shrunk and pusch is not None:
+        turns = _of_process(turns, own[-1].slot.seat if own else _seat_in_step(turns, fault.t, fault.cell))
+    found = {need for turn in turns for need in _circumstances(turn, fault.t)}
+    found |= config_needs(trace.header.config) - {"fdd"}
+    first = turns[0].slot.t if turns and not shrunk else trace.header.start
+    if (first - 8 * (not shrunk)) // SFN_WRAP < fault.t // SFN_WRAP > 0:
+        found.add("the SFN wrap")
+    if own and own[-1].step.on_air:
+        found.add(_AT + own[-1].step.request.name.lower())
+    words = ""
+    if fault.kind in BREAKDOWNS:
+        said = [fault.message, *fault.stderr.strip().splitlines()[-1:]][: 2 if fault.kind == "crash" else 1]
+        words = re.sub(r"0x\w+|\d+|\{.*", "", " ".join(said))
+    return Symptom(fault.kind, frozenset(found), is_lasting(fault), words)
+
+
+def _seat_in_step(turns: Sequence[Turn], t: int, cell: int) -> Seat | None:
+    lanes = (turn.slot.seat.lane for turn in reversed(turns))
+    lane = next((lane for lane in lanes if lane.index == cell), None)
+    return lane.seat_at(t) if lane and not lane.asynchronous and lane.size == 1 else None
+
+
+def _of_process(turns: list[Turn], seat: Seat | None) -> list[Turn]:
+    """A process's turns with its latest block and the one before."""
+    own = [turn for turn in turns if turn.slot.seat is seat]
+    starts = [index for index, turn in enumerate(own) if turn.step.new]
+    return own[starts[-2:][0] :] if starts else turns
+
+
+def _circumstances(turn: Turn, fault_at: int) -> Iterator[str]:
+    slot, done, setting = turn.slot, turn.step, turn.setting
+    silent = turn.before.awaiting and not slot.member and slot.heard == Feedback.NONE
+    holds = {
+        UNDECODED: silent and done.feedback == Feedback.NACK and done.request == Request.NON_ADAPTIVE,
+        "an ACK": slot.heard == Feedback.ACK,
+        "an implied ACK": silent and done.feedback == Feedback.ACK,
+        "an adaptive retransmission": done.request == Request.ADAPTIVE,
+        "a new block over an old one": done.new and turn.before.full,
+        "the limit": done.at_limit and slot.t < fault_at,
+        "an SPS occasion": slot.claim == Claim.CONFIGURED_PUSCH,
+        "an SPS release": slot.signal.release,
+        "a PUSCH in a gap": done.generated and setting.in_gap,
+        "a CSI request": slot.csi,
+        "a CSI-only grant": slot.report is not None,
+        "the second block": slot.seat.tb == 1 and done.generated,
+    }
+    yield from (name for name, met in holds.items() if met)
+    if slot.signal.source in _SOURCES:
+        yield _SOURCES[slot.signal.source]
+    for ruling in slot.why:
+        if ruling.decision.id in _TIMING:
+            yield from (clause for clause in ruling.clauses if not clause.endswith(".fdd"))

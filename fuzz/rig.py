@@ -1,0 +1,221 @@
+"""A live target, and what is done with a fault that it shows: confirm it, shrink it and name its cause."""
+
+import time
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from operator import attrgetter
+from typing import NamedTuple, Self
+
+from harqcheck.fuzz.causes import UNDECODED, Failure, Symptom, is_lasting, symptom_of
+from harqcheck.fuzz.enb.conduct import tidy
+from harqcheck.fuzz.features import features_of
+from harqcheck.fuzz.play import BATCH, BREAKDOWNS, Fault, Played, cut, end_of, play, same_answers
+from harqcheck.fuzz.shrink import Enough, shrink
+from harqcheck.fuzz.target import Session, Target, open_session
+from harqcheck.model.events import Phich
+from harqcheck.model.terms import Feedback
+from harqcheck.model.trace import Trace
+from harqcheck.model.ue import Turn
+
+DEFAULT_TIMEOUT = 5.0
+MOST_PLAYS = 600
+"""The shrinker plays at most this many candidates for one failure."""
+LONGEST_SHRINK = 20.0
+"""Seconds; it matters only for a target that is slow, or that has to be restarted for each candidate."""
+_LEAST_TIMEOUT = 0.25
+
+TargetSpec = str | Target | type[Target]
+
+
+class Urgency(IntEnum):
+    """How soon a campaign is to end."""
+
+    NONE = 0
+    FINISH = 1
+    """Start nothing new, but go on shrinking."""
+    STOP = 2
+
+
+class Attempt(NamedTuple):
+    """A candidate as it was played, with the model's turns."""
+
+    played: Played
+    turns: list[Turn]
+
+
+class Rig:
+    """Owns the session with one target."""
+
+    def __init__(self, target: TargetSpec, timeout: float = DEFAULT_TIMEOUT) -> None:
+        self._target, self._timeout, self._patience = target, timeout, timeout
+        self._slowest = 0.0
+        self._running = True
+        self.session: Session = open_session(target, timeout)
+        self.urgency: Callable[[], int] = lambda: Urgency.NONE
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End the target."""
+        self.session.close()
+
+    def play(self, trace: Trace, modelled: bool = True, batch: int = BATCH) -> Played:
+        """Play a trace."""
+        began = time.monotonic()
+        played = play(self.session, trace, modelled, batch)
+        if self._running and not played.faults:
+            self._slowest = max(self._slowest, time.monotonic() - began)
+        self._running = not any(fault.kind in BREAKDOWNS for fault in played.faults)
+        return played
+
+    def expect_hangs(self, expected: bool) -> None:
+        """Once a hang is certain, wait only a few times as long as the target has ever needed."""
+        if expected != (self._patience < self._timeout):
+            hurried = min(self._timeout, max(_LEAST_TIMEOUT, 4 * self._slowest))
+            self._patience = hurried if expected else self._timeout
+            self.session.close()
+            self.session = open_session(self._target, self._patience)
+
+    def attempt(self, candidate: Trace, batch: int = BATCH) -> Attempt | None:
+        """Play as much of a candidate as a sensible eNB would send, if the target's features cover it."""
+        turns: list[Turn] = []
+        trace = tidy(candidate, watch=turns.append).trace()
+        if not features_of(trace) <= self.session.features:
+            return None
+        return Attempt(self.play(trace, batch=batch), turns)
+
+    def investigate(
+        self, played: Played, fault: Fault, known: Sequence[Symptom] = (), keep_config: bool = False
+    ) -> Failure:
+        """The simplest failure that a fault can be shrunk to without turning into a known one."""
+        inquiry = _Inquiry(self, played, fault, known)
+        if self.urgency() < Urgency.STOP:
+            inquiry.run(keep_config)
+        return inquiry.failure
+
+
+def first_faults(faults: Sequence[Fault]) -> list[Fault]:
+    """The faults that no earlier one can have caused: the first of each kind, until the UE is out of step."""
+    firsts: dict[str, Fault] = {}
+    astray = False
+    for fault in faults:
+        if not astray or fault.kind in BREAKDOWNS:
+            firsts.setdefault(fault.kind, fault)
+        astray = astray or is_lasting(fault)
+    return list(firsts.values())
+
+
+def failure_at(fault: Fault, played: Played, turns: Sequence[Turn] | None = None) -> Failure:
+    """A fault with its trace as it stands."""
+    trace = cut(played.trace, fault.end)
+    if turns is None:
+        noted: list[Turn] = []
+        tidy(trace, watch=noted.append)
+        turns = noted
+    return Failure(trace, fault, symptom_of(fault, trace, turns))
+
+
+def called_flaky(failure: Failure) -> Failure:
+    """A failure that did not happen again."""
+    message = f"flaky: {failure.fault.message}; played the same trace again, the target answered differently"
+    return failure._replace(
+        fault=failure.fault._replace(message=message), symptom=failure.symptom._replace(flaky=True)
+    )
+
+
+def repeats(first: Played, again: Played, through: int) -> bool:
+    """Whether two plays of one trace went alike up to a subframe."""
+    one, other = ([pusch for pusch in played.sent if pusch.t <= through] for played in (first, again))
+    kinds = [{f.kind for f in played.faults if f.t <= through} for played in (first, again)]
+    return kinds[0] == kinds[1] and same_answers(one, other)
+
+
+class _Inquiry:
+    def __init__(self, rig: Rig, played: Played, fault: Fault, known: Sequence[Symptom]) -> None:
+        self._rig, self._kind, self._known = rig, fault.kind, known
+        self.failure = failure_at(fault, played)
+        self._found: dict[Trace, Failure] = {}
+        self._plays = 0
+        self._deadline = time.monotonic() + LONGEST_SHRINK
+
+    def run(self, keep_config: bool) -> None:
+        rig, original = self._rig, self.failure
+        rig.expect_hangs(self._kind == "hang" or any(symptom.kind == "hang" for symptom in self._known))
+        # A breakdown is pinned to its subframe by sending one at a time.
+        again = self._fails(original.trace, 1) if self._kind in BREAKDOWNS else None
+        again = again or self._fails(original.trace)
+        if again is None or (self._kind not in BREAKDOWNS and again.fault.t != original.fault.t):
+            self.failure = called_flaky(original)
+            return
+        self.failure = again
+        self._known = [symptom for symptom in self._known if not symptom.explains(again.symptom)] + [
+            symptom for symptom in self._known if UNDECODED in symptom.circumstances
+        ]
+        self._found[again.trace] = again
+        self.failure = self._found[shrink(again.trace, self._test, keep_config)]
+        if rig.urgency() < Urgency.STOP:
+            self._confirm(original)
+
+    def _fails(self, candidate: Trace, batch: int = BATCH) -> Failure | None:
+        attempt = self._rig.attempt(candidate, batch)
+        if attempt is None:
+            return None
+        fault = next(
+            (fault for fault in first_faults(attempt.played.faults) if fault.kind == self._kind), None
+        )
+        return None if fault is None else failure_at(fault, attempt.played, attempt.turns)
+
+    def _test(self, candidate: Trace) -> Trace | None:
+        self._plays += 1
+        if (
+            self._plays > MOST_PLAYS
+            or time.monotonic() > self._deadline
+            or self._rig.urgency() >= Urgency.STOP
+        ):
+            raise Enough
+        stepwise = self._kind in BREAKDOWNS and end_of(candidate) - candidate.header.start < 2 * BATCH
+        failure = self._fails(candidate, 1 if stepwise else BATCH)
+        if failure is None:
+            return None
+        if any(symptom.explains(failure.symptom) for symptom in self._known):
+            return None
+        self._found[failure.trace] = failure
+        return failure.trace
+
+    def _confirm(self, original: Failure) -> None:
+        """Play the result to a fresh target, as `replay` will."""
+        rig, shrunk = self._rig, self.failure
+        rig.expect_hangs(False)
+        rig.session.restart()
+        for _ in range(1 if self._kind in BREAKDOWNS else 3):
+            again = self._fails(shrunk.trace)
+            if again is None or again.fault.t != shrunk.fault.t:
+                # A hang under a shorter time-out may be none, and one subframe at a time is not how we play.
+                steady = self._kind in BREAKDOWNS and self._fails(original.trace) is not None
+                self.failure = original if steady else called_flaky(shrunk)
+                return
+        self.failure = again = again or shrunk
+        if (
+            UNDECODED in again.symptom.circumstances
+            and self._kind != "hang"
+            and self._fails(_nacked(again.trace))
+        ):
+            needs = again.symptom.circumstances - {UNDECODED}
+            self.failure = again._replace(symptom=again.symptom._replace(circumstances=needs))
+
+
+def _nacked(trace: Trace) -> Trace:
+    """The trace with a NACK wherever no PHICH was decoded."""
+    turns: list[Turn] = []
+    tidy(trace, watch=turns.append)
+    slots = (turn.slot for turn in turns if turn.slot.phich_at >= 0 and turn.slot.heard == Feedback.NONE)
+    nacks = [
+        Phich(slot.phich_at, slot.seat.lane.index, ack=False, i_phich=i_phich, tb=slot.seat.tb)
+        for slot in slots
+        for i_phich in (0, 1)
+    ]
+    return Trace(trace.header, tuple(sorted((*nacks, *trace.stimuli), key=attrgetter("t"))))

@@ -1,0 +1,161 @@
+"""The units of a campaign. Each runs on one worker, and depends only on its arguments and the target."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from harqcheck.fuzz.causes import Failure, Symptom, group, symptom_of
+from harqcheck.fuzz.corpus import replay, shipped_suite
+from harqcheck.fuzz.enb.conduct import tidy
+from harqcheck.fuzz.features import features_of
+from harqcheck.fuzz.play import Played, cut, unreported
+from harqcheck.fuzz.reach import clause_counts
+from harqcheck.fuzz.rig import Rig, Urgency, first_faults
+from harqcheck.fuzz.walker import Walker
+from harqcheck.model.config import Config, EditionName
+from harqcheck.model.rules import Ruling
+from harqcheck.model.trace import Trace
+from harqcheck.model.ue import Turn
+
+SHARD_SUBFRAMES = 20_000
+MOST_CONNECTIONS = 300
+"""A shard ends here too, as when most configurations are declined."""
+MOST_INQUIRIES = 6
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What a campaign sends, and when it has found enough."""
+
+    seed: int = 0
+    config: Config | None = None
+    """None to draw configurations."""
+    edition: EditionName = "rel14"
+    max_failures: int | None = None
+
+
+@dataclass
+class Tally:
+    """What some part of a campaign did."""
+
+    subframes: int = 0
+    pusch: int = 0
+    connections: int = 0
+    failed: int = 0
+    """How many of the connections showed a fault."""
+    stored: int = 0
+    vectors: int = 0
+    declined: Counter[str] = field(default_factory=Counter)
+    clauses: Counter[str] = field(default_factory=Counter)
+    unreported: set[str] = field(default_factory=set)
+    failures: list[Failure] = field(default_factory=list)
+    familiar: list[Symptom] = field(default_factory=list)
+    """Symptoms that need no shrinking, since they have led to one of the failures."""
+
+    def add(self, other: "Tally") -> None:
+        """Count another part in."""
+        for name in ("subframes", "pusch", "connections", "failed", "stored", "vectors"):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+        self.declined += other.declined
+        self.clauses += other.clauses
+        self.unreported |= other.unreported
+        self.failures += other.failures
+        self.familiar += other.familiar
+
+    def count(self, played: Played, clauses: Counter[str]) -> None:
+        """Count a trace that was played."""
+        if played.declined is not None:
+            self.declined[played.declined] += 1
+            return
+        self.connections += 1
+        self.failed += bool(played.faults)
+        self.subframes += played.subframes
+        self.pusch += len(played.sent)
+        self.clauses.update(clauses)
+        self.unreported.update(unreported(played.sent))
+
+
+def introduce(rig: Rig) -> tuple[str, frozenset[str]]:
+    """The target's name and features."""
+    return rig.session.name, rig.session.features
+
+
+def open_campaign(rig: Rig, aim: Aim, stored: Sequence[tuple[str, Trace]], suite: bool) -> Tally:
+    """Replay the stored failures, then play the part of the suite that applies."""
+    shard = _Shard(rig, aim, Tally())
+    for path, trace in stored:
+        if rig.urgency() == Urgency.NONE:
+            result = replay(rig, path, trace)
+            shard.tally.failures += result.failures
+            if result.played is not None:
+                shard.tally.stored += result.played.declined is None
+                shard.tally.count(result.played, result.clauses)
+    for vector in shipped_suite().values() if suite else ():
+        config = vector.header.config
+        suits = config.edition == aim.edition and aim.config in (None, config)
+        if suits and features_of(vector) <= rig.session.features and not shard.over:
+            shadow = tidy(vector)
+            shard.tally.vectors += shard.play(shadow.trace(), shadow.agenda.rulings or ())
+    return shard.tally
+
+
+def run_shard(rig: Rig, aim: Aim, index: int, earlier: Tally, subframes: int = SHARD_SUBFRAMES) -> Tally:
+    """Walk for some subframes. What `earlier` shards found saves shrinking, and does not steer the walk."""
+    shard = _Shard(rig, aim, earlier)
+    walker = Walker(f"{aim.seed}/{index}", rig.session.features, aim.config, aim.edition)
+    walked = 0
+    for _ in range(MOST_CONNECTIONS):
+        if walked >= subframes or shard.over:
+            break
+        plan = walker.plan()
+        if plan.config in shard.declined:
+            continue
+        enb = walker.connect(plan)
+        trace = enb.trace()
+        if shard.play(trace, enb.shadow.agenda.rulings or ()):
+            walked += (trace.header.end or 0) - trace.header.start + 1
+        else:
+            walker.forget()
+    return shard.tally
+
+
+class _Shard:
+    def __init__(self, rig: Rig, aim: Aim, earlier: Tally) -> None:
+        self._rig, self._aim, self._earlier = rig, aim, earlier
+        self._inquiries = 0
+        self.tally = Tally()
+        self.declined: set[Config] = set()
+
+    @property
+    def _failures(self) -> list[Failure]:
+        return self._earlier.failures + self.tally.failures
+
+    @property
+    def over(self) -> bool:
+        wanted = self._aim.max_failures
+        return self._rig.urgency() > Urgency.NONE or (
+            wanted is not None and len(group(self._failures)) >= wanted
+        )
+
+    def play(self, trace: Trace, rulings: Iterable[Ruling]) -> bool:
+        """Play a trace of the model's, look into its faults, and say whether it was accepted."""
+        self._rig.expect_hangs(any(failure.fault.kind == "hang" for failure in self._failures))
+        played = self._rig.play(trace)
+        self.tally.count(played, clause_counts(rulings))
+        if played.declined is not None:
+            self.declined.add(trace.header.config)
+        for fault in first_faults(played.faults):
+            turns: list[Turn] = []
+            tidy(cut(trace, fault.t), watch=turns.append)
+            symptom = symptom_of(fault, trace, turns, shrunk=False)
+            known = [failure.symptom for failure in self._failures]
+            explained = any(
+                s.explains(symptom) for s in (*known, *self._earlier.familiar, *self.tally.familiar)
+            )
+            if not explained and self._inquiries < MOST_INQUIRIES:
+                self._inquiries += 1
+                failure = self._rig.investigate(played, fault, known, self._aim.config is not None)
+                self.tally.failures.append(failure)
+                if not failure.symptom.flaky:
+                    self.tally.familiar.append(symptom._replace(lasting=False))
+        return played.declined is None

@@ -1,0 +1,93 @@
+"""The fast walker: a seeded sequence of connections that steers towards what it has not yet reached."""
+
+from collections.abc import Set
+from typing import NamedTuple
+
+from harqcheck.fuzz.chooser import Chooser, Dice
+from harqcheck.fuzz.enb import Enb, Style, draw_config, draw_start, draw_style
+from harqcheck.fuzz.reach import Reach
+from harqcheck.model.config import Config, EditionName
+from harqcheck.model.events import SFN_WRAP
+
+TAIL = 30
+"""Subframes without grants at the end of a connection, in which the last ones take effect."""
+_PROMISING = 6
+
+
+class Plan(NamedTuple):
+    """One connection, before it is played."""
+
+    config: Config
+    style: Style
+
+
+class Walker:
+    """What it plays follows from its seed, the features and which configurations were declined."""
+
+    def __init__(
+        self,
+        seed: int | str,
+        features: Set[str],
+        config: Config | None = None,
+        edition: EditionName = "rel14",
+        bold: bool = False,
+    ) -> None:
+        self._dice = Dice(seed)
+        self._features, self._config, self._edition, self._bold = features, config, edition, bold
+        self._reach = Reach()
+        self._rewarding: list[tuple[float, Plan]] = []
+
+    def plan(self) -> Plan:
+        """A fresh plan, or one half of a plan that lately reached something new."""
+        dice = self._dice
+        config = self._config or draw_config(dice, self._features, self._edition)
+        style = draw_style(dice, self._features)
+        if len(self._rewarding) < _PROMISING or dice.chance(0.65):
+            return Plan(config, style)
+        best = sorted(range(len(self._rewarding)), key=lambda index: -self._rewarding[index][0])
+        index = dice.pick(best[:_PROMISING])
+        reward, plan = self._rewarding[index]
+        self._rewarding[index] = reward / 4, plan
+        return Plan(plan.config, style) if dice.chance(0.7) else Plan(config, plan.style)
+
+    def connect(self, plan: Plan) -> Enb:
+        """Play a plan against the model."""
+        dice, reach = self._dice, self._reach
+        before = reach.novelty
+        enb = Enb(plan.config, draw_start(dice), dice, plan.style, watch=reach.watch, bold=self._bold)
+        enb.play(_length(dice, plan.config))
+        if dice.chance(0.02):
+            _fall_silent(enb, dice)
+        enb.wait(TAIL)
+        if dice.chance(0.3):
+            enb.wait(_longest_life(enb))
+        reach.finish(enb.shadow.agenda.rulings or ())
+        # Early connections find everything new, so the rewards of later ones weigh more.
+        self._rewarding.append(((reach.novelty - before) * (len(self._rewarding) + 1), plan))
+        return enb
+
+    def forget(self) -> None:
+        """Never come back to the last plan, since the target declined it."""
+        self._rewarding.pop()
+
+
+def _length(chooser: Chooser, config: Config) -> int:
+    length = chooser.pick((60, 120, 120, 250))
+    if config.sps and config.sps.interval > 40 and chooser.chance(0.5):
+        return length + 2 * config.sps.interval
+    return length * (3 if config.ce and config.ce.mode == "B" else 1)
+
+
+def _fall_silent(enb: Enb, chooser: Chooser) -> None:
+    """Say nothing for longer than counters of 8 bits, or the SFN itself, take to wrap."""
+    busy = enb.shadow.next_occasion >= 0
+    enb.wait(chooser.pick((260, 700) if busy else (260, 1030, 2600, SFN_WRAP - 20)))
+    enb.play(60)
+
+
+def _longest_life(enb: Enb) -> int:
+    """How long the blocks that the UE holds could last."""
+    shadow = enb.shadow
+    if shadow.config.ce is not None:
+        return max(shadow.agenda.due, default=enb.t) - enb.t + TAIL
+    return 12 * shadow.config.max_harq_tx
