@@ -21,7 +21,7 @@ from harqcheck.model.clauses.laa import LAA_TIMING, NOT_RELEASED, VALIDITY_FIELD
 from harqcheck.model.clauses.semi_persistent import Change
 from harqcheck.model.config import Config
 from harqcheck.model.configured_grant import ConfiguredGrant
-from harqcheck.model.lanes import NO_SIGNAL, Lane, Slot
+from harqcheck.model.lanes import NO_SIGNAL, Lane, Seat, Slot
 from harqcheck.model.legality import check_event
 from harqcheck.model.routing import Receiver, Route, route
 from harqcheck.model.rules import MOST_REMEMBERED, Explained, Rules
@@ -56,6 +56,7 @@ class Agenda(Calendar):
         self.surroundings = Surroundings(self)
         self.sps = ConfiguredGrant(self, config.sps) if config.sps else None
         self.random_access = False
+        self._msg3_seat: Seat | None = None
         self._gapped = config.gap is not None
         self._routes: dict[Any, tuple[Lane, Explained[Route], bool]] = {}
         self._waiting: list[tuple[ev.Dci, Explained[Route], bool]] = []
@@ -190,6 +191,12 @@ class Agenda(Calendar):
                 self._explain_grant(slot, routed)
                 if contested:
                     self._contest(slot)
+                if (
+                    claim == Claim.MSG3
+                    and slot.seat.process.msg3
+                    and self._msg3_seat not in (None, slot.seat)
+                ):
+                    self.free(slot, points.ATTEMPT_FAILED)
 
     def _explain_grant(self, slot: Slot, routed: Explained[Any]) -> None:
         self.explain(slot, slot.seat.lane.rulings, slot.seat.lane.open)
@@ -269,6 +276,7 @@ class Agenda(Calendar):
             slots = [self.slot(lane.seat_at(at), at)]
             self.book(slots[0], signal, rar, Claim.MSG3)
         for slot in slots[:1]:
+            self._msg3_seat = slot.seat
             self._explain_grant(slot, timing)
 
     def _trigger_b(self, event: ev.TriggerB) -> None:

@@ -79,10 +79,8 @@ class Calendar:
 
     def book(self, slot: Slot, signal: Signal, grant: Dci | Rar, claim: Claim) -> None:
         """Put a grant in a synchronous slot. Of two, a RAR's is kept, or else the later one."""
-        if slot.grant is not None and not slot.signal.disabled:
-            if signal.disabled:
-                return
-            if slot.claim == Claim.MSG3 and claim != Claim.MSG3:
+        if slot.grant is not None:
+            if signal.disabled or (slot.claim == Claim.MSG3 and claim != Claim.MSG3):
                 slot.displaced += (claim,)
                 return
             slot.displaced += (slot.claim,)

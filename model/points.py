@@ -69,7 +69,9 @@ BUNDLE_OVERLAP = Reason(
     "latitude/bundle-overlap", "36.321 §5.4.2.1", "a bundle overlaps another process's subframes"
 )
 BUNDLE_CUT = Reason(
-    "latitude/bundle-cut-short", "36.321 §5.4.2.1", "no PHICH is decoded for a bundle that a gap cut short"
+    "latitude/bundle-cut-short",
+    "36.321 §5.4.2.1",
+    "the feedback on a bundle that a gap cut short is in doubt",
 )
 DISABLED_LATE = Reason(
     "latitude/disabled-after-nack", "36.213 §8.3", "a block is disabled in a later subframe than its NACK"

@@ -102,7 +102,8 @@ class Surroundings:
         own = _claim(slot) if may_send(slot) else Claim.CSI_REPORT
         if not gap and own != Claim.MSG3 and self.in_gap(slot.t - 1):
             calendar.free(slot, points.AFTER_GAP)
-        if slot.cut and not slot.member and slot.heard == Feedback.NONE and slot.grant is None:
+        unsure = slot.heard == Feedback.NONE or (slot.heard == Feedback.ACK and not process.awaiting)
+        if slot.cut and not slot.member and unsure and slot.grant is None:
             calendar.free(slot, points.BUNDLE_CUT)
         if slot.report is not None:
             ndi = slot.report.ndi

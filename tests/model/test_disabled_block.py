@@ -22,3 +22,17 @@ def test_a_disabling_dci_is_an_ack_only_beside_the_phich(t, ul_index, ack, is_op
     )
     met = [(point.t, point.id) for point in simulate(trace).points]
     assert met == ([(17, "latitude/disabled-after-nack")] if is_open else [])
+
+
+@pytest.mark.parametrize("two_blocks_first", [False, True])
+def test_rival_grants_leave_free_a_block_that_only_one_of_them_enables(two_blocks_first):
+    grants = [{"ndi": 0, "mcs": 5}, {"format": "4", "ndi": (0, 0), "mcs": (5, 5)}]
+    first, second = grants[::-1] if two_blocks_first else grants
+    trace = trace_of(
+        Dci(0, prb=(0, 2), ul_index="01", **first),
+        Dci(1, prb=(4, 2), **second),
+        cells=[{"duplex": "tdd", "tdd_config": 0, "ul_mode": 2}],
+        end=9,
+    )
+    turns = simulate(trace, explain=True).turns
+    assert [(turn.slot.t, turn.slot.seat.tb) for turn in turns if turn.slot.open] == [(7, 0), (7, 1)]
