@@ -15,7 +15,7 @@ from harqcheck.model.errors import InputError, brief
 
 if TYPE_CHECKING:
     from harqcheck.model.trace import Trace
-    from harqcheck.report.document import Figure
+    from harqcheck.report.document import Figure, Mark
 
 
 def show(
@@ -40,7 +40,7 @@ def show(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Draw a trace as a timeline. One with no PUSCH is drawn with the model's."""
+    """Draw a trace as a timeline, with its faults. One with no PUSCH is drawn with the model's."""
     from dataclasses import replace
 
     from harqcheck.logs.native import load_trace
@@ -56,7 +56,7 @@ def show(
     wanted = {suffix: path for suffix, path in files.items() if path is not None}
     _refuse_to_overwrite([Path(trace), *filter(None, [config])], list(wanted.values()))
     figure = _figure(load_trace(trace, Settings(config, tuple(sets or ()), edition)), name)
-    figure = replace(figure, span=_span(figure, first, last))
+    figure = replace(figure, span=_span(figure, first, last), marks=_faults(figure.trace))
     diagram = lay_out(figure)
     _write(wanted, figure, name)
     if as_json:
@@ -96,6 +96,17 @@ def _figure(trace: "Trace", name: str) -> "Figure":
     if len(answered.events) == len(trace.events):
         return Figure(answered, name)
     return Figure(answered, f"{name} has no PUSCH, so the model's are drawn", modelled=True)
+
+
+def _faults(trace: "Trace") -> tuple["Mark", ...]:
+    from harqcheck.properties.monitor import check_trace
+    from harqcheck.report.document import Mark
+
+    party = {"ue": "UE", "enb": "eNB"}
+    return tuple(
+        Mark(v.t, f"{party[v.party]} fault: {v.message} [{v.clause}]", v.cell, v.expected, v.observed)
+        for v in check_trace(trace).violations
+    )
 
 
 def _span(figure: "Figure", first: str | None, last: str | None) -> tuple[int, int] | None:

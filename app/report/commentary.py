@@ -101,6 +101,7 @@ def _borne_out(turns: list[tuple[Turn, int]], sent: Sequence[Pusch]) -> list[Com
         if pusch.pdu is not None:
             unclaimed.setdefault((pusch.t, pusch.cell, pusch.tb), []).append(pusch)
     names: dict[int, Pdu | UnsetType] = {}
+    latest: dict[Seat, Pdu] = {}
     astray: set[Seat] = set()
     reasons: dict[object, str] = {}
     comments = []
@@ -117,7 +118,9 @@ def _borne_out(turns: list[tuple[Turn, int]], sent: Sequence[Pusch]) -> list[Com
         if seen is not None:
             there.remove(seen)
             if agrees and seen.pdu is not None and seen.pdu is not UNSET:
-                agrees = names.setdefault(pdu, seen.pdu) == seen.pdu
+                stale = turn.step.new and pdu not in names and latest.get(seat) == seen.pdu
+                agrees = not stale and names.setdefault(pdu, seen.pdu) == seen.pdu
+                latest[seat] = seen.pdu
         if agrees and turn.step.new:
             astray.discard(seat)
         if seat not in astray:

@@ -1,6 +1,8 @@
 """Turns events, marks and the model's comments into items, and joins them with arrows."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 
 from msgspec import UNSET
 
@@ -19,21 +21,21 @@ class Items:
     """Builds the items of one figure."""
 
     def __init__(self, figure: Figure, placing: Placing, comments: Sequence[Comment]) -> None:
-        self.all: list[Item] = []
+        self._at_time: defaultdict[int, list[Item]] = defaultdict(list)
         self.pdu_names = labels.PduNames()
         self._config = figure.trace.header.config
         self._sent: Kind = "expected" if figure.modelled else "pusch"
         self._placing = placing
         self._comments = comments
         self._about = {id(comment.seen): comment for comment in comments if comment.seen}
-        self._at = {(self._row(comment), comment.turn.slot.t): comment for comment in comments}
+        self._comment_at = {(self._row(comment), comment.turn.slot.t): comment for comment in comments}
         self._aims: list[tuple[Item, int]] = []
 
     def _row(self, comment: Comment) -> Row:
         return row_of(comment.turn.slot.seat, self._config)
 
     def _add(self, item: Item) -> Item:
-        self.all.append(item)
+        self._at_time[item.t].append(item)
         return item
 
     def add_event(self, event: ev.Event) -> None:
@@ -53,7 +55,7 @@ class Items:
             self._add(Item(t, anywhere, "event", *labels.event_words(event), event))
 
     def _aim(self, item: Item, at: int) -> None:
-        comment = self._at.get((item.row, at))
+        comment = self._comment_at.get((item.row, at))
         item.turn = comment.turn if comment else None
         self._aims.append((self._add(item), at))
 
@@ -89,7 +91,8 @@ class Items:
                 slot.grant is not None and slot.signal.ndi == turn.before.ndi and not slot.signal.configured
             )
             if untoggled or not comment.agrees or slot.open or slot.t in marked or (silent and slot.grant):
-                self.all += waiting.pop(row, ())
+                for item in waiting.pop(row, ()):
+                    self._add(item)
             elif step.generated:
                 waiting.pop(row, None)
 
@@ -97,14 +100,11 @@ class Items:
         """Set what was expected beside what was observed."""
         expected, observed = mark.expected, mark.observed
         if observed is not None:
-            same = (item for item in self.all if item.event == observed and not item.row.expected)
-            seen = next(same, None) or self._pusch(observed)
+            same = (item for item in self._at_time[observed.t] if item.event == observed)
+            seen = next((item for item in same if not item.row.expected), None) or self._pusch(observed)
             seen.detail = labels.pusch_detail(observed, expected)
         elif expected is not None:
-            row, _ = self._placing.of_pusch(expected)
-            self.all = [item for item in self.all if (item.t, item.row) != (expected.t, row) or item.event]
-            comment = self._at.get((row, expected.t))
-            seen = self._add(Item(expected.t, row, "nothing", "none", turn=comment.turn if comment else None))
+            seen = self._missing(expected)
         else:
             return
         seen.faulty = True
@@ -112,34 +112,54 @@ class Items:
         if expected is None:
             wanted = Item(seen.t, row, "nothing", "none", turn=seen.turn)
         else:
-            detail = labels.pusch_detail(expected, observed)
-            wanted = Item(expected.t, row, "expected", self.pdu_names(expected), detail, expected, seen.turn)
-        if not any((item.t, item.row, item.event) == (wanted.t, row, wanted.event) for item in self.all):
+            new = expected.pdu is UNSET and seen.turn is not None and seen.turn.step.new
+            name, detail = "new" if new else self.pdu_names(expected), labels.pusch_detail(expected, observed)
+            wanted = Item(expected.t, row, "expected", name, detail, expected, seen.turn)
+        if not any((item.row, item.event) == (row, wanted.event) for item in self._at_time[wanted.t]):
             self._add(wanted)
+
+    def _missing(self, expected: ev.Pusch) -> Item:
+        row, _ = self._placing.of_pusch(expected)
+        there, comment = self._at_time[expected.t], self._comment_at.get((row, expected.t))
+        there[:] = [item for item in there if item.row != row or item.event]
+        return self._add(Item(expected.t, row, "nothing", "none", turn=comment.turn if comment else None))
 
     def join(self) -> list[Item]:
         """The items in order, with arrows from grant to PUSCH to PHICH to retransmission."""
-        self.all.sort(key=lambda item: (item.t, item.row, item.kind == "grant"))
-        blocks = {(item.row, item.t): item for item in self.all if item.kind in _BLOCKS}
+        items = sorted(
+            chain(*self._at_time.values()), key=lambda item: (item.t, item.row, item.kind == "grant")
+        )
+        blocks = {(item.row, item.t): item for item in items if item.kind in _BLOCKS}
         for source, at in sorted(self._aims, key=lambda aim: aim[0].kind != "grant"):
             target = blocks.get((source.row, at))
             if target and (source.kind == "grant" or (source.kind == "nack" and not target.sources)):
                 target.sources.append(source)
-        latest: dict[Row, Item] = {}
-        for item in self.all:
-            if item.kind in ("ack", "nack") and item.row.process != ANY_PROCESS and item.row in latest:
-                item.sources.append(latest.pop(item.row))
-            elif item.kind == self._sent:
-                latest[item.row] = item
-            elif item.kind in _BLOCKS and not (item.turn and item.turn.slot.member):
-                latest.pop(item.row, None)
-        self._stack()
-        return self.all
+        unanswered: dict[Row, Item] = {}
+        for item in items:
+            later_member = item.turn is not None and item.turn.slot.member > 0
+            if item.kind in ("ack", "nack") and item.row.process != ANY_PROCESS and item.row in unanswered:
+                if unanswered[item.row].kind != "drop":
+                    item.sources.append(unanswered.pop(item.row))
+            elif item.kind in _BLOCKS and not later_member:
+                before = unanswered.pop(item.row, None)
+                # With no PHICH decoded, the retransmission follows from the PUSCH itself.
+                if (
+                    before
+                    and not item.sources
+                    and item.turn
+                    and item.turn.step.request == Request.NON_ADAPTIVE
+                ):
+                    item.sources.append(before)
+            if item.kind == self._sent or (item.kind == "drop" and not later_member):
+                unanswered[item.row] = item
+        self._stack(items)
+        return items
 
-    def _stack(self) -> None:
+    @staticmethod
+    def _stack(items: list[Item]) -> None:
         """A grant and a PHICH fit in one subframe of a lane. Anything more goes a level down."""
         taken: set[tuple[int, Row, str]] = set()
-        for item in sorted(self.all, key=lambda item: item.kind not in _BLOCKS):
+        for item in sorted(items, key=lambda item: item.kind not in _BLOCKS):
             halves = {"grant": ("upper",), "ack": ("lower",), "nack": ("lower",)}.get(
                 item.kind, ("upper", "lower")
             )

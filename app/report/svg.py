@@ -198,7 +198,7 @@ class _Sheet:
     def _add_items(self, band: Band, ys: dict[Row, int], right: int) -> None:
         for source, target in band.arrows:
             pill = source if source.kind in _DRAWN_AS_PILLS else target
-            down = BLOCK_TOP + _DRAWN_AS_PILLS[pill.kind] + PILL_HEIGHT / 2
+            down = BLOCK_TOP + _DRAWN_AS_PILLS.get(pill.kind, _DRAWN_AS_PILLS["ack"]) + PILL_HEIGHT / 2
             x1 = self._xs[source.t][0] + COLUMN - 2 if source.t in self._xs else MARGIN
             x2 = self._xs[target.t][0] + 1 if target.t in self._xs else right
             look = source.kind if pill is source else "feedback"

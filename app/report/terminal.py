@@ -125,7 +125,11 @@ def _entry(entry: Entry, width: int) -> Iterator[Text]:
         yield from _pairs([*(fact for fact in facts if fact[1]), *entry.details], width)
     for figure in entry.figures:
         yield Text()
-        drawn = _timeline(lay_out(figure, ENTRY_COLUMNS), width - 2)
+        diagram, said = lay_out(figure, ENTRY_COLUMNS), (printable(entry.title), printable(entry.text))
+        diagram.notes = [
+            note._replace(text="see above") if note.text in said else note for note in diagram.notes
+        ]
+        drawn = _timeline(diagram, width - 2)
         yield from (Text("  ") + line if line else line for line in drawn.split("\n"))
 
 

@@ -96,3 +96,12 @@ def test_a_drop_after_the_last_pusch_is_drawn(stimuli):
         show(stimuli, "--json", "--set", "max_harq_tx=2", "--set", "gap.period=40", "--set", "gap.offset=10")
     )
     assert drawn["items"][-1] == {"t": 12, "cell": 0, "lane": "P4", "kind": "drop", "text": "#1 gap last"}
+
+
+def test_a_fault_is_marked_with_what_was_expected():
+    drawn = json.loads(show(TRACES / "faulty" / "toggle-needs-phich.jsonl", "--json"))
+    assert [(item["lane"], item["text"]) for item in drawn["items"][-2:]] == [
+        ("P4", "#1 rv2"),
+        ("expected", "new rv0"),
+    ]
+    assert [(note["t"], note["text"][:8]) for note in drawn["notes"]] == [(20, "UE fault")]

@@ -190,3 +190,14 @@ def test_the_timeline_of_a_fault():
         "! t=20 (2.0): RV 2 where RV 3 was due",
         "[#n] PUSCH with PDU n   (#n) the model's PUSCH, not observed",
     ]
+
+
+def test_with_no_phich_an_arrow_joins_the_transmissions():
+    arrows = lay_out(Figure(answered(grant(0), max_harq_tx=3))).arrows()
+    assert [(a.t, b.t) for a, b in arrows] == [(0, 4), (4, 12), (12, 20)]
+
+
+def test_an_old_pdu_sent_as_new_parts_the_process_from_the_model():
+    sent = [ev.Pusch(t, pdu=1, rv=rv) for t, rv in ((4, 0), (12, 0), (20, 2))]
+    items = lay_out(Figure(trace_of(grant(0), grant(8, ndi=0), *sent))).items
+    assert [item.t for item in items if item.kind == "pusch" and item.turn] == [4, 12]
