@@ -185,7 +185,8 @@ SCRAMBLING = Decision[Moment, Source](
 
 
 def _scrambled_by(x: Moment, rnti: Source) -> Source | None:
-    return rnti if rnti in (x.signal.source, x.process.origin) else None
+    granted = rnti == x.signal.source and not x.signal.release
+    return rnti if granted or rnti == x.process.origin else None
 
 
 @SCRAMBLING.clause("c-rnti", "36.213 §8.0")
