@@ -36,8 +36,12 @@ def in_gap(period: int, offset: int, t: int) -> bool:
     return (t - offset) % period < GAP_LENGTH
 
 
+def narrowband(n_prb: int, band: int) -> int:
+    """The first PRB of a BL/CE narrowband."""
+    count = n_prb // NARROWBAND
+    return NARROWBAND * band + n_prb // 2 - 3 * count + (n_prb % 2 if 2 * band >= count else 0)
+
+
 def narrowbands(n_prb: int) -> list[int]:
     """The first PRB of each BL/CE narrowband."""
-    count = n_prb // NARROWBAND
-    first = n_prb // 2 - 3 * count
-    return [NARROWBAND * band + first + (n_prb % 2 if band >= count / 2 else 0) for band in range(count)]
+    return [narrowband(n_prb, band) for band in range(n_prb // NARROWBAND)]

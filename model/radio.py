@@ -72,10 +72,10 @@ def _phich_of(calendar: Calendar, slot: Slot, on_air: list[Slot]) -> tuple[int, 
     return (scheduler, lane.to_phich[slot.t % 10], answer.value) if trip.value.phich_exists else None
 
 
-def share_a_phich(calendar: Calendar, one: Slot, other: Slot, on_air: list[Slot]) -> None:
+def share_phichs(calendar: Calendar, on_air: list[Slot]) -> None:
     """Put it to the collision clauses if two blocks of one subframe get their feedback on one resource."""
-    first, second = _phich_of(calendar, one, on_air), _phich_of(calendar, other, on_air)
-    if first is not None and first == second:
-        for slot in (one, other):
+    places = [_phich_of(calendar, slot, on_air) for slot in on_air]
+    for slot, place in zip(on_air, places, strict=True):
+        if place is not None and places.count(place) > 1:
             fate = calendar.rules.ask(COLLISION, Clash(slot.claim, Claim.SHARED_PHICH))
             calendar.explain(slot, fate.rulings, fate.open)

@@ -1,7 +1,6 @@
 """A UE that follows the model."""
 
 from collections.abc import Callable, Iterable
-from itertools import combinations
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -15,7 +14,7 @@ from harqcheck.model.events import Dci, Event, Phich, Pusch, name_of
 from harqcheck.model.lanes import Seat, Slot
 from harqcheck.model.legality import missing_field
 from harqcheck.model.points import OpenPoint
-from harqcheck.model.radio import precoding, share_a_phich
+from harqcheck.model.radio import precoding, share_phichs
 from harqcheck.model.rules import Ruling, rules_of
 from harqcheck.model.state import Process, Setting
 from harqcheck.model.step import Step, step
@@ -151,8 +150,7 @@ class Ue:
     def _finish(self, turns: list[Turn]) -> None:
         """Add what takes a whole subframe to know."""
         on_air = [turn.slot for turn in turns if turn.pusch is not None and turn.step.on_air]
-        for one, other in combinations(on_air, 2):
-            share_a_phich(self.agenda, one, other, on_air)
+        share_phichs(self.agenda, on_air)
         for turn in turns:
             if turn.pusch is not None:
                 turn = turn._replace(pusch=self._described(turn, turn.pusch, on_air))
