@@ -1,13 +1,14 @@
 /* The synchronous uplink HARQ entity (36.321 5.4.2, 36.213 8 and 9.1.2), subframe by subframe,
- * against an eNB that may send any grant and any feedback. Written from the specification without
- * sight of harqcheck's model, so that each can check the other.
+ * against an eNB that may send any grant and any feedback. Its rules come from the specification and not
+ * from harqcheck's model, so that each can check the other.
  *
  *   -DDRAFT       the early drafts; otherwise Rel-8 with the published MAC
  *   -DTDD0        TDD configuration 0; otherwise FDD
+ *   -DALONE       one process from occasion to occasion, with no timing: the processes are independent
  *   -DACTIVE=n    how many of the processes get grants
  *   -DLIMIT=n     maxHARQ-Tx; otherwise every value that RRC allows
  *   -DGAPS        any PUSCH and any feedback may fall in a measurement gap
- *   -DSTATES      print process 0 after each of its occasions
+ *   -DSTEPS       print each occasion of process 0: the process, its inputs, the process again, its output
  */
 
 #ifdef TDD0
@@ -20,13 +21,19 @@
 #define PHICH_TO_PUSCH(n, i) ((n) % 5 == 0 && (i) == 0 -> K(n) : 7)
 #define PERIOD 5
 #else
+#ifdef ALONE
+#define PROCESSES 1
+#define K(n) 0
+#define K_PHICH(n) 1
+#else
 #define PROCESSES 8
-#define UPLINK(n) true
-#define CONTROL(n) true
 #define K(n) 4
 #define K_PHICH(n) 4
+#endif
+#define UPLINK(n) true
+#define CONTROL(n) true
 #define I_PHICH(n) 0
-#define PHICH_TO_PUSCH(n, i) 4
+#define PHICH_TO_PUSCH(n, i) K(n)
 #define PERIOD 1
 #endif
 
@@ -48,14 +55,23 @@ byte subframe, turn, limit;
 
 /* Scratch values, zero between subframes. */
 byte i, p, bits, ahead;
-bit ndi, ack, gap, feedback_gap, is_new, adaptive, sends;
+bit ndi, ack, gap, feedback_gap, kept_ndi, is_new, adaptive, sends;
 unsigned rv : 2;
 
 /* Each property has a name, so that one search with -c0 gives every verdict. */
-hidden byte within_limit, rv_order, same_pdu, silent_after_ack, nack_answered, uplink_only, own_phich;
+hidden byte within_limit, rv_order, same_pdu, pdu_to_resend, silent_after_ack, nack_answered, quiet_in_gap;
+hidden byte pusch_in_uplink, four_after_grant, own_phich, phich_leads_back;
 #define CHECK(name, condition) name = (condition); assert(name)
 
 #define P process[turn]
+
+#ifdef STEPS
+c_code {
+  void show(const char *label, struct Process *q) {
+    printf("%s %d %d %d %d %d %d", label, q->held, q->used, q->ndi, q->tx_nb, q->irv, q->nack);
+  }
+}
+#endif
 
 /* p becomes the process whose occasion is `delay` subframes from now. */
 inline process_in(delay) {
@@ -70,7 +86,7 @@ inline phich(resource) {
     d_step {
       ahead = PHICH_TO_PUSCH(subframe, resource);
       process_in(ahead);
-      CHECK(own_phich, UPLINK(subframe + ahead) && p + 1 == awaited[resource]);
+      CHECK(phich_leads_back, UPLINK(subframe + ahead) && p + 1 == awaited[resource]);
       process[p].nack = !ack; process[p].acked = ack; process[p].nacked = !ack
     }
   :: else
@@ -86,7 +102,10 @@ inline offer(delay, mask) {
 }
 
 inline book(delay) {
-  CHECK(uplink_only, UPLINK(subframe + delay) && delay >= 4);
+  CHECK(pusch_in_uplink, UPLINK(subframe + delay));
+#ifndef ALONE
+  CHECK(four_after_grant, delay >= 4);
+#endif
   grant[delay].valid = true; grant[delay].ndi = ndi; grant[delay].rv = rv
 }
 
@@ -133,7 +152,7 @@ inline mac() {
   :: is_new -> P.tx_nb = 0; P.irv = 0; P.held = true; P.used = true; P.ndi = grant[0].ndi; transmit()
   :: adaptive && !P.held ->
     /* The text asks for a retransmission, and there is no PDU. Nothing can go on the air. */
-    CHECK(same_pdu, false); adaptive = false
+    CHECK(pdu_to_resend, false); adaptive = false
   :: !is_new && P.held ->
     P.tx_nb++;
     if
@@ -151,7 +170,7 @@ inline mac() {
   adaptive = grant[0].valid && !is_new;
   if
   :: is_new -> P.tx_nb = 0; P.irv = 0; P.nack = true; P.held = true; P.used = true; P.ndi = grant[0].ndi
-  :: adaptive -> CHECK(same_pdu, P.held); P.tx_nb++; P.irv = IRV_OF(grant[0].rv); P.nack = true
+  :: adaptive -> CHECK(pdu_to_resend, P.held); P.tx_nb++; P.irv = IRV_OF(grant[0].rv); P.nack = true
   :: !grant[0].valid && P.held -> P.tx_nb++
   :: else
   fi;
@@ -161,9 +180,11 @@ inline mac() {
 #endif
 
 inline observe() {
+  CHECK(same_pdu, !is_new || !kept_ndi || P.occasions >= limit);
+  CHECK(quiet_in_gap, !sends || !gap);
   if
   :: is_new -> P.sent = 0; P.occasions = 0; P.due_rv = 0
-  :: adaptive && (sends || P.irv == IRV_OF(grant[0].rv)) -> P.due_rv = grant[0].rv
+  :: adaptive -> P.due_rv = grant[0].rv
   :: else
   fi;
   CHECK(silent_after_ack, !sends || grant[0].valid || !P.acked);
@@ -189,13 +210,23 @@ inline occasion() {
   fi;
 #endif
   d_step {
-    mac();
-    observe();
-#ifdef STATES
+#ifdef STEPS
     c_code {
       if (now.turn == 0) {
-        struct Process *q = &now.process[0];
-        printf("state %d %d %d %d %d %d %d\n", now.limit, q->held, q->used, q->ndi, q->tx_nb, q->irv, q->nack);
+        struct Grant *g = &now.grant[0];
+        show("\nstep", &now.process[0]);
+        printf(" %d %d %d %d %d", now.limit, g->valid, g->ndi, g->rv, now.gap);
+      }
+    };
+#endif
+    kept_ndi = P.used && grant[0].ndi == P.ndi;
+    mac();
+    observe();
+#ifdef STEPS
+    c_code {
+      if (now.turn == 0) {
+        show("", &now.process[0]);
+        printf(" %d %d\n", now.sends, now.rv);
       }
     };
 #endif
@@ -212,7 +243,7 @@ inline tick() {
   awaited[14] = 0; awaited[15] = 0;
   subframe = (subframe + 1) % PERIOD;
   i = 0; p = 0; bits = 0; ahead = 0; ndi = 0; ack = 0; rv = 0;
-  gap = 0; feedback_gap = 0; is_new = 0; adaptive = 0; sends = 0
+  gap = 0; feedback_gap = 0; kept_ndi = 0; is_new = 0; adaptive = 0; sends = 0
 }
 
 active proctype air() {
