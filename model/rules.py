@@ -37,14 +37,18 @@ def rule_on(edition: Edition, decision: Decision[Facts, Outcome], facts: Facts) 
     """Ask every clause of a decision."""
     answers: dict[Clause, Any] = {}
     cells: list[tuple[str, Key]] = []
+    tables = Tables(edition.tables)
     for clause in edition.in_force[decision.id]:
         if clause.default and answers:
             continue
-        tables = Tables(edition.tables)
         outcome = clause.rule(facts, tables)
         if outcome is not None:
             answers[clause] = outcome
             cells += tables.reads
+        tables.reads.clear()
+    if len(answers) == 1:
+        [(clause, outcome)] = answers.items()
+        return Ruling(decision, facts, outcome, (clause.id,), (), tuple(cells), None)
     silenced = {other for clause in answers for other in clause.overrides}
     standing = {clause.id: outcome for clause, outcome in answers.items() if clause.id not in silenced}
     if not standing:
@@ -64,7 +68,7 @@ class Memo(dict[tuple[Hashable, ...], Explained[T]]):
         self._rules, self._function = rules, function
 
     def __missing__(self, arguments: tuple[Hashable, ...]) -> Explained[T]:
-        if len(self) > MOST_REMEMBERED:
+        if len(self) > self._rules.capacity:
             self.clear()
         self[arguments] = known = self._rules.logged(self._function, arguments)
         return known
@@ -75,6 +79,8 @@ class Rules:
 
     def __init__(self, edition: Edition) -> None:
         self.edition = edition
+        self.capacity = MOST_REMEMBERED
+        """The size at which a memo starts afresh."""
         self._rulings: dict[Hashable, Ruling] = {}
         self._memos: dict[Hashable, Memo[Any]] = {}
         self._log: list[Ruling] | None = None
