@@ -32,13 +32,15 @@ _PLACING_FIELDS |= {"i_phich", "tb", "ack", "ul_delay", "repetitions"}
 _DOUBTFUL = {"dci", "phich", "rar", "pusch", "pdsch", "channel_busy", "eimta", "trigger_b", "reconfigure"}
 
 
+def plain_name(entry: str) -> str:
+    """An entry of `unknown` by its short name: `ndi` for `dci.ndi`, `gap` for `gap.offset`."""
+    first, *rest = entry.removeprefix("config.").split(".")
+    return first if first in ("gap", "sps", "ce", "prach") or not rest else rest[-1]
+
+
 def unknown_names(header: Header) -> frozenset[str]:
-    """The header's `unknown`, with `dci.ndi` as `ndi`, `gap.offset` as `gap` and `cells.0.n_prb` as `n_prb`."""
-    names = set()
-    for entry in header.unknown:
-        first, *rest = entry.removeprefix("config.").split(".")
-        names.add(first if first in ("gap", "sps", "ce", "prach") or not rest else rest[-1])
-    return frozenset(names)
+    """The header's `unknown`, by short names."""
+    return frozenset(map(plain_name, header.unknown))
 
 
 class Doubts:

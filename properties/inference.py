@@ -15,7 +15,7 @@ from harqcheck.model.errors import InputError
 from harqcheck.model.legality import check_config
 from harqcheck.model.tables import MOST_REPETITIONS
 from harqcheck.model.trace import Header
-from harqcheck.properties.doubts import unknown_names
+from harqcheck.properties.doubts import plain_name, unknown_names
 from harqcheck.properties.ledger import Item
 from harqcheck.properties.verdict import Inference, Verdict
 
@@ -23,6 +23,7 @@ SAMPLE = 1_500
 """Candidates are ranked on this many events around the first violation."""
 FINALISTS = 3
 MOST_ROUNDS = 8
+ENOUGH_FAULTS, ENOUGH_PUSCH = 3, 20
 _BATCH = 64
 
 
@@ -46,19 +47,17 @@ class Candidate(NamedTuple):
 
 
 def best_verdict(
-    header: Header, read: Callable[[], Iterable[Item]], make: Callable[[Header], Judge]
+    header: Header,
+    read: Callable[[], Iterable[Item]],
+    make: Callable[[Header], Judge],
+    unlikely: frozenset[str],
 ) -> Verdict:
     """Start from the header's values, and change one unknown key at a time while that explains more."""
-    unknown = unknown_names(header)
-    if next(_candidates(header.config, unknown), None) is None:
-        judge = make(header)
-        judge.run(read())
-        return judge.finish()
-    search = _Search(read, make)
+    unknown, search = unknown_names(header), _Search(read, make)
     header, best = search.first_legal(header, unknown)
     inferred: dict[str, Inference] = {}
     for _ in range(MOST_ROUNDS):
-        found = search.improve(header, unknown, best) if best.violations else None
+        found = search.improve(header, unknown | unlikely, best) if best.violations else None
         if found is None:
             break
         candidate, better = found
@@ -67,9 +66,20 @@ def best_verdict(
         gained = best.faults - better.faults
         if earlier := inferred.get(candidate.key):
             first, gained = earlier.first, earlier.explains + gained
-        inferred[candidate.key] = Inference(candidate.key, _spelt(candidate.value), gained, first)
-        header, best = replace(header, config=candidate.config), better
+        name = "duplex" if candidate.key.endswith("tdd_config") else plain_name(candidate.key)
+        taken = name not in unlikely or name in unknown or _convincing(name, gained, better)
+        inferred[candidate.key] = Inference(candidate.key, _spelt(candidate.value), gained, first, taken)
+        if taken:
+            header, best = replace(header, config=candidate.config), better
+        else:
+            unlikely -= {name}
     return best._replace(inferred=tuple(inferred.values()))
+
+
+def _convincing(key: str, gained: int, verdict: Verdict) -> bool:
+    """Whether a fit is more than chance. Among a few PUSCH, some gap pattern explains any one that is missing."""
+    clean = not verdict.violations and (key not in ("gap", "sps", "prach") or verdict.pusch >= ENOUGH_PUSCH)
+    return (gained >= ENOUGH_FAULTS and gained >= verdict.faults) or clean
 
 
 class _Search(NamedTuple):
@@ -108,6 +118,8 @@ class _Search(NamedTuple):
         self, header: Header, unknown: frozenset[str], best: Verdict
     ) -> tuple[Candidate, Verdict] | None:
         """One change of a key that leaves fewer faults."""
+        if next(_candidates(header.config, unknown), None) is None:
+            return None
         for part, items in self._samples(header, best):
             baseline = self.attempt(part, items, None)
             bar = baseline.faults if baseline else 0

@@ -1,6 +1,6 @@
 """Holds a recording against the model, event by event. It is the checker's core and the fuzzer's oracle."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from harqcheck.model import events as ev
@@ -36,10 +36,16 @@ def check_trace(trace: Trace, edition: Edition | None = None) -> Verdict:
 
 
 def check_events(
-    header: Header, read: Callable[[], Iterable[Item]], edition: Edition | None = None
+    header: Header,
+    read: Callable[[], Iterable[Item]],
+    edition: Edition | None = None,
+    unlikely: Collection[str] = (),
 ) -> Verdict:
-    """Judge a recording as a stream. It is read again to try other values of unknown configuration keys."""
-    return best_verdict(header, read, lambda candidate: Monitor(candidate, edition))
+    """Judge a recording as a stream. It is read again to try other values of unknown configuration keys.
+
+    The keys in `unlikely` are not known either, but are changed only on good evidence.
+    """
+    return best_verdict(header, read, lambda candidate: Monitor(candidate, edition), frozenset(unlikely))
 
 
 class Monitor:

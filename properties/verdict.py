@@ -57,6 +57,8 @@ class Inference(NamedTuple):
     """How many more violations there are without it."""
     first: Violation
     """The first of those."""
+    taken: bool = True
+    """False for an unlikely value with too little behind it. The violations then stand."""
 
 
 class Verdict(NamedTuple):

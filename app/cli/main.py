@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from harqcheck.cli import fuzz, replay, show, simulate, suite
+from harqcheck.cli import check, fuzz, replay, show, simulate, suite
 from harqcheck.model.errors import InputError
 from harqcheck.report.text import printable
 
@@ -19,6 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(simulate.simulate)
+app.command()(check.check)
 app.command()(fuzz.fuzz)
 app.command()(replay.replay)
 app.command()(suite.suite)

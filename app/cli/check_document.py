@@ -1,0 +1,269 @@
+"""The results of `check` as documents, for the terminal, JUnit and HTML."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from msgspec import structs
+
+from harqcheck.cli.check_json import nack_rate
+from harqcheck.logs.checking import Fault, Result
+from harqcheck.model.errors import InputError
+from harqcheck.model.events import Pusch, sfn_subframe
+from harqcheck.model.points import OpenPoint, slug
+from harqcheck.model.trace import Header, Trace
+from harqcheck.properties.blame import span
+from harqcheck.properties.doubts import plain_name
+from harqcheck.properties.verdict import Counts, Inference, Violation
+from harqcheck.report.document import Document, Entry, Figure, Interval, Mark
+
+UES_ON_A_SCREEN = 20
+PLACES_LISTED = 12
+DRAWN_OF_A_KIND = 10
+_PARTIES = {"ue": "UE", "enb": "eNB"}
+_UNJUDGED = {
+    "history": "the state at the start",
+    "dci": "grants, so any PUSCH that some grant would explain is accepted",
+    "phich": "feedback, so a missing retransmission passes",
+    "pusch": "some PUSCH, so a missing one passes",
+    "rar": "random access",
+    "ndi": "the NDI",
+    "mcs": "the MCS",
+    "csi": "CSI reports",
+    "n_prb": "the cell's width",
+    "mac_reset": "MAC resets",
+    "ra_done": "the end of random access",
+    "reconfigure": "when the limit changed",
+}
+
+
+def document_of(result: Result, traces: Sequence[Path] = (), *, whole: bool = False) -> Document:
+    """One file. Unless `whole`, each kind of violation is drawn once, and a long list of UEs is cut."""
+    entries = [entry for faults in _by_kind(result) for entry in _violations(result, faults, whole)]
+    entries += [_inference(ue, inference) for ue, inference in result.inferred[:UES_ON_A_SCREEN]]
+    entries += [
+        _open_point(point, result)
+        for point in {p.id: p for p in reversed(result.open)}.values()
+        if point.kind != "enb"
+    ]
+    summary = [*_summary(result, whole), *(("trace", str(path)) for path in traces)]
+    title = f"{'PASS' if result.passed else 'FAIL'}  {result.file}"
+    activity = {
+        name: tuple(_interval(*each) for each in intervals) for name, intervals in result.activity.items()
+    }
+    busiest = sorted(activity, key=lambda name: -sum(result.counts[name]))[:UES_ON_A_SCREEN]
+    return Document(
+        title, tuple(summary), tuple(entries), activity={name: activity[name] for name in busiest}
+    )
+
+
+def cases_of(outcomes: Sequence[Result | InputError]) -> Document:
+    """A test case for each file that passes or cannot be judged, and for each kind of violation in the others."""
+    entries: list[Entry] = []
+    for outcome in outcomes:
+        if isinstance(outcome, InputError):
+            entries.append(_unjudged(outcome))
+            continue
+        document = document_of(outcome)
+        failures = [entry for entry in document.entries if entry.verdict == "fail"]
+        entries += [replace(entry, id=f"{outcome.file}: {entry.id}") for entry in failures]
+        if not failures:
+            remarks = "\n".join(entry.title for entry in document.entries)
+            entries.append(
+                Entry(outcome.file, outcome.file, "pass", "check", text=remarks, details=document.summary)
+            )
+    return Document("harqcheck check", entries=tuple(entries))
+
+
+def page_of(outcomes: Sequence[Result | InputError]) -> Document:
+    """All files on one page."""
+    if len(outcomes) == 1 and isinstance(outcomes[0], Result):
+        return document_of(outcomes[0], whole=True)
+    summary, entries, activity = [], [], {}
+    for number, outcome in enumerate(outcomes, 1):
+        if isinstance(outcome, InputError):
+            summary.append((outcome.source or "", "could not be judged"))
+            entries.append(_unjudged(outcome))
+            continue
+        document = document_of(outcome, whole=True)
+        summary.append((outcome.file, f"{'pass' if outcome.passed else 'fail'}: {_tally(outcome)}"))
+        entries.append(
+            Entry(f"{number}", outcome.file, "pass" if outcome.passed else "info", details=document.summary)
+        )
+        entries += [
+            replace(e, id=f"{number}/{e.id}", title=f"{outcome.file}: {e.title}") for e in document.entries
+        ]
+        activity |= {f"{outcome.file}: {name}": each for name, each in document.activity.items()}
+    return Document("harqcheck check", tuple(summary), tuple(entries), activity=activity)
+
+
+def _unjudged(error: InputError) -> Entry:
+    return Entry(error.source or "", str(error), "unknown", "check")
+
+
+def _interval(t: int, counts: Counts) -> Interval:
+    return Interval(t, counts.new, counts.retransmissions, counts.acks, counts.nacks)
+
+
+def _several(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _total(faults: Sequence[Fault]) -> int:
+    return sum(1 + fault.violation.repeats for fault in faults)
+
+
+def _tally(result: Result) -> str:
+    faults = _several(_total(result.faults), "violation") if result.faults else "no violation"
+    return f"{result.pusch:,} PUSCH, {faults}"
+
+
+def _place(violation: Violation) -> str:
+    line = "" if violation.line is None else f", line {violation.line}"
+    return f"{sfn_subframe(violation.t)} (t={violation.t}{line})"
+
+
+def _by_kind(result: Result) -> list[list[Fault]]:
+    groups: dict[tuple[str, str, str], list[Fault]] = {}
+    for fault in result.faults:
+        groups.setdefault((fault.violation.party, fault.violation.kind, fault.violation.clause), []).append(
+            fault
+        )
+    return list(groups.values())
+
+
+def _summary(result: Result, whole: bool) -> Iterator[tuple[str, str]]:
+    yield result.format, _tally(result)
+    for faults in _by_kind(result):
+        first = faults[0].violation
+        yield (
+            f"{_PARTIES[first.party]} at fault",
+            f"{first.kind} ×{_total(faults):,}, first at {_place(first)}",
+        )
+    names = list(result.counts)
+    if len(names) > UES_ON_A_SCREEN and not whole:
+        at_fault = {fault.ue for fault in result.faults}
+        names = sorted(names, key=lambda name: (name not in at_fault, -sum(result.counts[name])))[
+            :UES_ON_A_SCREEN
+        ]
+    yield from ((name, _counted(result.counts[name])) for name in names)
+    if len(names) < len(result.counts):
+        yield "other UEs", f"{len(result.counts) - len(names):,}, listed by --json and --html"
+    if result.shown:
+        yield "from the log", "; ".join(f"{key} = {text}" for key, text in result.shown.items())
+    assumed = {name: _value(name, header) for name, header in result.unknown.items()}
+    if any(assumed.values()):
+        listed = "; ".join(f"{name} = {value}" for name, value in assumed.items() if value)
+        yield "assumed", f"{listed}. The recording does not show this; give the real values with --set."
+    if lacking := [_UNJUDGED.get(name, name) for name, value in assumed.items() if not value]:
+        yield "not recorded", "; ".join(lacking)
+    yield from (("note", note) for note in result.notes)
+
+
+def _value(name: str, header: Header) -> str | None:
+    """What an unknown configuration key was taken to be; None for anything else."""
+    key, config = plain_name(name), header.config
+    holder = config if key in config.__struct_fields__ else config.cells[0]
+    if key not in holder.__struct_fields__ or key in ("n_prb", "cells"):
+        return None
+    value = getattr(holder, key)
+    if hasattr(value, "__struct_fields__"):
+        return ", ".join(f"{field} {item}" for field, item in structs.asdict(value).items() if item)
+    return str(value).lower()
+
+
+def _counted(counts: Counts) -> str:
+    parts = [
+        f"{counts.new:,} new",
+        f"{counts.adaptive:,} adaptive and {counts.non_adaptive:,} non-adaptive retransmissions",
+    ]
+    if counts.other_retransmissions:
+        parts.append(f"{counts.other_retransmissions:,} retransmissions of either kind")
+    if counts.unclassified:
+        parts.append(f"{counts.unclassified:,} unclassified")
+    rate = nack_rate(counts)
+    parts.append("no feedback recorded" if rate is None else f"NACK rate {rate:.1%}")
+    return ", ".join([*parts, f"{counts.dropped:,} dropped at the limit"])
+
+
+def _violations(result: Result, faults: list[Fault], whole: bool) -> Iterator[Entry]:
+    first = faults[0].violation
+    name = f"{first.party}/{first.kind}/{slug(first.clause.partition('(')[2] or first.clause)}"
+    drawn = faults[: DRAWN_OF_A_KIND if whole else 1]
+    for number, fault in enumerate(drawn, 1):
+        violation = fault.violation
+        details = [
+            ("at", f"{_place(violation)}, {fault.ue}{f', cell {violation.cell}' * (violation.cell > 0)}")
+        ]
+        if violation.expected is not None or violation.observed is not None:
+            details += [
+                ("expected", _described(violation.expected)),
+                ("observed", _described(violation.observed)),
+            ]
+        if violation.repeats:
+            details.append(("repeats", f"{violation.repeats:,} more of the same follow from here"))
+        if fault is drawn[-1] and (later := faults[len(drawn) :]):
+            more = f", and {len(later) - PLACES_LISTED:,} more" * (len(later) > PLACES_LISTED)
+            details.append(
+                ("also at", ", ".join(_place(each.violation) for each in later[:PLACES_LISTED]) + more)
+            )
+        yield Entry(
+            name if number == 1 else f"{name}/{number}",
+            f"{_PARTIES[violation.party]} at fault: {violation.message}",
+            "fail",
+            violation.kind,
+            clauses=(violation.clause,),
+            details=tuple(details),
+            figures=(_figure(fault),),
+        )
+
+
+def _described(pusch: Pusch | None) -> str:
+    if pusch is None:
+        return "no PUSCH"
+    facts = [
+        "CSI only"
+        if pusch.pdu is None
+        else f"PDU {pusch.pdu!r:.60}"
+        if isinstance(pusch.pdu, int | float | str)
+        else "",
+        "" if pusch.rv is None else f"RV {pusch.rv}",
+        "" if pusch.prb is None else span(pusch.prb),
+        "" if pusch.tbs is None else f"{pusch.tbs} bytes",
+        "" if pusch.harq_id is None else f"process {pusch.harq_id}",
+        "" if pusch.layers is None else _several(pusch.layers, "layer"),
+        "second block" * pusch.tb,
+        "with CSI" * (pusch.csi and pusch.pdu is not None),
+    ]
+    return f"PUSCH in {sfn_subframe(pusch.t)}: {', '.join(filter(None, facts))}".removesuffix(": ")
+
+
+def _figure(fault: Fault) -> Figure:
+    violation = fault.violation
+    seen = (
+        () if violation.observed is None or violation.observed in violation.history else (violation.observed,)
+    )
+    events = sorted((*violation.history, *seen), key=lambda event: event.t)
+    last = max([violation.t, *(event.t for event in events)])
+    first = min([violation.t, *(event.t for event in events)])
+    header = structs.replace(fault.header, start=first, end=last, unknown=("history",), note=None)
+    mark = Mark(violation.t, violation.message, violation.cell, violation.expected, violation.observed)
+    return Figure(Trace(header, tuple(events)), "The earlier events of the process", (mark,))
+
+
+def _inference(ue: str, inference: Inference) -> Entry:
+    key, value, explains, first, taken = inference
+    count = _several(explains, "violation")
+    if taken:
+        title = f"{ue}: inferred {key} = {value}, which explains away {count}"
+        text = f"If that is not the real value, give it with --set. The first would be at {_place(first)}: {first.message}."
+    else:
+        title = f"{ue}: {key} = {value} would explain away {count}, but may fit by chance"
+        text = f"If that is the real value, give it with --set. The first is at {_place(first)}."
+    return Entry(f"inferred/{slug(ue)}/{key}/{first.t}", title, "info", "inferred", text=text)
+
+
+def _open_point(point: OpenPoint, result: Result) -> Entry:
+    met = f"{_several(result.open_counts[point.id], 'time')}, first at {sfn_subframe(point.t)} (t={point.t})"
+    title = f"Any behaviour was accepted here: {point.message}"
+    return Entry(point.id, title, "open", point.kind, clauses=point.clauses, details=(("met", met),))

@@ -1,0 +1,65 @@
+"""What `check --json` prints."""
+
+from typing import Any
+
+from harqcheck.logs.checking import Fault, Result
+from harqcheck.model.codec import event_dict
+from harqcheck.model.events import sfn_subframe
+from harqcheck.properties.verdict import Counts, Inference
+
+
+def nack_rate(counts: Counts) -> float | None:
+    """The share of NACK in the feedback that was recorded."""
+    return counts.nacks / (counts.acks + counts.nacks) if counts.acks + counts.nacks else None
+
+
+def as_plain(result: Result) -> dict[str, Any]:
+    """One file's result as JSON data."""
+    return {
+        "file": result.file,
+        "format": result.format,
+        "verdict": "pass" if result.passed else "fail",
+        "checked": {"pusch": result.pusch},
+        "violations": [_violation(fault) for fault in result.faults],
+        "open": [
+            {
+                "t": point.t,
+                "cell": point.cell,
+                "id": point.id,
+                "clauses": point.clauses,
+                "message": point.message,
+            }
+            for point in result.open
+        ],
+        "ues": [
+            {"name": name, **counts._asdict(), "nack_rate": nack_rate(counts)}
+            for name, counts in result.counts.items()
+        ],
+        "shown": result.shown,
+        "inferred": [_inference(ue, inference) for ue, inference in result.inferred],
+        "unknown": list(result.unknown),
+        "notes": result.notes,
+    }
+
+
+def _violation(fault: Fault) -> dict[str, Any]:
+    violation = fault.violation
+    return {
+        "t": violation.t,
+        "sfn": sfn_subframe(violation.t),
+        "line": violation.line,
+        "ue": fault.ue,
+        "cell": violation.cell,
+        "party": violation.party,
+        "kind": violation.kind,
+        "clause": violation.clause,
+        "message": violation.message,
+        "expected": violation.expected and event_dict(violation.expected),
+        "observed": violation.observed and event_dict(violation.observed),
+        "repeats": violation.repeats,
+    }
+
+
+def _inference(ue: str, inference: Inference) -> dict[str, Any]:
+    key, value, explains, first, taken = inference
+    return {"ue": ue, "key": key, "value": value, "explains": explains, "t": first.t, "taken": taken}

@@ -1,0 +1,77 @@
+"""An event's fields, as people and spreadsheets write them in a table."""
+
+import re
+from typing import Any
+
+from harqcheck.logs.settings import parse_strictly
+from harqcheck.model.errors import InputError, brief
+
+_FLAGS = {"ack", "csi", "release", "trigger_a", "crc", "ccch", "contention_free", "available"}
+_WORDS = {"rnti", "channel", "search_space"}
+_LISTS = {"ndi", "mcs", "rv"}
+_TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0", "ack", "ok", "pass"), True)
+_TRUTH |= dict.fromkeys(("false", "no", "n", "0", "0.0", "nack", "ko", "nok", "fail"), False)
+_BLANKS = {"-", "n/a", "na", "nan", "#n/a"}
+_NULLS = {"null", "none"}
+_WHOLE = re.compile(r"\+?([0-9]{1,18})(?:[.,]0{1,2})?")
+_PAIR = re.compile(r"[\[(]? *([0-9]{1,3}) *[,; +] *([0-9]{1,3}) *[\])]?")
+_SEPARATORS = re.compile(r"[\s-]+")
+
+
+def column_name(text: str) -> str:
+    """A heading or an event's name, whatever its case and spacing."""
+    return _SEPARATORS.sub("_", text.strip().lower())
+
+
+def whole_number(name: str, text: str) -> int:
+    """A number, perhaps with the decimal zero that a spreadsheet adds."""
+    match = _WHOLE.fullmatch(text)
+    if match is None:
+        raise InputError(
+            f"{name} cannot be {brief(text)}; write a whole number in digits, with no separators"
+        )
+    return int(match[1])
+
+
+def event_fields(row: dict[str, str]) -> dict[str, Any]:
+    """The filled columns of a row, as the values of a trace."""
+    fields = {
+        name: _value(name, text)
+        for name, text in row.items()
+        if text.lower() not in _BLANKS and (name == "pdu" or text.lower() not in _NULLS)
+    }
+    first, count = fields.pop("prb_first", None), fields.pop("prb_count", None)
+    if (first is None) != (count is None):
+        raise InputError("prb_first and prb_count go together")
+    if first is not None and fields.setdefault("prb", [first, count]) != [first, count]:
+        raise InputError("prb disagrees with prb_first and prb_count")
+    return fields
+
+
+def _value(name: str, text: str) -> Any:
+    lower = text.lower()
+    if name in _FLAGS:
+        if lower not in _TRUTH:
+            raise InputError(f"{name} cannot be {brief(text)}; write true or false, or 1 or 0")
+        return _TRUTH[lower]
+    if name in _WORDS:
+        return lower.removesuffix("-rnti")
+    if name == "pdu":
+        return None if lower in _NULLS else int(whole[1]) if (whole := _WHOLE.fullmatch(text)) else text
+    if name == "format":
+        return text.upper().removesuffix(".0")
+    if name == "ul_index":
+        # A spreadsheet takes the two bits for a number, and drops a leading zero.
+        return text.removesuffix(".0").zfill(2)
+    if name == "prb":
+        if (pair := _PAIR.fullmatch(text)) is None:
+            raise InputError(
+                f'prb cannot be {brief(text)}; write the first PRB and the count, as in "2 3" or "[2, 3]"'
+            )
+        return [int(pair[1]), int(pair[2])]
+    if name in _LISTS and text.startswith("["):
+        try:
+            return parse_strictly(lower.replace(";", ",").replace("none", "null"))
+        except InputError:
+            raise InputError(f"{name} cannot be {brief(text)}; write a list such as [1, null]") from None
+    return whole_number(name, text)

@@ -1,0 +1,39 @@
+"""What a reader makes of a file."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from harqcheck.model.trace import Header
+from harqcheck.properties.ledger import Item
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One unbroken stretch of one UE. Stretches with the same `name` are summed up together.
+
+    `read` gives the events in order of time, each with its line, as often as it is called.
+    """
+
+    name: str
+    header: Header
+    read: Callable[[], Iterable[Item]]
+    unlikely: tuple[str, ...] = ()
+    """Configuration keys that the log does not show, but that seldom differ from the header's values."""
+
+
+@dataclass
+class Log:
+    """A file's recordings, whose headers hold what the log shows of the configuration."""
+
+    format: str
+    recordings: Iterable[Recording]
+    advice: str
+    """What to log, for when there is nothing to judge."""
+    pusch: int | None = None
+    """How many PUSCH the file has, where some may lie outside every recording."""
+    shown: dict[str, str] = field(default_factory=dict)
+    """The configuration that was read from the log, with its evidence."""
+    notes: list[str] = field(default_factory=list)
+    """What was skipped or assumed."""
+    settled: bool = False
+    """The user's settings are in the headers already."""
