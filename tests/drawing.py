@@ -25,7 +25,7 @@ def answered(*events, **config):
 
 
 def partial(trace, *unknown):
-    return Trace(replace(trace.header, unknown=unknown or ("history",)), trace.events)
+    return Trace(replace(trace.header, unknown=unknown or ("max_harq_tx",)), trace.events)
 
 
 def repeated(count, **config):

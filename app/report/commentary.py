@@ -15,8 +15,8 @@ from harqcheck.model.events import Event, Pdu, Pusch
 from harqcheck.model.lanes import Seat
 from harqcheck.model.points import OpenPoint
 from harqcheck.model.terms import Claim, Fate
-from harqcheck.model.trace import Trace
 from harqcheck.model.ue import Turn, Ue
+from harqcheck.report.document import Figure, Mark
 
 MOST_TURNS = 30_000
 MOST_STRIDES = 100
@@ -24,6 +24,8 @@ STRIDE = 10_000
 LEAD_IN = 100
 """Explaining starts this long before the span, to take in the grants of its first PUSCH."""
 
+_NO_INPUTS = {"history", "pdu", "tbs", "crc", "tx_nb", "csi", "n_prb"}
+"""What a recording may lack and still be explained."""
 _RIVALS = {
     Claim.PRACH: "PRACH",
     Claim.PDSCH: "PDSCH",
@@ -64,13 +66,16 @@ class Commentary(NamedTuple):
     points: Sequence[OpenPoint] = ()
 
 
-def comment_on(trace: Trace, edition: Edition, first: int, last: int, sent: Sequence[Pusch]) -> Commentary:
-    """Nothing is said of a partial recording, nor of a process from where it parts with the model."""
-    if trace.header.unknown:
+def comment_on(figure: Figure, edition: Edition, first: int, last: int, sent: Sequence[Pusch]) -> Commentary:
+    """Nothing is said of a process from where it parts with the model, nor of a recording with holes.
+
+    One that only starts late is explained from each process's first new transmission.
+    """
+    header, events = figure.trace
+    if {name.rpartition(".")[2] for name in header.unknown} - _NO_INPUTS:
         return Commentary()
     turns: list[tuple[Turn, int]] = []
-    ue = Ue(trace.header.config, edition)
-    events, when = trace.events, attrgetter("t")
+    ue, when = Ue(header.config, edition), attrgetter("t")
     start = bisect_left(events, first - LEAD_IN, key=when)
     try:
         _run(ue, events[:start], first - LEAD_IN - 1, turns)
@@ -78,8 +83,22 @@ def comment_on(trace: Trace, edition: Edition, first: int, last: int, sent: Sequ
         _run(ue, events[start : bisect_left(events, last + 1, key=when)], last, turns)
     except InputError:
         return Commentary()
-    points = [point for point in dict.fromkeys(ue.points) if first <= point.t <= last]
-    return Commentary(_borne_out([pair for pair in turns if pair[0].slot.t >= first], sent), points)
+    late = "history" in header.unknown
+    comments = _borne_out([pair for pair in turns if pair[0].slot.t >= first], sent, late)
+    if late:
+        return Commentary(_as_the_marks_expect(comments, figure.marks))
+    return Commentary(comments, [point for point in dict.fromkeys(ue.points) if first <= point.t <= last])
+
+
+def _as_the_marks_expect(comments: list[Comment], marks: Sequence[Mark]) -> list[Comment]:
+    """Whoever set a mark saw more than this excerpt. Keep only the processes that expect the same there."""
+    judged = {(mark.t, mark.cell): mark.expected for mark in marks if mark.expected or mark.observed}
+    misled = set()
+    for turn, *_ in comments:
+        place, own = (turn.slot.t, turn.slot.seat.lane.index), turn.pusch if turn.step.on_air else None
+        if place in judged and not _alike(own, judged[place]):
+            misled.add(turn.slot.seat)
+    return [comment for comment in comments if comment.turn.slot.seat not in misled]
 
 
 def _run(ue: Ue, events: Sequence[Event], until: int, turns: Sequence[object]) -> None:
@@ -95,14 +114,14 @@ def _run(ue: Ue, events: Sequence[Event], until: int, turns: Sequence[object]) -
             raise InputError("too long to explain")
 
 
-def _borne_out(turns: list[tuple[Turn, int]], sent: Sequence[Pusch]) -> list[Comment]:
+def _borne_out(turns: list[tuple[Turn, int]], sent: Sequence[Pusch], late: bool) -> list[Comment]:
     unclaimed: dict[tuple[int, int, int], list[Pusch]] = {}
     for pusch in sent:
         if pusch.pdu is not None:
             unclaimed.setdefault((pusch.t, pusch.cell, pusch.tb), []).append(pusch)
     names: dict[int, Pdu | UnsetType] = {}
     latest: dict[Seat, Pdu] = {}
-    astray: set[Seat] = set()
+    astray = {turn.slot.seat for turn, _ in turns if late}
     reasons: dict[object, str] = {}
     comments = []
     for turn, pdu in sorted(turns, key=lambda pair: (pair[0].slot.t, not pair[0].step.on_air)):
@@ -111,31 +130,33 @@ def _borne_out(turns: list[tuple[Turn, int]], sent: Sequence[Pusch]) -> list[Com
         fitting = [
             pusch for pusch in there if not seat.lane.asynchronous or pusch.harq_id in (None, seat.number)
         ]
-        seen = next(
-            (pusch for pusch in fitting if own and _alike(own, pusch)), fitting[0] if fitting else None
-        )
-        agrees = _alike(own, seen) if own and seen else own is seen
+        seen = next((pusch for pusch in fitting if _alike(own, pusch)), fitting[0] if fitting else None)
+        agrees = _alike(own, seen)
         if seen is not None:
             there.remove(seen)
             if agrees and seen.pdu is not None and seen.pdu is not UNSET:
                 stale = turn.step.new and pdu not in names and latest.get(seat) == seen.pdu
                 agrees = not stale and names.setdefault(pdu, seen.pdu) == seen.pdu
                 latest[seat] = seen.pdu
-        if agrees and turn.step.new:
+        # A grant that signals another RV was meant for a PDU from before the start.
+        meant_as_new = seat.lane.asynchronous or turn.slot.signal.rv == 0 or not late
+        if agrees and turn.step.new and meant_as_new:
             astray.discard(seat)
         if seat not in astray:
             comments.append((turn, seen, agrees, pdu, _drop_reason(turn, reasons)))
         if not agrees:
             astray.add(seat)
     # A PDU that never went on the air has a name only where the trace numbers them as the model does.
-    same = bool(names) and all(own == theirs for own, theirs in names.items())
+    same = bool(names) and not late and all(own == theirs for own, theirs in names.items())
     return [
         Comment(turn, seen, agrees, names.get(pdu, pdu if same and pdu else UNSET), drop)
         for turn, seen, agrees, pdu, drop in comments
     ]
 
 
-def _alike(own: Pusch, seen: Pusch) -> bool:
+def _alike(own: Pusch | None, seen: Pusch | None) -> bool:
+    if own is None or seen is None:
+        return own is seen
     return seen.rv in (None, own.rv) and seen.prb in (None, own.prb)
 
 

@@ -35,7 +35,7 @@ def lay_out(figure: Figure, most_columns: int = MOST_COLUMNS) -> Diagram:
     first, last, events = _span(figure, *(figure.span or whole))
     marks = [mark for mark in figure.marks if first <= mark.t <= last]
     sent = [event for event in events if isinstance(event, Pusch)]
-    comments, points = comment_on(figure.trace, edition, first, last, sent)
+    comments, points = comment_on(figure, edition, first, last, sent)
     built = Items(figure, Placing(config, rules_of(edition), events), comments)
     for event in events:
         built.add_event(event)
@@ -59,8 +59,7 @@ def lay_out(figure: Figure, most_columns: int = MOST_COLUMNS) -> Diagram:
         notes.append(Note(printable(f"PDU {', '.join(stand_ins[:MOST_STAND_INS])}{more}.")))
     if first > whole[0] or last < whole[1]:
         notes.append(Note(f"This is t={first} to {last} of a trace that runs from {whole[0]} to {whole[1]}."))
-    if header.unknown:
-        notes.append(Note(printable(f"Not recorded: {', '.join(header.unknown)}.")))
+    notes += _unknown_notes(header.unknown, any(item.turn for item in items))
     cells = [CellView(labels.cell_name(cell), cell.tdd_config) for cell in config.cells]
     strips = _strips(config, [column.first for column in columns if not column.folded], events)
     names = _names(config, items)
@@ -111,6 +110,14 @@ def _pointers(marks: Sequence[Mark], points: Sequence[OpenPoint]) -> Iterator[No
 def _drop_notes(items: list[Item]) -> Iterator[Note]:
     for reason in dict.fromkeys(item.detail.split()[0] for item in items if item.kind == "drop"):
         yield Note(f"Dropped ({reason}): {DROP_REASONS[reason]}.")
+
+
+def _unknown_notes(unknown: Sequence[str], explained: bool) -> Iterator[Note]:
+    if "history" in unknown:
+        replayed = " What the model adds rests on these events alone, from the first new PDU on."
+        yield Note(f"Earlier events are not shown.{replayed if explained else ''}")
+    if others := [name for name in unknown if name != "history"]:
+        yield Note(printable(f"Not recorded: {', '.join(others)}."))
 
 
 def _strips(config: Config, times: list[int], events: Sequence[Event]) -> list[Strip]:

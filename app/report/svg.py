@@ -241,6 +241,8 @@ class _Sheet:
 
     def add_key(self) -> None:
         kinds = {item.kind for item in self._diagram.items}
+        if not any(item.label.startswith("#") for item in self._diagram.items):
+            kinds.discard("pusch")
         x: float = PAD
         self.y += 6
         for kind, (label, meaning) in _KEY.items():

@@ -19,6 +19,8 @@ PIPED_WIDTH = 100
 WIDEST = 160
 PROSE_WIDTH = 100
 ENTRY_COLUMNS = 100
+EXCERPT_COLUMNS = 50
+"""An excerpt starts nowhere in particular, so less of it will do."""
 _STYLES = {
     "proved": "green",
     "pass": "green",
@@ -125,9 +127,13 @@ def _entry(entry: Entry, width: int) -> Iterator[Text]:
         yield from _pairs([*(fact for fact in facts if fact[1]), *entry.details], width)
     for figure in entry.figures:
         yield Text()
-        diagram, said = lay_out(figure, ENTRY_COLUMNS), (printable(entry.title), printable(entry.text))
+        most = EXCERPT_COLUMNS if "history" in figure.trace.header.unknown else ENTRY_COLUMNS
+        diagram, said = lay_out(figure, most), printable(f"{entry.title} {entry.text}")
         diagram.notes = [
-            note._replace(text="see above") if note.text in said else note for note in diagram.notes
+            note._replace(text="see above")
+            if note.sign and len(note.text) > NARROWEST and note.text in said
+            else note
+            for note in diagram.notes
         ]
         drawn = _timeline(diagram, width - 2)
         yield from (Text("  ") + line if line else line for line in drawn.split("\n"))

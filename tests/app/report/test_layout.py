@@ -201,3 +201,18 @@ def test_an_old_pdu_sent_as_new_parts_the_process_from_the_model():
     sent = [ev.Pusch(t, pdu=1, rv=rv) for t, rv in ((4, 0), (12, 0), (20, 2))]
     items = lay_out(Figure(trace_of(grant(0), grant(8, ndi=0), *sent))).items
     assert [item.t for item in items if item.kind == "pusch" and item.turn] == [4, 12]
+
+
+def test_an_excerpt_is_explained_from_its_first_new_pdu():
+    resumed = grant(0, mcs=30), ev.Pusch(4, rv=2)
+    trace = partial(trace_of(*resumed, grant(8, ndi=0), ev.Pusch(12, rv=0), ev.Pusch(20, rv=2)), "history")
+    diagram = lay_out(Figure(trace))
+    assert [item.t for item in diagram.items if item.kind == "pusch" and item.turn] == [12, 20]
+    assert "rests on these events alone" in diagram.notes[-1].text
+
+
+@pytest.mark.parametrize(("due", "explained"), [(3, True), (1, False)])
+def test_an_excerpt_is_explained_only_if_the_model_expects_what_the_mark_does(due, explained):
+    trace = partial(shipped("rv-sticks"), "history")
+    mark = Mark(20, "wrong RV", 0, ev.Pusch(20, rv=due), trace.events[-1])
+    assert {item.turn is not None for item in lay_out(Figure(trace, marks=(mark,))).items} == {explained}
