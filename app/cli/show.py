@@ -15,7 +15,8 @@ from harqcheck.model.errors import InputError, brief
 
 if TYPE_CHECKING:
     from harqcheck.model.trace import Trace
-    from harqcheck.report.document import Figure, Mark
+    from harqcheck.properties.verdict import Verdict
+    from harqcheck.report.document import Figure
 
 
 def show(
@@ -45,6 +46,7 @@ def show(
 
     from harqcheck.logs.native import load_trace
     from harqcheck.logs.settings import Settings
+    from harqcheck.properties.monitor import check_trace
     from harqcheck.report.layout import MOST_COLUMNS, lay_out
     from harqcheck.report.terminal import print_diagram
 
@@ -55,15 +57,24 @@ def show(
         files = {suffix: path or out / f"{stem}.{suffix}" for suffix, path in files.items()}
     wanted = {suffix: path for suffix, path in files.items() if path is not None}
     _refuse_to_overwrite([Path(trace), *filter(None, [config])], list(wanted.values()))
-    figure = _figure(load_trace(trace, Settings(config, tuple(sets or ()), edition)), name)
-    figure = replace(figure, span=_span(figure, first, last), marks=_faults(figure.trace))
+    try:
+        figure = _figure(load_trace(trace, Settings(config, tuple(sets or ()), edition)), name)
+    except InputError as error:
+        if error.line == 1 and error.source != str(config) and "not valid JSON" in error.cause:
+            hint = "if this is a log, `harqcheck check --out DIR` writes it as a trace"
+            raise InputError(f"{error.cause}; {hint}", error.source, error.line) from None
+        raise
+    figure = replace(figure, span=_span(figure, first, last))
+    verdict = check_trace(figure.trace)
+    figure = _judged(figure, verdict)
     diagram = lay_out(figure)
-    _write(wanted, figure, name)
+    cut = len(diagram.columns) >= MOST_COLUMNS
+    _write(wanted, figure, name, verdict if cut else None)
     if as_json:
         print(json.dumps(diagram.as_dict() | {"simulated": figure.modelled}))
     else:
         print_diagram(diagram)
-    if len(diagram.columns) >= MOST_COLUMNS:
+    if cut:
         print("Pick another part of the trace with --from and --to.", file=sys.stderr)
 
 
@@ -98,15 +109,21 @@ def _figure(trace: "Trace", name: str) -> "Figure":
     return Figure(answered, f"{name} has no PUSCH, so the model's are drawn", modelled=True)
 
 
-def _faults(trace: "Trace") -> tuple["Mark", ...]:
-    from harqcheck.properties.monitor import check_trace
+def _judged(figure: "Figure", verdict: "Verdict") -> "Figure":
+    """With its faults marked, and under whatever configuration was inferred."""
+    from dataclasses import replace
+
+    from msgspec import structs
+
     from harqcheck.report.document import Mark
 
     party = {"ue": "UE", "enb": "eNB"}
-    return tuple(
+    marks = (
         Mark(v.t, f"{party[v.party]} fault: {v.message} [{v.clause}]", v.cell, v.expected, v.observed)
-        for v in check_trace(trace).violations
+        for v in verdict.violations
     )
+    header = structs.replace(figure.trace.header, config=verdict.config)
+    return replace(figure, trace=figure.trace._replace(header=header), marks=tuple(marks))
 
 
 def _span(figure: "Figure", first: str | None, last: str | None) -> tuple[int, int] | None:
@@ -133,10 +150,11 @@ def _subframe(option: str, text: str, earliest: int) -> int:
     raise InputError(f"{option} takes a t such as 124, or SFN.subframe from 0.0 to 1023.9, not {brief(text)}")
 
 
-def _write(files: dict[str, Path], figure: "Figure", name: str) -> None:
+def _write(files: dict[str, Path], figure: "Figure", name: str, charted: "Verdict | None") -> None:
     if not files:
         return
     from harqcheck.fuzz.files import write_text
+    from harqcheck.report.activity import intervals_of
     from harqcheck.report.document import Document, Entry
     from harqcheck.report.html import render_html
     from harqcheck.report.itf import render_itf
@@ -144,7 +162,8 @@ def _write(files: dict[str, Path], figure: "Figure", name: str) -> None:
 
     note = figure.trace.header.note
     entry = Entry("diagram", "Timing diagram", "info", figures=(figure,))
-    document = Document(name, (("note", note),) if note else (), (entry,))
+    activity = {"The whole trace": intervals_of(charted)} if charted else {}
+    document = Document(name, (("note", note),) if note else (), (entry,), activity=activity)
     renderers: dict[str, Callable[[], str]] = {
         "html": lambda: render_html(document),
         "svg": lambda: render_svg(figure),

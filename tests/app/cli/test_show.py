@@ -105,3 +105,16 @@ def test_a_fault_is_marked_with_what_was_expected():
         ("expected", "new rv0"),
     ]
     assert [(note["t"], note["text"][:8]) for note in drawn["notes"]] == [(20, "UE fault")]
+
+
+def test_a_log_is_refused_with_the_way_to_draw_it(stimuli):
+    stimuli.write_text("12:00:00.1 [PHY0] [I] [ 100] PUSCH: cc=0\n")
+    with pytest.raises(InputError, match="harqcheck check --out"):
+        show(stimuli)
+
+
+def test_a_trace_too_long_to_draw_is_also_charted_whole(stimuli, tmp_path):
+    grants = ({"t": 8 * n, "event": "dci", "ndi": n % 2, "mcs": 5, "prb": [2, 3]} for n in range(200))
+    stimuli.write_text("\n".join(map(json.dumps, [{"harqcheck": 1}, *grants])))
+    assert "of a trace that runs from 0 to 1628" in show(stimuli, "--html", tmp_path / "long.html")
+    assert "200 new, 4 retransmitted" in (tmp_path / "long.html").read_text("utf-8")

@@ -123,7 +123,7 @@ def test_coverage_and_activity_are_in_words_too(page):
     find(page, "a[href='#coverage']").click()
     WebDriverWait(page, 20).until(lambda _: texts(page, "#coverage td.number") == ["1,234", "never"])
     assert "30,000 new, 10,000 retransmitted, NACK rate 25.0%" in find(page, ".activity summary").text
-    assert len(page.find_elements("css selector", ".activity circle")) > 100
+    assert len(page.find_elements("css selector", ".activity circle")) == 100
 
 
 def test_2048_repetitions_are_a_handful_of_shapes(page):
