@@ -111,13 +111,14 @@ class Occasion(NamedTuple):
 class Belief:
     """A set of guesses. `process` stands for them all: the likeliest to want its subframe."""
 
-    __slots__ = ("full", "guesses", "moves", "process", "vague")
+    __slots__ = ("exact", "full", "guesses", "moves", "process", "vague")
 
     def __init__(self, guesses: frozenset[Guess]) -> None:
         self.guesses = sorted(guesses, key=_liveliness)
         self.process = self.guesses[0].process
         self.full = self.process.full
-        self.vague = any(guess.vague for guess in guesses)
+        self.exact = [guess for guess in self.guesses if not guess.vague]
+        self.vague = len(self.exact) < len(guesses)
         self.moves: dict[tuple[Any, ...], Move] = {}
         """By `Occasion`."""
 
@@ -150,7 +151,7 @@ class Move:
         self.granted = _agreed(branch.granted for branch in taken)
         self.new = _agreed(done.new for done in steps)
         self.sent = _agreed(done.sent for done in steps)
-        self.msg3 = all(done.msg3 for done in steps)
+        self.msg3 = _agreed(done.msg3 for done in steps)
         self.at_limit = all(done.at_limit for done in steps)
         self.tally = _tally(steps)
 
@@ -205,17 +206,21 @@ class Beliefs:
     def anything(self, msg3: bool, sps: bool) -> tuple[Guess, ...]:
         """Every state of a process, with or without those that need Msg3 or SPS."""
         if (msg3, sps) not in self._anything:
-            origins = [Source.C_RNTI, *[Source.TEMPORARY_C_RNTI] * msg3, *[Source.SPS_C_RNTI] * sps]
+            origins = [(False, Source.C_RNTI), *[(False, Source.SPS_C_RNTI)] * sps]
+            if msg3:
+                origins += [(True, origin) for _, origin in origins if self._draft] + [
+                    (True, Source.TEMPORARY_C_RNTI)
+                ]
             feedback = [(Feedback.NACK, True), (Feedback.NACK, False), (Feedback.ACK, False)]
             guesses = [Guess(Process(ndi=ndi, used=True)) for ndi in (0, 1)]
             if self._draft:
                 feedback += [(Feedback.ACK, True), (Feedback.NONE, True), (Feedback.NONE, False)]
                 guesses.append(Guess(Process()))
-            for origin, irv, (heard, awaiting), ndi in product(origins, range(4), feedback, (0, 1)):
-                temporary, after_sps = origin == Source.TEMPORARY_C_RNTI, origin == Source.SPS_C_RNTI
-                process = Process(
-                    True, temporary, False, origin, 0, irv, heard, awaiting, ndi, after_sps, True
-                )
+            for (is_msg3, origin), irv, (heard, awaiting), ndi in product(
+                origins, range(4), feedback, (0, 1)
+            ):
+                after_sps = origin == Source.SPS_C_RNTI and not self._draft
+                process = Process(True, is_msg3, False, origin, 0, irv, heard, awaiting, ndi, after_sps, True)
                 guesses.append(Guess(process, Naming.ANYTHING, Vague.AT_LEAST))
             self._anything[msg3, sps] = tuple(guesses)
         return self._anything[msg3, sps]
@@ -236,21 +241,25 @@ class Beliefs:
         known = belief.moves.get(occasion)
         if known is not None:
             return known
-        branches = list(self._branches(belief, occasion))
+        branches = []
+        for branch in self._branches(belief, occasion):
+            branches.append(branch)
+            if not occasion.clues & UNSEEN and any(map(frees_the_process, branch.explained.open)):
+                # One guess that leaves the UE free explains anything, whatever the others say.
+                branches = [branch._replace(miss=None, fault=None)]
+                break
         nearest = min(branches, key=lambda branch: branch.distance)
         distance = nearest.distance
         taken = [branch for branch in branches if branch.distance == distance]
-        after = self.of(branch.after for branch in (branches if nearest.miss else taken))
-        opened = {
-            (ruling.decision, ruling.open): ruling for branch in branches for ruling in branch.explained.open
-        }
+        after = self.of(branch.after for branch in branches if nearest.miss or not branch.miss)
+        opened = nearest.explained.open if all(branch.explained.open for branch in taken) else ()
         fault = nearest.fault if not nearest.miss or all(branch.fault for branch in branches) else None
         self._moves += 1
         if self._moves > MOST_MOVES:
             for forgotten in self._known.values():
                 forgotten.moves.clear()
             self._known, self._moves = {frozenset(belief.guesses): belief}, 0
-        known = belief.moves[occasion] = Move(after, taken, fault, tuple(opened.values()))
+        known = belief.moves[occasion] = Move(after, taken, fault, opened)
         return known
 
     def _branches(self, belief: Belief, occasion: Occasion) -> Iterator[_Branch]:
@@ -284,11 +293,17 @@ class Beliefs:
     ) -> Iterator[tuple[Explained[Step], Vague]]:
         """The step of a guess and, for a vague one, the steps at the other counts that make a difference."""
         process = guess.process
+        limit = setting.msg3_limit if process.msg3 else setting.limit
+        if (
+            guess.vague == Vague.AT_LEAST
+            and process.tx_nb >= limit - 1 + self._draft
+            and not setting.asynchronous
+        ):
+            process = process.flushed()
         lowest = self._steps[process, signal, heard, setting]
-        if not guess.vague or lowest.value.new or setting.asynchronous:
+        if not (guess.vague and process.full) or lowest.value.new or setting.asynchronous:
             yield lowest, Vague.NO
             return
-        limit = setting.msg3_limit if process.msg3 else setting.limit
         if shown is not None:
             possible = shown > limit - 1 if guess.vague == Vague.OVERRUN else process.tx_nb < shown <= limit
             exact = process._replace(tx_nb=shown - 1) if possible else process
@@ -300,6 +315,11 @@ class Beliefs:
         for count in (*within, limit - 2 + self._draft):
             if process.tx_nb < count < limit or (count in within and guess.vague == Vague.OVERRUN):
                 yield self._steps[process._replace(tx_nb=count), signal, heard, setting], guess.vague
+
+
+def frees_the_process(ruling: Ruling) -> bool:
+    """Whether an open ruling leaves more free than one aspect of a PUSCH."""
+    return ruling.decision.scope == "process"
 
 
 def _each_value(signal: Signal) -> list[Signal]:

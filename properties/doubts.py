@@ -60,6 +60,8 @@ class Doubts:
         self._sps_until = inf if config.sps and self.history else -1
         self._sps_phase: int | None = None
         self._data_until = inf if self.history and config.edition == "draft" else -1
+        self.in_random_access = config.edition == "draft" and (self.history or "rar" in unknown)
+        """An unrecorded random access may be going on, which in the draft bears on every grant."""
         self._windows: list[OpenPoint] = []
         self._leads = {lane: self._lead_times(lane) for lane in agenda.lanes if not lane.asynchronous}
         self._leads_msg3 = self._msg3_lead_times()
@@ -70,7 +72,11 @@ class Doubts:
 
     def _update(self) -> None:
         windows = max((window.last for window in self._windows), default=-1)
-        self.until = inf if self._always else max(self._opening, self._sps_until, self._data_until, windows)
+        self.until = (
+            inf
+            if self._always or self.in_random_access
+            else max(self._opening, self._sps_until, self._data_until, windows)
+        )
 
     def _lead_times(self, lane: Lane) -> list[list[int]]:
         """For each subframe of the frame, how long before it a DCI can grant it."""
@@ -170,6 +176,11 @@ class Doubts:
         if sps is not None and t > self._opening and self._agenda.sps and self._agenda.sps.grant is None:
             self._sps_phase = t
 
+    def settle_random_access(self) -> None:
+        """Any random access has ended."""
+        self.in_random_access = self.in_random_access and "rar" in self.unknown
+        self._update()
+
     def settle_data(self) -> None:
         """Whether the UE has data is known from now on."""
         self._data_until = -1
@@ -216,6 +227,14 @@ class Doubts:
             settings.append(("in_gap", True))
         if "data" in unknown or t <= self._data_until:
             settings += [("has_data", True), ("has_data", False)]
+        if self.in_random_access or (config.edition == "draft" and self.interruptions):
+            settings += [("random_access", True), ("random_access", False)]
+        if (
+            lane.index == 0
+            and self._unseen_rar(t)
+            and (slot.seat.tb or lane is not self._agenda.msg3_lane or config.ce)
+        ):
+            settings += [("dropped", True), ("msg3_elsewhere", True)]
         if "reconfigure" in unknown:
             settings += [("limit", limit) for limit in LIMITS]
         deaf = not lane.asynchronous and ("phich" in unknown or (opening and slot.phich_at < self._start))
@@ -223,13 +242,19 @@ class Doubts:
             return None
         return Doubt(tuple(dict.fromkeys(signals)), deaf, tuple(settings), self.interruptions)
 
+    def _unseen_rar(self, t: int) -> bool:
+        return "rar" in self.unknown or (self.history and t - self._start < self._leads_msg3[t % 10])
+
     def _signals(self, slot: Slot) -> list[Signal]:
-        t, seat, lane, unknown = slot.t, slot.seat, slot.seat.lane, self.unknown
+        t, seat, lane = slot.t, slot.seat, slot.seat.lane
         if slot.member:
             return []
-        agenda, since = self._agenda, t - self._start if self.history else inf
+        agenda = self._agenda
         primary = lane.index == 0 and seat.tb == 0
-        unseen = self.unseen_dci(t, lane) or any(w.scope == "process" for w in self.windows(t, lane.index))
+        # Only in TDD configuration 0 can two DCIs point at one subframe.
+        spoken_for = slot.claim == Claim.GRANTED_PUSCH and not (lane.cell.tdd and lane.reference == 0)
+        unseen = self.unseen_dci(t, lane) and not spoken_for
+        unseen = unseen or any(window.scope == "process" for window in self.windows(t, lane.index))
         signals: list[Signal] = []
         if lane is agenda.cells[lane.index]:
             if unseen:
@@ -239,7 +264,7 @@ class Doubts:
             elif primary and slot.grant is None and self._maybe_configured(t):
                 signals.append(OCCASION)
         if primary and lane is agenda.msg3_lane:
-            if "rar" in unknown or since < self._leads_msg3[t % 10]:
+            if self._unseen_rar(t) and slot.claim != Claim.MSG3:
                 signals += ANY_RAR
             if unseen and seat.process.full and lane is not agenda.cells[0]:
                 signals.append(ANY_GRANT)

@@ -83,7 +83,7 @@ class Monitor:
     def _start_anywhere(self) -> None:
         agenda, start = self._agenda, self._header.start
         for seat in self._tracker.seats:
-            self._tracker.widen(seat, seat.lane is agenda.msg3_lane and seat.tb == 0)
+            self._tracker.widen(seat, self._tracker.may_hold_msg3(seat))
         for lane in (lane for lane in agenda.lanes if not lane.asynchronous):
             earlier = [t for t in range(start - LONGEST_ROUND_TRIP * 2, start) if lane.is_uplink(t)]
             for t in earlier[-lane.period :]:
@@ -165,6 +165,8 @@ class Monitor:
             doubts.settle_data()
         elif cause := INTERRUPTIONS.get(type(event)):
             self._tracker.interrupt(cause)
+            if cause != Interruption.ALIGNMENT_EXPIRY:
+                doubts.settle_random_access()
             if cause != Interruption.RANDOM_ACCESS_DONE:
                 doubts.settle_sps(event.t - 1)
 

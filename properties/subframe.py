@@ -15,7 +15,7 @@ from harqcheck.model.radio import precoding, share_phichs
 from harqcheck.model.surroundings import may_send
 from harqcheck.model.terms import Claim
 from harqcheck.properties import blame
-from harqcheck.properties.belief import UNSEEN, Doubt, Move
+from harqcheck.properties.belief import UNSEEN, Doubt, Move, frees_the_process
 from harqcheck.properties.block_sizes import FIRST_RETRANSMISSION_MCS
 from harqcheck.properties.doubts import Doubts
 from harqcheck.properties.ledger import Ledger
@@ -24,6 +24,7 @@ from harqcheck.properties.verdict import Party, Violation
 
 MOST_RIVALS = 3
 """Of more PUSCH than this for one block of one subframe, the rest are extra without further thought."""
+_MISS = 100
 _AS_IF_IN_THE_GAP = (("in_gap", True), ("dropped", True))
 
 
@@ -92,7 +93,8 @@ class SubframeJudge:
                     agenda.surroundings.settle(t, [slot])
                     made.append(slot)
                     # An unrecorded grant may have filled the buffer in a subframe where nothing could be sent.
-                    if (config.gap or lane.cell.eimta) and self._may_be_granted(slot):
+                    hidden = config.gap or lane.cell.eimta or "pusch" in self._doubts.unknown
+                    if hidden and self._may_be_granted(slot):
                         self._tracker.widen(seat)
         return made
 
@@ -222,8 +224,10 @@ class SubframeJudge:
             way = tuple(order.index(n) if n in order else None for n in range(len(places)))
             unplaced = [seen[i] for i, n in enumerate(order) if n < 0]
             ways[way] = sum(cost[i] for cost, i in zip(costs, way, strict=True))
-            ways[way] += sum(0 if absorbs or self._is_excused(pusch) else 101 for pusch in unplaced)
+            ways[way] += sum(0 if absorbs or self._is_excused(pusch) else _MISS + 1 for pusch in unplaced)
         least = min(ways.values())
+        if least < _MISS:
+            ways, least = {way: 0 for way in ways if ways[way] < _MISS}, 0
         best = sorted(
             (way for way in ways if ways[way] == least), key=lambda way: [-1 if i is None else i for i in way]
         )
@@ -247,11 +251,17 @@ class SubframeJudge:
         if place.free:
             return 0
         move = self._tracker.weigh(place.slot, pusch, place.doubt, self._blindness(pusch))
-        if any(ruling.decision.scope == "process" for ruling in move.open):
+        if any(map(frees_the_process, move.open)):
             return 0
         seat = place.slot.seat
         astray = pusch is not None and seat.lane.asynchronous and pusch.harq_id not in (None, seat.number)
-        return 100 * (move.miss is not None or astray) + (move.miss == "wrong-pdu") + astray
+        # Where something is wrong in any case, the PUSCH that the model itself sends is the one in its place.
+        far_fetched = (
+            (move.miss == "wrong-pdu")
+            + astray
+            + (pusch is not None and not any(g.process.full for g in move.belief.exact))
+        )
+        return _MISS * (move.miss is not None or astray) + far_fetched
 
     def _blindness(self, pusch: Pusch | None) -> int:
         return UNSEEN if pusch is None and "pusch" in self._doubts.unknown else 0
@@ -306,7 +316,7 @@ class SubframeJudge:
         move = None if free else tracker.weigh(slot, pusch, doubt, self._blindness(pusch))
         for ruling in move.open if move else ():
             self._ledger.meet(point_of(ruling, slot.t, seat.lane.index, slot.t, slot.t))
-            free = free or ruling.decision.scope == "process"
+            free = free or frees_the_process(ruling)
         excused = move is not None and move.miss == "extra-pusch" and self._windows(slot.t, seat.lane.index)
         if move is None or free or excused or move.fault:
             if move is not None and move.fault and not free:

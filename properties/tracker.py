@@ -12,6 +12,7 @@ from harqcheck.model.agenda import Agenda
 from harqcheck.model.events import Dci, Event, Prb, Pusch, Rar, sfn_subframe
 from harqcheck.model.lanes import Seat, Slot
 from harqcheck.model.state import Process
+from harqcheck.model.surroundings import may_send
 from harqcheck.model.terms import Claim, Duplex, Feedback, Interruption, Source
 from harqcheck.properties import belief as b
 from harqcheck.properties import blame
@@ -22,6 +23,7 @@ from harqcheck.properties.ledger import Ledger
 from harqcheck.properties.verdict import Party, Violation
 
 PDUS_REMEMBERED = 16_384
+LEAD_IN = 8
 LONGEST_SUSPENSION = 32
 """No limit lets a buffer stay full for this many occasions."""
 _ACK = Feedback.ACK
@@ -38,7 +40,19 @@ class Due(IntEnum):
 class Track:
     """What is known of one process. `pdu`, `prb` and `size` describe its buffer, as far as they were shown."""
 
-    __slots__ = ("at_limit", "belief", "due", "faulted", "flushed", "history", "pdu", "prb", "silent", "size")
+    __slots__ = (
+        "at_limit",
+        "belief",
+        "born",
+        "due",
+        "faulted",
+        "flushed",
+        "history",
+        "pdu",
+        "prb",
+        "silent",
+        "size",
+    )
 
     def __init__(self, belief: Belief) -> None:
         self.belief = belief
@@ -50,16 +64,19 @@ class Track:
         """The last transmission reached the limit, and its feedback is still to come."""
         self.flushed = False
         self.silent = 0
+        self.born = -1
+        """The last subframe in which the buffer took a new PDU."""
         self.faulted: tuple[object, str, int] | None = None
         """A run of repetitions, the way in which it went wrong, and the report on that."""
-        self.history: deque[tuple[Event | None, ...]] = deque(maxlen=12)
+        self.history: deque[tuple[Event | None, ...]] = deque(maxlen=32)
 
     def events(self, *latest: Event | None) -> tuple[Event, ...]:
-        """The process's events so far."""
+        """The process's events, from a round trip before its PDU was new."""
         distinct = {
             id(event): event for turn in (*self.history, latest) for event in turn if event is not None
         }
-        return tuple(sorted(distinct.values(), key=lambda event: event.t))
+        recent = (event for event in distinct.values() if event.t >= self.born - LEAD_IN or event in latest)
+        return tuple(sorted(recent, key=lambda event: event.t))
 
 
 class Tracker:
@@ -150,6 +167,7 @@ class Tracker:
             track.prb = grant.prb if move.granted and grant is not None else None
             track.flushed = False
             if move.new is not False:
+                track.born = slot.t if move.new else track.born
                 size = self._granted_size
                 track.size = size if move.granted and (move.new or size == track.size) else None
         if pusch is not None:
@@ -178,11 +196,13 @@ class Tracker:
         if (track.belief.full or track.at_limit or track.due) and not seat.lane.asynchronous:
             self._agenda.follow(slot)
 
-    def _name(self, track: Track, pdu: object, msg3: bool) -> None:
+    def _name(self, track: Track, pdu: object, msg3: bool | None) -> None:
         track.pdu = pdu
         self._pdus.add(pdu)
         if msg3:
             self._msg3_pdu = pdu
+        elif msg3 is None:
+            self._doubts.msg3_pdu = True
         if len(self._pdus) > PDUS_REMEMBERED:
             self._older_pdus, self._pdus = self._pdus, set()
 
@@ -242,10 +262,15 @@ class Tracker:
         """Every state that a process could be in at present."""
         agenda, lane, doubts = self._agenda, seat.lane, self._doubts
         first = seat.tb == 0 and lane.index == 0
-        msg3 = agenda.random_access or "rar" in doubts.unknown
+        msg3 = agenda.random_access or "rar" in doubts.unknown or doubts.in_random_access
         msg3 = msg3 or any(guess.process.msg3 for guess in seat.memory.belief.guesses)
         sps = first and agenda.config.sps is not None
-        return self._with_overruns(self.beliefs.anything(first and msg3 and lane is agenda.msg3_lane, sps))
+        return self._with_overruns(self.beliefs.anything(msg3 and self.may_hold_msg3(seat), sps))
+
+    def may_hold_msg3(self, seat: Seat) -> bool:
+        """Whether Msg3 can go on a process. In the draft, any grant may send it."""
+        agenda = self._agenda
+        return agenda.config.edition == "draft" or (seat.lane is agenda.msg3_lane and seat.tb == 0)
 
     def _with_overruns(self, guesses: Sequence[Guess]) -> tuple[Guess, ...]:
         if not self._limit_lowered:
@@ -280,25 +305,30 @@ class Tracker:
             self.believe(
                 seat, self.beliefs.of(self.beliefs.interrupted(g, cause) for g in track.belief.guesses)
             )
-            track.due = min(track.due, Due.MAYBE)
+            if cause != Interruption.RANDOM_ACCESS_DONE:
+                track.due = min(track.due, Due.MAYBE)
 
     def accept(self, slot: Slot, pusch: Pusch | None, guesses: list[Guess] | None = None) -> None:
         """Move a process on without judging it: to `guesses`, or else to any state."""
         seat = slot.seat
         track: Track = seat.memory
-        model = self.weigh(slot, None, None, b.UNSEEN)
         if not slot.member and (track.at_limit or self._enb):
             self.close_feedback(slot, track)
         if guesses is None:
-            guesses = [*model.belief.guesses, *self.anything(seat)]
+            guesses = list(self.anything(seat))
+            if exact := track.belief.exact:
+                occasion = Occasion(slot.signal, slot.heard, slot.setting or seat.lane.setting, b.UNSEEN)
+                guesses += self.beliefs.move(self.beliefs.of(exact), occasion).belief.guesses
         if any(guess.process.msg3 for guess in (*guesses, *track.belief.guesses)):
             self._doubts.msg3_pdu = True
         unnamed = (g._replace(naming=Naming.ANYTHING) if g.process.full else g for g in guesses)
-        self.believe(seat, self.beliefs.of(unnamed))
+
         track.prb = track.size = seat.spatial = None
         track.history.append((slot.phich, slot.grant, slot.report, pusch))
-        track.due = Due.MAYBE if self._enb and (pusch is not None or model.sent or track.due) else Due.NO
+        wanted = pusch is not None or may_send(slot) or (slot.member > 0 and track.due)
+        track.due = Due.MAYBE if self._enb and wanted else Due.NO
         track.flushed = False
+        self.believe(seat, self.beliefs.of(unnamed))
         if pusch is not None:
             self.tally[Tally.UNCLASSIFIED] += not slot.member
             if seat.lane.size == 1:
