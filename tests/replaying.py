@@ -5,6 +5,7 @@ import sys
 
 from harqcheck.fuzz.target import open_session
 from harqcheck.model.events import Pusch
+from harqcheck.model.trace import Trace
 from support import ROOT
 
 
@@ -28,11 +29,16 @@ def on_the_air(events):
     ]
 
 
-def played(target, trace, batch=37):
+def answered(target, trace, batch=37):
+    """The trace with the target's PUSCH in place of its own."""
     header, sent = trace.header, []
     with open_session(target) as session:
         assert session.reset(header.config, header.start) is None
         for first in range(header.start, header.end + 1, batch):
             until = min(first + batch - 1, header.end)
             sent += session.run([event for event in trace.events if first <= event.t <= until], until)
-    return on_the_air(sent)
+    return Trace(header, tuple(sorted([*trace.stimuli, *sent], key=lambda event: event.t)))
+
+
+def played(target, trace):
+    return on_the_air(answered(target, trace).events)

@@ -3,7 +3,7 @@ import json
 import pytest
 from replaying import on_the_air, played, python_command
 
-from support import CONFORMING, ROOT, TRACES, load
+from support import CONFORMING, ROOT, TRACES, harqcheck, load
 
 SIMPLE, FAULTY = ROOT / "examples" / "simple_ue.py", ROOT / "examples" / "faulty_ue.py"
 COVERED = [path for path in CONFORMING if path.stem.split("-")[0] in ("fdd", "tdd", "gaps", "msg3", "srsue")]
@@ -23,3 +23,10 @@ def test_each_fault_reproduces_its_trace_over_the_pipe_and_the_template_does_not
     faulty = python_command(FAULTY, "--fault", name.removeprefix("srsue-"))
     assert played(faulty, trace) == on_the_air(trace.events)
     assert played(python_command(SIMPLE), trace) != on_the_air(trace.events)
+
+
+def test_the_fuzzer_passes_the_template(tmp_path):
+    result = harqcheck(
+        "fuzz", "--target", python_command(SIMPLE), "--seed", 1, "--max-subframes", 30_000, cwd=tmp_path
+    )
+    assert result.returncode == 0, result.stdout + result.stderr

@@ -1,8 +1,15 @@
-import pytest
-from independent_ue.ue import IndependentUe
-from replaying import independent_command, on_the_air, played
+import json
+import re
 
-from support import CONFORMING, ROOT, load
+import pytest
+from independent_ue.choices import CHOICES
+from independent_ue.ue import FEATURES, IndependentUe
+from replaying import answered, independent_command, on_the_air, played
+
+from harqcheck.fuzz.chooser import Dice
+from harqcheck.fuzz.enb import Enb, draw_config, draw_start, draw_style
+from harqcheck.properties.monitor import check_trace
+from support import CONFORMING, ROOT, harqcheck, load
 
 
 @pytest.mark.parametrize("path", CONFORMING, ids=lambda path: path.stem)
@@ -21,3 +28,29 @@ def test_it_shares_no_code_with_the_model():
         assert not [
             line for line in path.read_text().splitlines() if "import " in line and "harqcheck" in line
         ]
+
+
+@pytest.mark.parametrize("choices", [(), ("all",)], ids=["first-choices", "second-choices"])
+def test_the_fuzzer_never_accuses_it(choices, tmp_path):
+    limits = ("--seed", 1, "--max-subframes", 50_000)
+    result = harqcheck("fuzz", "--target", independent_command(*choices), *limits, "--json", cwd=tmp_path)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert json.loads(result.stdout)["subframes"] >= 50_000
+
+
+def test_the_monitor_accepts_either_choice_when_the_enb_makes_for_open_points():
+    differing = 0
+    for seed in range(120):
+        dice, features = Dice(seed), frozenset(FEATURES)
+        enb = Enb(draw_config(dice, features), draw_start(dice), dice, draw_style(dice, features), bold=True)
+        enb.play(120)
+        first, second = (answered(IndependentUe(choices), enb.trace()) for choices in ((), CHOICES))
+        for trace in (first, second):
+            assert [fault for fault in check_trace(trace).violations if fault.party == "ue"] == [], seed
+        differing += on_the_air(first.events) != on_the_air(second.events)
+    assert differing >= 10
+
+
+def test_each_choice_is_a_switch_in_its_code():
+    source = "".join(path.read_text() for path in (ROOT / "tests" / "independent_ue").glob("*.py"))
+    assert set(re.findall(r'"([\w-]+)" (?:not )?in self\.choices', source)) == set(CHOICES)
