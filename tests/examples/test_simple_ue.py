@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pytest
 from replaying import on_the_air, played, python_command
@@ -30,3 +32,15 @@ def test_the_fuzzer_passes_the_template(tmp_path):
         "fuzz", "--target", python_command(SIMPLE), "--seed", 1, "--max-subframes", 30_000, cwd=tmp_path
     )
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_it_holds_the_dialogue_in_the_manual():
+    lines = (ROOT / "docs" / "targets.md").read_text().splitlines(keepends=True)
+    asked, answered = (
+        "".join(line[2:] for line in lines if line.startswith(mark)) for mark in ("> {", "< {")
+    )
+    assert asked.count("\n") == 4
+    assert (
+        subprocess.run([sys.executable, SIMPLE], input=asked, capture_output=True, text=True).stdout
+        == answered
+    )

@@ -1,16 +1,18 @@
 import json
+import re
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from harqcheck.fuzz.features import FEATURES
 from harqcheck.fuzz.target import TargetFailure, open_session
 from harqcheck.model.codec import config_from
 from harqcheck.model.config import Config
 from harqcheck.model.errors import InputError
 from harqcheck.model.events import Dci, Pusch, Rar
-from support import CONFORMING, load
+from support import CONFORMING, ROOT, load
 
 
 class Scripted:
@@ -164,3 +166,9 @@ def test_a_class_is_loaded_by_file_or_module_and_remade_at_a_restart(tmp_path, m
     }.items():
         with pytest.raises(InputError, match=words):
             open_session(spec)
+
+
+def test_the_manual_names_every_feature_and_no_other():
+    section = (ROOT / "docs" / "targets.md").read_text().partition("## Features")[2].partition("\n## ")[0]
+    first_cells = "".join(line.split("|")[1] for line in section.splitlines() if line.startswith("| `"))
+    assert set(re.findall(r"`(\w+)`", first_cells)) == FEATURES
