@@ -21,6 +21,10 @@ from harqcheck.model.timing import serving
 
 LONGEST_WAIT = 10_000
 """Repetitions wait this long for a subframe at most, which only a broken patch can make them do."""
+LONGEST_BITMAP = 40
+LONGEST_KEPT_PLAN = 32
+Plan = list[tuple[int, Signal, tuple[Ruling, ...], tuple[Ruling, ...]]]
+"""For each repetition: its delay, its RV, the rulings behind it, and the open ones."""
 
 
 class Calendar:
@@ -36,6 +40,7 @@ class Calendar:
         """Grows until its reader empties it."""
         self.rulings: list[Ruling] | None = [] if record else None
         """When recording, every ruling made outside the HARQ processes."""
+        self._plans: dict[tuple[int, int, int, bool], Plan] = {}
         setting = Setting(config.max_harq_tx, config.max_msg3_tx)
         self.cells = [Lane(rules, i, serving(config, i), setting) for i in range(len(config.cells))]
         primary = self.cells[0]
@@ -88,13 +93,31 @@ class Calendar:
 
     def repeat(self, seat: Seat, start: int, signal: Signal, grant: Dci | Rar, claim: Claim) -> list[Slot]:
         """Book a BL/CE PUSCH with all its repetitions."""
-        lane, ce, rules = seat.lane, self.config.ce, self.rules
-        assert ce is not None
-        count, bitmap = grant.repetitions or 1, ce.ul_bitmap or "1"
         rv_index = grant.rv_index if isinstance(grant, Dci) else 0
-        burst, slots, t = Burst([]), list[Slot](), start
+        key = (start % LONGEST_BITMAP, grant.repetitions or 1, rv_index, self.rulings is None)
+        plan = self._plans.get(key) or self._plan(*key[:3])
+        if len(plan) <= LONGEST_KEPT_PLAN:
+            self._plans[key] = plan
+        burst, slots, t = Burst([start + delay for delay, _, _, _ in plan]), list[Slot](), start
+        for member, (delay, own, rulings, undecided) in enumerate(plan):
+            own = own if member else signal if signal.rv == own.rv else signal._replace(rv=own.rv)
+            slot = Slot(start + delay, seat, -1, member, own, grant=grant, claim=claim, burst=burst)
+            if rulings or undecided:
+                self.explain(slot, rulings, undecided)
+            self.subframe(slot.t).append(slot)
+            slots.append(slot)
+            t = slot.t + 1
+        if slots and seat.busy_until >= slots[0].t:
+            self.points.append(points.PROCESS_BUSY.point(start, 0, slots[0].t, max(t - 1, seat.busy_until)))
+        seat.busy_until = max(t - 1, seat.busy_until)
+        return slots
+
+    def _plan(self, start: int, count: int, rv_index: int) -> Plan:
+        cell, ce, rules = self.cells[0].cell, self.config.ce, self.rules
+        assert ce is not None
+        bitmap, plan, t = ce.ul_bitmap or "1", Plan(), start
         waited: dict[Ruling, None] = {}
-        while len(slots) < count and t < (slots[-1].t if slots else start) + LONGEST_WAIT:
+        while len(plan) < count and t < start + (plan[-1][0] if plan else 0) + LONGEST_WAIT:
             candidate = Candidate(
                 is_uplink(self.config.cells[0].tdd_config, t), bitmap[t % len(bitmap)] == "1", count > 1
             )
@@ -102,23 +125,15 @@ class Calendar:
             if self.rulings is not None or takes.open:
                 waited[takes.rulings[0]] = None
             if takes.value:
-                burst.times.append(t)
-                first = burst.times[0]
+                first = start + plan[0][0] if plan else t
                 rv = rules.ask(
-                    REPETITION_RV,
-                    Repetition(lane.cell.ce, lane.cell.tdd, first % 20, (t - first) % 80, rv_index),
+                    REPETITION_RV, Repetition(cell.ce, cell.tdd, first % 20, (t - first) % 80, rv_index)
                 )
-                own = Signal(rv=rv.value) if slots else signal._replace(rv=rv.value)
-                slot = Slot(t, seat, member=len(slots), signal=own, grant=grant, claim=claim, burst=burst)
-                self.explain(slot, (*waited, *rv.rulings), (*takes.open, *rv.open))
+                rulings = () if self.rulings is None else (*waited, *rv.rulings)
+                plan.append((t - start, Signal(rv=rv.value), rulings, (*takes.open, *rv.open)))
                 waited.clear()
-                self.subframe(t).append(slot)
-                slots.append(slot)
             t += 1
-        if slots and seat.busy_until >= slots[0].t:
-            self.points.append(points.PROCESS_BUSY.point(start, 0, slots[0].t, max(t - 1, seat.busy_until)))
-        seat.busy_until = max(t - 1, seat.busy_until)
-        return slots
+        return plan
 
     def take(self, answer: Explained[T], t: int, cell: int, last: int) -> T:
         """Act on an answer that belongs to no one slot. If it is open, the cell is free through `last`."""

@@ -1,5 +1,6 @@
 """What else wants a subframe: gaps, PRACH, PDSCH, the dynamic TDD pattern, the channel, and other PUSCH."""
 
+from functools import lru_cache
 from itertools import combinations
 
 from harqcheck.model import points, prach
@@ -8,6 +9,7 @@ from harqcheck.model.clauses.collisions import COLLISION, Clash
 from harqcheck.model.events import ChannelBusy, Eimta, Pdsch
 from harqcheck.model.frames import in_gap, is_uplink
 from harqcheck.model.lanes import Slot
+from harqcheck.model.state import Setting
 from harqcheck.model.terms import Claim, Duplex, Fate, Feedback
 
 SENDING_SPELL, PAUSE = 256, 40
@@ -38,6 +40,11 @@ def misses_its_ack(slot: Slot, disabled_at: int) -> bool:
     return apart and slot.heard != Feedback.ACK and not slot.no_phich
 
 
+@lru_cache(maxsize=1024)
+def _completed(setting: Setting, continues: bool, gap: bool, deaf: bool, no_phich: bool) -> Setting:
+    return setting._replace(continues=continues, in_gap=gap, feedback_in_gap=deaf, no_phich=no_phich)
+
+
 def _claim(slot: Slot) -> Claim:
     return Claim.MSG3 if slot.grant is None and slot.seat.process.msg3 else slot.claim
 
@@ -51,6 +58,10 @@ class Surroundings:
         self._pdsch: list[Pdsch] = []
         self._busy: dict[int, int] = {}
         self._patterns: dict[tuple[int, int], int] = {}
+        ce = config.ce
+        self._rivalled = any(cell.eimta_period for cell in config.cells) or bool(
+            ce and (config.prach or ce.half_duplex or ce.ul_gaps)
+        )
         self.plain = not (config.gap or config.tti_bundling) and all(
             lane.simple and not lane.asynchronous and not lane.cell.eimta for lane in calendar.lanes
         )
@@ -82,13 +93,15 @@ class Surroundings:
     def settle(self, t: int, slots: list[Slot]) -> None:
         """Settle one subframe."""
         gap = self.in_gap(t)
+        calm = not (self._rivalled or self._busy or (not gap and self.in_gap(t - 1)))
         for slot in slots:
             setting = slot.seat.lane.setting
             deaf = slot.phich_at >= 0 and self.in_gap(slot.phich_at)
             if gap or deaf or slot.member or slot.no_phich:
-                slot.setting = setting._replace(
-                    continues=slot.member > 0, in_gap=gap, feedback_in_gap=deaf, no_phich=slot.no_phich
-                )
+                slot.setting = _completed(setting, slot.member > 0, gap, deaf, slot.no_phich)
+            dropped = slot.burst is not None and slot.burst.dropped
+            if calm and not (dropped or slot.cut or slot.report or slot.displaced or slot.signal.disabled):
+                continue
             if may_send(slot) or slot.report:
                 self._alone(slot, gap)
             elif slot.signal.disabled and slot.grant and not deaf and misses_its_ack(slot, slot.grant.t):
