@@ -6,20 +6,22 @@ cause: a failure that needs all that a simpler one needs is taken for another si
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from harqcheck.fuzz.features import config_needs
 from harqcheck.fuzz.play import BREAKDOWNS, Fault
-from harqcheck.model.events import SFN_WRAP
+from harqcheck.model.agenda import LATEST_GRANT
+from harqcheck.model.events import SFN_WRAP, Dci
 from harqcheck.model.lanes import Seat
 from harqcheck.model.terms import Claim, Feedback, Request, Source
 from harqcheck.model.trace import Trace
 from harqcheck.model.ue import Turn
 
 UNDECODED = "an undecoded PHICH"
-_AT = "at "
+_REQUESTS = frozenset(Request.__members__)
 _PASSING = ("wrong-rv", "wrong-prb", "wrong-csi", "wrong-size", "wrong-precoding", "wrong-rnti")
-_TIMING = ("grant-timing", "retransmission-timing", "laa-timing", "collision", "repetition-rv")
+_TIMING = ("grant-timing", "retransmission-timing", "laa-timing", "collision")
 _SOURCES = {Source.RAR: "a RAR grant", Source.TEMPORARY_C_RNTI: "a Temporary C-RNTI grant"}
 
 
@@ -41,10 +43,10 @@ class Symptom(NamedTuple):
             return self.kind == other.kind and (alike or self.circumstances <= other.circumstances)
         if self.flaky or other.flaky:
             return self.flaky and other.flaky
-        if self.kind == other.kind and self.circumstances <= other.circumstances:
+        if self.kind == other.kind and self.circumstances - {Request.NEW.name} <= other.circumstances:
             return True
         # A process that has gone astray shows it in many ways, wherever it is next looked at.
-        needs = {need for need in self.circumstances if not need.startswith(_AT)}
+        needs = self.circumstances - _REQUESTS
         return self.lasting and bool(needs) and needs <= other.circumstances
 
 
@@ -90,19 +92,20 @@ def is_lasting(fault: Fault) -> bool:
 
 def symptom_of(fault: Fault, trace: Trace, turns: Sequence[Turn], shrunk: bool = True) -> Symptom:
     """A fault's symptom, from the model's turns. Of a trace that is not shrunk, only one process counts."""
-    turns = [turn for turn in turns if turn.slot.t <= fault.t]
     pusch = fault.expected or fault.observed
-    place = (fault.t, fault.cell, pusch.tb if pusch else None)
+    t = pusch.t if pusch else fault.t
+    turns = [turn for turn in turns if turn.slot.t <= t]
+    place = pusch and (t, pusch.cell, pusch.tb)
     own = [turn for turn in turns if (turn.slot.t, turn.slot.seat.lane.index, turn.slot.seat.tb) == place]
     if not shrunk and pusch is not None:
-        turns = _of_process(turns, own[-1].slot.seat if own else _seat_in_step(turns, fault.t, fault.cell))
-    found = {need for turn in turns for need in _circumstances(turn, fault.t)}
+        turns = _of_process(turns, own[-1].slot.seat if own else _seat_in_step(turns, t, fault.cell))
+    found = {need for turn in turns for need in _circumstances(turn, t)}
     found |= config_needs(trace.header.config) - {"fdd"}
-    first = turns[0].slot.t if turns and not shrunk else trace.header.start
-    if (first - 8 * (not shrunk)) // SFN_WRAP < fault.t // SFN_WRAP > 0:
+    first = turns[0].slot.t - LATEST_GRANT if turns and not shrunk else trace.header.start
+    if max(first, 0) // SFN_WRAP < t // SFN_WRAP:
         found.add("the SFN wrap")
-    if own and own[-1].step.on_air:
-        found.add(_AT + own[-1].step.request.name.lower())
+    if own:
+        found.update(_occasion(own[-1], turns, is_lasting(fault)))
     words = ""
     if fault.kind in BREAKDOWNS:
         said = [fault.message, *fault.stderr.strip().splitlines()[-1:]][: 2 if fault.kind == "crash" else 1]
@@ -128,7 +131,7 @@ def _circumstances(turn: Turn, fault_at: int) -> Iterator[str]:
     silent = turn.before.awaiting and not slot.member and slot.heard == Feedback.NONE
     holds = {
         UNDECODED: silent and done.feedback == Feedback.NACK and done.request == Request.NON_ADAPTIVE,
-        "an ACK": slot.heard == Feedback.ACK,
+        "an ACK": turn.before.awaiting and done.feedback == Feedback.ACK,
         "an implied ACK": silent and done.feedback == Feedback.ACK,
         "an adaptive retransmission": done.request == Request.ADAPTIVE,
         "a new block over an old one": done.new and turn.before.full,
@@ -143,6 +146,18 @@ def _circumstances(turn: Turn, fault_at: int) -> Iterator[str]:
     yield from (name for name, met in holds.items() if met)
     if slot.signal.source in _SOURCES:
         yield _SOURCES[slot.signal.source]
-    for ruling in slot.why:
+    if isinstance(slot.grant, Dci) and slot.grant.ul_index == "11":
+        yield from (
+            clause for ruling in slot.why for clause in ruling.clauses if clause.endswith("both-bits")
+        )
+
+
+def _occasion(own: Turn, turns: Sequence[Turn], timed: bool) -> Iterator[str]:
+    """What the process was asked since it last sent and, where that matters, what placed this PUSCH."""
+    earlier = (turn for turn in reversed(turns) if turn.slot.seat is own.slot.seat and turn is not own)
+    for turn in (own, *takewhile(lambda turn: not turn.step.on_air, earlier)):
+        if turn.step.generated:
+            yield turn.step.request.name
+    for ruling in own.slot.why if timed else ():
         if ruling.decision.id in _TIMING:
             yield from (clause for clause in ruling.clauses if not clause.endswith(".fdd"))

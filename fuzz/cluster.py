@@ -1,5 +1,6 @@
 """Runs a campaign's units on Dask distributed, which gives those of a lost worker to another."""
 
+import threading
 import time
 import uuid
 from collections.abc import Callable, Collection
@@ -19,6 +20,8 @@ except ImportError:
 PATIENCE = 10.0
 """Seconds to wait for the scheduler, or for a worker while there is none."""
 _POLL = 0.2
+# The model's memos belong to one thread, and the threads of a worker share one core anyway.
+_ONE_AT_A_TIME = threading.Lock()
 _dask: Any = distributed
 
 
@@ -33,11 +36,11 @@ class ClusterPool(Pool):
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
         self._name = f"harqcheck-{uuid.uuid4().hex}"
         self._told = int(Urgency.NONE)
-        self._threads, self._counted_at, self._staffed_at = 0, 0.0, time.monotonic()
+        self._workers, self._counted_at, self._staffed_at = 0, 0.0, time.monotonic()
 
     @property
     def width(self) -> int:
-        return 2 * max(self._count_threads(), 1)
+        return 2 * max(self._count_workers(), 1)
 
     def submit(self, unit: Unit, *arguments: object) -> Any:
         # One opaque callable, since Dask would take dataclasses and tuples among the arguments apart.
@@ -46,7 +49,7 @@ class ClusterPool(Pool):
 
     def wait(self, futures: Collection[Any]) -> None:
         self._tell(self._urgency())
-        if not self._count_threads() and time.monotonic() > self._staffed_at + PATIENCE:
+        if not self._count_workers() and time.monotonic() > self._staffed_at + PATIENCE:
             raise InputError(f"the Dask cluster at {self._address} has no workers")
         time.sleep(GLANCE)
 
@@ -68,12 +71,12 @@ class ClusterPool(Pool):
             self._told = int(urgency)
             self._ask(lambda: self._client.set_metadata([self._name], self._told))
 
-    def _count_threads(self) -> int:
+    def _count_workers(self) -> int:
         now = time.monotonic()
         if now > self._counted_at + _POLL:
-            self._threads, self._counted_at = sum(self._ask(self._client.nthreads).values()), now
-            self._staffed_at = now if self._threads else self._staffed_at
-        return self._threads
+            self._workers, self._counted_at = len(self._ask(self._client.nthreads)), now
+            self._staffed_at = now if self._workers else self._staffed_at
+        return self._workers
 
     def _ask(self, question: Callable[[], Any]) -> Any:
         try:
@@ -93,6 +96,6 @@ def _run_on_cluster(
             asked_at, told = time.monotonic(), client.get_metadata([name], 0)
         return told
 
-    with Rig(target, timeout) as rig:
+    with _ONE_AT_A_TIME, Rig(target, timeout) as rig:
         rig.urgency = urgency
         return unit(rig, *arguments)

@@ -1,6 +1,6 @@
 """The names by which a target says what it implements, and the names that a trace needs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from harqcheck.model import events as ev
 from harqcheck.model.config import Config
@@ -79,5 +79,5 @@ def event_needs(config: Config, event: ev.Event) -> Iterable[str]:
     return [_BY_EVENT[type(event)]] if type(event) in _BY_EVENT else []
 
 
-def _used(uses: dict[str, object]) -> Iterator[str]:
+def _used(uses: Mapping[str, object]) -> Iterator[str]:
     return (name for name, used in uses.items() if used)

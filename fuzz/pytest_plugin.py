@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    pass
+    from harqcheck.fuzz.rig import Rig
 
-_RIG = pytest.StashKey["Rig"]()
+_RIG: "pytest.StashKey[Rig]" = pytest.StashKey()
 _CORPORA = pytest.StashKey[list[Path]]()
 
 

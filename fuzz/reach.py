@@ -1,7 +1,7 @@
 """What a campaign has reached: clauses for its report, and pairs of clauses and table cells to steer by."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from operator import attrgetter
 
 from harqcheck.model.lanes import Seat
@@ -26,6 +26,7 @@ class Reach:
     def __init__(self) -> None:
         self.novelty = 0
         """Grows with each pair and cell that is reached for the first time."""
+        self.clauses: set[str] = set()
         self._numbers: dict[str, int] = {}
         self._sets: dict[Hashable, int] = {}
         self._latest: dict[Seat, int] = {}
@@ -47,8 +48,9 @@ class Reach:
             self._steps.add(step)
             self._pair(now, step[0] | now)
 
-    def finish(self, rulings: Iterable[Ruling]) -> None:
+    def finish(self, rulings: Sequence[Ruling]) -> None:
         """End a connection, given all its rulings."""
+        self.clauses.update(*set(map(_clauses, rulings)))
         self._latest.clear()
         before = len(self._cells)
         self._cells.update(map(_cells, rulings))

@@ -91,7 +91,7 @@ class Rig:
     def investigate(
         self, played: Played, fault: Fault, known: Sequence[Symptom] = (), keep_config: bool = False
     ) -> Failure:
-        """The simplest failure that a fault can be shrunk to without turning into a known one."""
+        """The simplest failure that a fault can be shrunk to, given the symptoms already `known`."""
         inquiry = _Inquiry(self, played, fault, known)
         if self.urgency() < Urgency.STOP:
             inquiry.run(keep_config)
@@ -152,12 +152,10 @@ class _Inquiry:
             self.failure = called_flaky(original)
             return
         self.failure = again
-        self._known = [symptom for symptom in self._known if not symptom.explains(again.symptom)] + [
-            symptom for symptom in self._known if UNDECODED in symptom.circumstances
-        ]
         self._found[again.trace] = again
         self.failure = self._found[shrink(again.trace, self._test, keep_config)]
-        if rig.urgency() < Urgency.STOP:
+        familiar = any(symptom.explains(self.failure.symptom) for symptom in self._known)
+        if rig.urgency() < Urgency.STOP and not familiar:
             self._confirm(original)
 
     def _fails(self, candidate: Trace, batch: int = BATCH) -> Failure | None:
@@ -181,7 +179,8 @@ class _Inquiry:
         failure = self._fails(candidate, 1 if stepwise else BATCH)
         if failure is None:
             return None
-        if any(symptom.explains(failure.symptom) for symptom in self._known):
+        # Deleting a NACK brings in an undecoded PHICH, and with it any known fault that needs one.
+        if any(UNDECODED in known.circumstances and known.explains(failure.symptom) for known in self._known):
             return None
         self._found[failure.trace] = failure
         return failure.trace

@@ -2,6 +2,7 @@
 
 from collections.abc import Set
 from fnmatch import fnmatchcase
+from functools import cache
 
 from harqcheck.fuzz.features import FEATURES, config_needs
 from harqcheck.model.config import Config
@@ -68,6 +69,7 @@ _NEEDS = {
     "sps no_data implicit_release": "implicit-release.*",
     "sps": "*.sps* configured-grant.* *configured* reception.draft-release",
     "msg3 sync|ce_msg3": "*msg3* *.temporary *.random-access*",
+    "sync mimo|sps|csi": "entity.idle update.not-sending generate.no-request",
     "sync gaps": "feedback.*in-gap",
     "ta_expiry": "*.alignment-expiry",
     "mac_reset": "*.mac-reset",
@@ -83,12 +85,27 @@ def clauses_in_scope(features: Set[str], edition: str = "rel14", config: Config 
     text = edition_named(edition, config.readings if config else ())
     offered = _offered(features & FEATURES, edition) if config is None else _configured(features, config)
     clauses = (clause.id for clauses in text.in_force.values() for clause in clauses)
-    return [clause for clause in clauses if all(offered.intersection(w.split("|")) for w in _needs(clause))]
+    return [clause for clause in clauses if _meets(offered, clause)]
 
 
-def _needs(clause: str) -> list[str]:
+def is_in_scope(clause: str, features: Set[str], config: Config) -> bool:
+    """Whether a connection with this configuration could reach the clause."""
+    return _meets(_configured(features, config), clause)
+
+
+def features_for(clause: str) -> set[str]:
+    """The features that help to reach a clause."""
+    return set().union(*_needs(clause)) & FEATURES
+
+
+def _meets(offered: Set[str], clause: str) -> bool:
+    return all(offered & choices for choices in _needs(clause))
+
+
+@cache
+def _needs(clause: str) -> list[set[str]]:
     fitting = (need for need, globs in _NEEDS.items() if any(fnmatchcase(clause, g) for g in globs.split()))
-    return next(fitting, "").split()
+    return [set(word.split("|")) for word in next(fitting, "").split()]
 
 
 def _offered(features: Set[str], edition: str) -> set[str]:

@@ -1,7 +1,9 @@
 """The units of a campaign. Each runs on one worker, and depends only on its arguments and the target."""
 
+import gc
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from harqcheck.fuzz.causes import Failure, Symptom, group, symptom_of
@@ -11,6 +13,7 @@ from harqcheck.fuzz.features import features_of
 from harqcheck.fuzz.play import Played, cut, unreported
 from harqcheck.fuzz.reach import clause_counts
 from harqcheck.fuzz.rig import Rig, Urgency, first_faults
+from harqcheck.fuzz.target import TargetFailure
 from harqcheck.fuzz.walker import Walker
 from harqcheck.model.config import Config, EditionName
 from harqcheck.model.rules import Ruling
@@ -18,7 +21,7 @@ from harqcheck.model.trace import Trace
 from harqcheck.model.ue import Turn
 
 SHARD_SUBFRAMES = 20_000
-MOST_CONNECTIONS = 300
+MOST_CONNECTIONS = 1000
 """A shard ends here too, as when most configurations are declined."""
 MOST_INQUIRIES = 6
 
@@ -75,6 +78,17 @@ class Tally:
         self.unreported.update(unreported(played.sent))
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """The model's memos are large and live long. Searching them for cycles would take a quarter of the time."""
+    before = gc.get_threshold()
+    gc.set_threshold(50_000, 20, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
 def introduce(rig: Rig) -> tuple[str, frozenset[str]]:
     """The target's name and features."""
     return rig.session.name, rig.session.features
@@ -99,16 +113,17 @@ def open_campaign(rig: Rig, aim: Aim, stored: Sequence[tuple[str, Trace]], suite
     return shard.tally
 
 
+@_seldom_collecting()
 def run_shard(rig: Rig, aim: Aim, index: int, earlier: Tally, subframes: int = SHARD_SUBFRAMES) -> Tally:
     """Walk for some subframes. What `earlier` shards found saves shrinking, and does not steer the walk."""
     shard = _Shard(rig, aim, earlier)
-    walker = Walker(f"{aim.seed}/{index}", rig.session.features, aim.config, aim.edition)
+    walker = Walker(f"{aim.seed}/{index}", rig.session.features, aim.config, aim.edition, surveys=index == 0)
     walked = 0
     for _ in range(MOST_CONNECTIONS):
         if walked >= subframes or shard.over:
             break
         plan = walker.plan()
-        if plan.config in shard.declined:
+        if shard.is_declined(plan.config):
             continue
         enb = walker.connect(plan)
         trace = enb.trace()
@@ -124,7 +139,7 @@ class _Shard:
         self._rig, self._aim, self._earlier = rig, aim, earlier
         self._inquiries = 0
         self.tally = Tally()
-        self.declined: set[Config] = set()
+        self._declined: set[Config] = set()
 
     @property
     def _failures(self) -> list[Failure]:
@@ -137,13 +152,22 @@ class _Shard:
             wanted is not None and len(group(self._failures)) >= wanted
         )
 
+    def is_declined(self, config: Config) -> bool:
+        """Once a target has declined anything, it is asked before stimuli are made for it."""
+        if self._declined and config not in self._declined:
+            with suppress(TargetFailure):  # It will fail again, and be looked into, when it is played.
+                if (reason := self._rig.session.reset(config, 0)) is not None:
+                    self._declined.add(config)
+                    self.tally.declined[reason] += 1
+        return config in self._declined
+
     def play(self, trace: Trace, rulings: Iterable[Ruling]) -> bool:
         """Play a trace of the model's, look into its faults, and say whether it was accepted."""
         self._rig.expect_hangs(any(failure.fault.kind == "hang" for failure in self._failures))
         played = self._rig.play(trace)
         self.tally.count(played, clause_counts(rulings))
         if played.declined is not None:
-            self.declined.add(trace.header.config)
+            self._declined.add(trace.header.config)
         for fault in first_faults(played.faults):
             turns: list[Turn] = []
             tidy(cut(trace, fault.t), watch=turns.append)

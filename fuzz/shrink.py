@@ -9,10 +9,9 @@ from msgspec.structs import replace
 
 from harqcheck.fuzz.play import end_of
 from harqcheck.model.config import Cell, Config
-from harqcheck.model.errors import InputError
 from harqcheck.model.events import SFN_WRAP, Dci, Event, Pdsch, Phich, Rar
 from harqcheck.model.frames import narrowbands
-from harqcheck.model.legality import check_config
+from harqcheck.model.legality import is_legal
 from harqcheck.model.trace import Header, Trace
 
 SLACK = 40
@@ -52,7 +51,7 @@ class _Shrinker:
 
     def improves(self, candidate: Trace) -> bool:
         key = candidate.header.config, candidate.header.start, candidate.events
-        if key in self._tried or not _is_legal(candidate.header.config):
+        if key in self._tried or not is_legal(candidate.header.config):
             return False
         self._tried.add(key)
         result = self._test(candidate)
@@ -60,14 +59,6 @@ class _Shrinker:
             return False
         self.best = result
         return True
-
-
-def _is_legal(config: Config) -> bool:
-    try:
-        check_config(config)
-    except InputError:
-        return False
-    return True
 
 
 def _weight(trace: Trace) -> tuple[int, ...]:
@@ -213,7 +204,11 @@ def _plainer_fields(trace: Trace) -> Iterator[Trace]:
         for edit in edits:
             yield _like(trace, [replace(e, **edit(e)) if i in chosen else e for i, e in enumerate(events)])
     for index in grants if len(events) <= FEW else ():
-        along = {"channel": {"search_space": None}, "layers": {"precoder": 0}, "trigger_a": {"v": None}}
+        along: dict[str, dict[str, object]] = {
+            "channel": {"search_space": None},
+            "layers": {"precoder": 0},
+            "trigger_a": {"v": None},
+        }
         needed = ("cell", "format", "ndi", "mcs", "prb", "harq_id", "rv", "k", "v", "repetitions")
         for plainer in _reset_fields(events[index], along, *needed):
             yield _like(trace, [*events[:index], plainer, *events[index + 1 :]])

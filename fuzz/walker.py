@@ -6,12 +6,21 @@ from typing import NamedTuple
 from harqcheck.fuzz.chooser import Chooser, Dice
 from harqcheck.fuzz.enb import Enb, Style, draw_config, draw_start, draw_style
 from harqcheck.fuzz.reach import Reach
+from harqcheck.fuzz.scope import clauses_in_scope, features_for, is_in_scope
+from harqcheck.fuzz.survey import survey
 from harqcheck.model.config import Config, EditionName
+from harqcheck.model.edition import edition_named
 from harqcheck.model.events import SFN_WRAP
+from harqcheck.model.rules import rules_of
 
 TAIL = 30
 """Subframes without grants at the end of a connection, in which the last ones take effect."""
+_BRISK = Style(load=0.5, attention=0.25, ack=0.5, silence=0)
+_SURVEY_LENGTH = 50
 _PROMISING = 6
+_MOST_DRAWS = 300
+_REMEMBERED = 40_000
+"""A walk meets more states of a process than any one recording does. This many take about 100 MB."""
 
 
 class Plan(NamedTuple):
@@ -19,10 +28,15 @@ class Plan(NamedTuple):
 
     config: Config
     style: Style
+    length: int | None = None
+    """None for a length that is drawn, with perhaps a long silence."""
 
 
 class Walker:
-    """What it plays follows from its seed, the features and which configurations were declined."""
+    """What it plays follows from its seed, the features and which configurations were declined.
+
+    One that `surveys` begins with a short connection for each row of the timing tables.
+    """
 
     def __init__(
         self,
@@ -31,35 +45,53 @@ class Walker:
         config: Config | None = None,
         edition: EditionName = "rel14",
         bold: bool = False,
+        surveys: bool = False,
     ) -> None:
         self._dice = Dice(seed)
         self._features, self._config, self._edition, self._bold = features, config, edition, bold
         self._reach = Reach()
+        self._survey = survey(features, edition) if surveys and config is None else []
+        self._scope = clauses_in_scope(features, edition, config)
+        text = edition_named(config.edition, config.readings) if config else edition_named(edition, ())
+        rules_of(text).capacity = _REMEMBERED
         self._rewarding: list[tuple[float, Plan]] = []
 
     def plan(self) -> Plan:
-        """A fresh plan, or one half of a plan that lately reached something new."""
+        """A fresh plan, one aimed at a clause not yet reached, or half of one that lately found new pairs."""
         dice = self._dice
-        config = self._config or draw_config(dice, self._features, self._edition)
+        if self._survey:
+            return Plan(self._survey.pop(0), _BRISK, _SURVEY_LENGTH)
         style = draw_style(dice, self._features)
-        if len(self._rewarding) < _PROMISING or dice.chance(0.65):
+        used = self._features if "msg3" in style.moves else self._features - {"msg3"}
+        config = self._config or draw_config(dice, used, self._edition)
+        if len(self._rewarding) < _PROMISING or dice.chance(0.45):
             return Plan(config, style)
+        unreached = [clause for clause in self._scope if clause not in self._reach.clauses]
+        if unreached and dice.chance(0.65):
+            return self._aimed_at(dice.pick(unreached), config, style)
         best = sorted(range(len(self._rewarding)), key=lambda index: -self._rewarding[index][0])
         index = dice.pick(best[:_PROMISING])
         reward, plan = self._rewarding[index]
         self._rewarding[index] = reward / 4, plan
         return Plan(plan.config, style) if dice.chance(0.7) else Plan(config, plan.style)
 
+    def _aimed_at(self, clause: str, config: Config, style: Style) -> Plan:
+        for _ in range(0 if self._config else _MOST_DRAWS):
+            if is_in_scope(clause, self._features, config):
+                break
+            config = draw_config(self._dice, self._features, self._edition)
+        return Plan(config, style._replace(moves=style.moves | (features_for(clause) & self._features)))
+
     def connect(self, plan: Plan) -> Enb:
         """Play a plan against the model."""
         dice, reach = self._dice, self._reach
         before = reach.novelty
         enb = Enb(plan.config, draw_start(dice), dice, plan.style, watch=reach.watch, bold=self._bold)
-        enb.play(_length(dice, plan.config))
-        if dice.chance(0.02):
+        enb.play(plan.length or _length(dice, plan.config))
+        if not plan.length and dice.chance(0.02):
             _fall_silent(enb, dice)
         enb.wait(TAIL)
-        if dice.chance(0.3):
+        if not plan.length and dice.chance(0.3):
             enb.wait(_longest_life(enb))
         reach.finish(enb.shadow.agenda.rulings or ())
         # Early connections find everything new, so the rewards of later ones weigh more.

@@ -51,6 +51,11 @@ def check_config(config: Config) -> None:
         raise InputError(cause)
 
 
+def is_legal(config: Config) -> bool:
+    """Whether RRC allows the configuration."""
+    return next(_config_faults(config), None) is None
+
+
 def _config_faults(config: Config) -> Iterator[str]:
     for index, cell in enumerate(config.cells):
         yield from (f"cells.{index}: {cause}" for cause in _cell_faults(config, index, cell))

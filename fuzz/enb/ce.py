@@ -180,7 +180,7 @@ class CeScheduler(Scheduler):
         if self.commands_sps():
             release = shadow.next_occasion >= 0 and self.chance(0.6)
             dci = replace(self._dci(t, "sps", 0, self.mcs(), self.resource()), release=release)
-        elif eager or self.chance(max(self.style.load, 0.15)):
+        elif eager or self.chance(min(max(self.style.load, 0.1), 0.1 if shadow.config.sps else 0.5)):
             dci = self._dynamic(t)
         else:
             return None
@@ -189,7 +189,7 @@ class CeScheduler(Scheduler):
 
     def others(self, t: int) -> Iterator[Event]:
         ahead = self.shadow.next_occasion - t
-        if not self.lane.cell.tdd and self.chance(0.12 if 0 < ahead < 8 else 0.005):
+        if not self.lane.cell.tdd and self.chance(0.15 if 0 < ahead < 8 else 0.005):
             first = t + self.pick((PDSCH_DELAY, PDSCH_DELAY, PDSCH_DELAY + self.chooser.below(12)))
             yield Pdsch(t, first=first, length=self.pick((1, 1, 2, 4, 8)))
 

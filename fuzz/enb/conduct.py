@@ -127,8 +127,9 @@ def _dci(shadow: Shadow, dci: ev.Dci) -> str | None:
         return why
     if shadow.config.ce is not None:
         return ce.grant_objection(shadow, dci)
-    lane = shadow.lane_of(dci)
-    return (laa if lane.asynchronous else synchronous).grant_objection(shadow, dci)
+    if shadow.lane_of(dci).asynchronous:
+        return laa.grant_objection(shadow, dci)
+    return synchronous.grant_objection(shadow, dci)
 
 
 def _sps_command(shadow: Shadow, dci: ev.Dci) -> str | None:

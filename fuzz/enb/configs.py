@@ -61,13 +61,13 @@ class _Draw:
             config = self._ce(replace(config, max_harq_tx=5))
         elif kind != "plain":
             config = replace(config, cells=self._aggregate(primary, kind))
-        if kind != "ce" and self._uses("msg3", 0.35):
+        if kind != "ce" and self._uses("msg3", 0.8):
             config = replace(config, max_msg3_tx=1 + self._chooser.below(8))
         if self._uses("gaps", 0.1 if kind == "ce" else 0.3):
             period: Literal[40, 80] = self._pick((40, 40, 80))
             config = replace(config, gap=Gap(period, self._chooser.between(0, period - 1)))
         barred = (tdd and kind == "bundling") or (config.ce is not None and config.ce.mode == "B")
-        if not barred and self._uses("sps", 0.5 if kind == "ce" else 0.3):
+        if not barred and self._uses("sps", (0.3 if tdd else 0.7) if kind == "ce" else 0.3):
             config = replace(config, sps=self._sps(config))
         return config
 
@@ -90,7 +90,7 @@ class _Draw:
         while len(cells) < 5 and self._uses("ca", 0.2):
             cells.append(self._laa() if self._uses("laa", 0.2) else self._secondary(primary))
         for index, cell in enumerate(cells):
-            if index and self._uses("ca", 0.2 if cell.duplex == "laa" else 0.6):
+            if index and self._uses("ca", 0.2 if cell.duplex == "laa" else 0.65):
                 own = [i for i in range(index) if cells[i].scheduled_by is None and cells[i].duplex != "laa"]
                 by = self._pick(own)
                 differs = cell.duplex == cells[by].duplex == "tdd" and cell.tdd_config != cells[by].tdd_config
@@ -119,7 +119,7 @@ class _Draw:
         fdd = cell.duplex == "fdd"
         mode: Literal["A", "B"] = self._pick(("A", "A", "B"))
         ce = Ce(mode, self._pick(MOST_REPETITIONS[mode]) or None)
-        if fdd and chance(0.5):
+        if fdd and chance(0.6):
             ce = replace(ce, half_duplex=self._pick(("B", "A")))
         if fdd and mode == "B" and self._uses("ul_gaps", 0.3):
             ce = replace(ce, ul_gaps=True)
@@ -139,7 +139,7 @@ class _Draw:
         sps = Sps(self._pick(_INTERVALS), tdd and config.ce is None and self._chooser.chance(0.5))
         if config.ce is not None:
             # Whether the process number goes by the rounded interval is not written down.
-            whole = sps.interval if not tdd or sps.interval % 10 == 0 else 20
+            whole = sps.interval if (not tdd or sps.interval % 10 == 0) and sps.interval < 320 else 20
             sps = Sps(whole, processes=self._pick((1, 2) if tdd else (1, 2, 2, 3, 4, 5, 6, 7, 8)))
         if "no_data" in self._features and self._uses("implicit_release", 0.4):
             sps = replace(sps, implicit_release_after=self._pick((2, 3, 4, 8)))

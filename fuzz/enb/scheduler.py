@@ -68,7 +68,7 @@ class Scheduler(ABC):
         sps = self.shadow.config.sps
         if sps is None or self.lane.index:
             return False
-        return self.chance(0.1 if self.shadow.next_occasion < 0 else 0.2 / sps.interval)
+        return self.chance(0.2 if self.shadow.next_occasion < 0 else 0.2 / sps.interval)
 
     def asks_for_csi(self, lone_block: bool) -> bool:
         """Whether a grant requests a CSI report."""

@@ -23,6 +23,7 @@ from harqcheck.model.terms import FORMATS, RNTIS, Channel, Duplex, Space
 from harqcheck.model.trace import Trace
 from harqcheck.model.ue import Turn
 
+_ACCESS_WINDOW = 7
 _SILENCES = (20, 20, 50, 50, 120, 300)
 _UPPER_LAYER_MOVES = frozenset(
     {"msg3", "mac_reset", "ta_expiry", "reconfiguration", "no_data", "search_spaces"}
@@ -58,6 +59,8 @@ class Enb:
             for lane in shadow.agenda.cells
         ]
         self._asynchronous = [scheduler for scheduler in self._schedulers if scheduler.lane.asynchronous]
+        self._access_by = -1
+        """Through this subframe grants are held back, to make way for a RAR."""
         self._eventful = bool(style.moves & _UPPER_LAYER_MOVES or any(c.eimta_period for c in config.cells))
 
     @property
@@ -110,7 +113,7 @@ class Enb:
             self._feedback(t, ack)
         if self._eventful:
             self._offer_all(self._upper_layers(t))
-        if grant is not False:
+        if grant or (grant is None and t > self._access_by):
             for scheduler in self._schedulers:
                 dci = scheduler.grant(t, grant is True)
                 if dci is not None:
@@ -175,18 +178,23 @@ class Enb:
                 yield dci
         else:
             yield ev.MacReset(t) if move == "mac_reset" else ev.TaExpiry(t)
+            if self.shadow.last_access == t and "msg3" in moves:
+                self._access_by = t + 1 + _ACCESS_WINDOW
 
     def _random_access(self, t: int) -> Iterator[ev.Event]:
         shadow, chooser, moves = self.shadow, self.chooser, self.style.moves
         ongoing = shadow.agenda.random_access
         if ongoing and (chooser.chance(0.03) or 0 <= shadow.next_occasion < t + 14):
             yield ev.RaDone(t)
-        elif chooser.chance(0.04):
+            return
+        if t > self._access_by and chooser.chance(0.03):
+            self._access_by = t + _ACCESS_WINDOW
+        if t <= self._access_by and shadow.last_access < self._access_by - _ACCESS_WINDOW:
             primary = self._schedulers[0]
             rar = ev.Rar(t, 0, primary.mcs(short_field=True), primary.resource(), chooser.below(2))
             if shadow.config.ce is not None and "msg3_repetitions" in moves:
                 rar = replace(rar, repetitions=chooser.pick((2, 4, 8, 32)))
-            yield replace(rar, contention_free="contention_free" in moves and chooser.chance(0.4))
+            yield replace(rar, contention_free="contention_free" in moves and chooser.chance(0.6))
 
     def _placed(self, dci: ev.Dci) -> ev.Dci | None:
         """The DCI on a channel and in a search space where the UE looks for it."""

@@ -35,6 +35,10 @@ class Style(NamedTuple):
 
 def draw_style(chooser: Chooser, features: Set[str]) -> Style:
     """A style for a UE with these features."""
+    everything = chooser.chance(0.12)
+    moves = (
+        name for name, often in _MOVES.items() if name in features and (everything or chooser.chance(often))
+    )
     return Style(
         load=chooser.pick((0.1, 0.03, 0.03, 0.3, 0.9)),
         attention=chooser.pick((0.3, 0.0, 0.04, 0.15, 0.6, 1.0)),
@@ -42,5 +46,5 @@ def draw_style(chooser: Chooser, features: Set[str]) -> Style:
         ack=chooser.pick((0.4, 0.0, 0.05, 0.2, 0.7, 1.0)),
         undecoded=chooser.pick((0.0, 0.0, 0.1, 0.4, 1.0)),
         silence=chooser.pick((0.0, 0.003, 0.01)),
-        moves=frozenset(name for name, often in _MOVES.items() if name in features and chooser.chance(often)),
+        moves=frozenset(moves),
     )

@@ -1,0 +1,204 @@
+import os
+import sys
+import time
+from itertools import count
+from pathlib import Path
+
+import pytest
+
+from harqcheck.fuzz.campaign import Campaign
+from harqcheck.fuzz.enb.conduct import tidy
+from harqcheck.fuzz.explore import explore
+from harqcheck.fuzz.model_target import ModelTarget
+from harqcheck.fuzz.play import judge, same_answers
+from harqcheck.fuzz.rig import Rig
+from harqcheck.fuzz.shard import Aim
+from harqcheck.model.config import Config
+from harqcheck.model.edition import Patch, edition_named
+from harqcheck.model.errors import InputError
+from harqcheck.model.events import Pusch
+from support import ROOT
+
+sys.path.append(str(ROOT / "examples"))
+from faulty_ue import FAULTS
+from simple_ue import SimpleUe
+
+
+def faulty(*names):
+    return type("Faulty", tuple(FAULTS[name] for name in names), {})
+
+
+def campaign(target, subframes=4000, seed=1, config=None, max_failures=None, **options):
+    return Campaign(
+        target, Aim(seed, config, max_failures=max_failures), None, subframes, suite=False, **options
+    )
+
+
+def kinds(outcome):
+    return sorted(failure.fault.kind for failure, _ in outcome.causes)
+
+
+def tampered(change):
+    class Tampered(SimpleUe):
+        def run(self, events, until):
+            return change(events, super().run(events, until))
+
+    return Tampered
+
+
+def is_adaptive(event):
+    return event.get("mcs", 0) > 28
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_each_real_fault_is_one_short_legal_failure(name):
+    [(failure, _)] = campaign(faulty(name), 7000).run().causes
+    assert len(failure.trace.stimuli) <= 3
+    assert failure.trace.header.start < 10
+    assert not failure.symptom.flaky
+    assert judge(failure.trace)[0].t == failure.fault.t == failure.trace.header.end
+    assert tidy(failure.trace).trace().stimuli == failure.trace.stimuli
+
+
+def test_one_fault_hides_no_other():
+    outcome = campaign(faulty("rv-sticks", "adaptive-rv0", "no-limit", "cfg0-both-bits"), 7000).run()
+    assert kinds(outcome) == ["extra-pusch", "missing-pusch", "wrong-rv", "wrong-rv"]
+
+
+def test_a_fault_in_every_pusch_hides_no_other():
+    class Both(FAULTS["no-limit"]):
+        def run(self, events, until):
+            return {"events": [sent | {"prb": [99, 1]} for sent in super().run(events, until)["events"]]}
+
+    assert kinds(campaign(Both, 1500).run()) == ["extra-pusch", "wrong-prb"]
+
+
+def test_max_failures_ends_the_campaign():
+    outcome = campaign(faulty("rv-sticks", "no-limit"), 10**9, max_failures=1).run()
+    assert len(outcome.causes) == 1
+
+
+@pytest.mark.parametrize(
+    ("patch", "features"),
+    [
+        (Patch().set_cell("8-2", (6, 9), 4), {"tdd"}),
+        (Patch().remove("collision.ce-prach"), {"fdd", "ce"}),
+        (Patch().set_cell("8.2e", (1,), 2), {"fdd", "laa"}),
+        (Patch().remove("feedback.disabled-block"), {"fdd", "mimo"}),
+        (Patch().remove("interruption.alignment-expiry"), {"fdd", "ta_expiry"}),
+    ],
+)
+def test_a_changed_clause_or_cell_is_caught(patch, features):
+    target = ModelTarget(patch.apply(edition_named("rel14")))
+    target.features = features
+    [(failure, _)] = campaign(target, 40_000, max_failures=1).run().causes
+    assert len(failure.trace.stimuli) <= 4
+
+
+def test_a_given_configuration_is_the_only_one_sent():
+    configs = []
+
+    class Noting(FAULTS["no-limit"]):
+        def reset(self, config, t):
+            configs.append(config["max_harq_tx"])
+            return super().reset(config, t)
+
+    assert kinds(campaign(Noting, 1500, config=Config(max_harq_tx=7)).run()) == ["extra-pusch"]
+    assert set(configs) == {7}
+
+
+def test_a_configuration_beyond_the_features_is_refused():
+    with pytest.raises(InputError, match="needs bundling"):
+        campaign(SimpleUe, config=Config(tti_bundling=True)).run()
+
+
+def test_a_crash_a_hang_and_a_garbled_reply_are_three_failures():
+    def misbehave(events, reply):
+        if any(event["event"] == "ra_done" for event in events):
+            raise RuntimeError("no such procedure")
+        if any(event.get("ul_index") == "11" and is_adaptive(event) for event in events):
+            time.sleep(5)
+        return {"events": 3} if any(sent["prb"][1] > 50 for sent in reply["events"]) else reply
+
+    outcome = campaign(tampered(misbehave), 9000, timeout=0.05).run()
+    assert kinds(outcome) == ["crash", "garbled", "hang"]
+    crash = next(failure for failure, _ in outcome.causes if failure.fault.kind == "crash")
+    assert "no such procedure" in crash.fault.stderr
+    assert [type(event).__name__ for event in crash.trace.stimuli] == ["Rar", "RaDone"]
+
+
+def test_a_target_that_answers_differently_is_flaky():
+    calls = count()
+
+    def now_and_then(events, reply):
+        return {"events": reply["events"][:-1]} if next(calls) % 11 == 5 else reply
+
+    [(failure, _)] = campaign(tampered(now_and_then)).run().causes
+    assert failure.symptom.flaky
+    assert failure.fault.message.startswith("flaky")
+
+
+def test_fields_that_a_target_leaves_out_are_named_and_not_judged():
+    def bare(events, reply):
+        return {"events": [{"t": sent["t"], "event": "pusch", "rv": sent["rv"]} for sent in reply["events"]]}
+
+    outcome = campaign(tampered(bare), 1500).run()
+    assert (outcome.causes, outcome.inconclusive, outcome.tally.unreported) == ([], None, {"pdu", "prb"})
+
+
+def test_declined_configurations_are_counted_and_all_declined_is_no_pass():
+    class Picky(SimpleUe):
+        limit = 4
+
+        def reset(self, config, t):
+            return super().reset(config, t) if config["max_harq_tx"] == self.limit else {"error": "not that"}
+
+    some = campaign(Picky, 2500).run()
+    assert some.tally.declined["not that"] > 0
+    assert some.inconclusive is None
+    Picky.limit = None
+    assert "declined every configuration: not that" in campaign(Picky, 10**9).run().inconclusive
+
+
+def test_the_stimuli_are_the_same_whatever_the_number_of_workers(tmp_path, monkeypatch):
+    monkeypatch.setattr("harqcheck.fuzz.campaign.SHARD_SUBFRAMES", 600)
+
+    def requests(workers):
+        class Noting(FAULTS["rv-sticks"]):
+            def run(self, events, until):
+                with Path(tmp_path, f"{workers}-{os.getpid()}").open("a") as log:
+                    print(until, events, file=log)
+                return super().run(events, until)
+
+        outcome = campaign(Noting, 4000, workers=workers).run()
+        logs = list(tmp_path.glob(f"{workers}-*"))
+        assert len(logs) == workers
+        return sorted(line for log in logs for line in log.read_text().splitlines()), outcome.causes
+
+    assert requests(1) == requests(2)
+
+
+def test_answers_agree_whatever_the_pdus_are_called():
+    expected = [Pusch(4, pdu=1, rv=0), Pusch(5, pdu=2, rv=0), Pusch(12, pdu=1, rv=2)]
+
+    def named(*pdus):
+        return [Pusch(pusch.t, pdu=pdu) for pusch, pdu in zip(expected, pdus, strict=True)]
+
+    assert same_answers(expected, named("a", "b", "a"))
+    assert not any(same_answers(expected, named(*pdus)) for pdus in ("aaa", "abc", "abb", (None, "b", None)))
+
+
+def test_two_targets_are_told_apart_at_an_open_point_and_nowhere_else(monkeypatch):
+    monkeypatch.setattr("harqcheck.fuzz.explore.CONNECTIONS", 25)
+
+    class Usual(ModelTarget):
+        features = frozenset({"fdd", "laa"})
+
+    eager = Usual(edition_named("rel14", ("released-by-every-trigger",)))
+    with Rig(Usual) as one, Rig(eager) as other:
+        visits = explore([one, other], Aim(1))
+    [apart] = [visit for visit in visits if visit.differs]
+    assert "second-trigger" in apart.point.id
+    assert len(apart.plays[0].trace.stimuli) == 3
+    assert apart.behaviour(0) != apart.behaviour(1)
+    assert len(visits) > 1
