@@ -1,26 +1,26 @@
-"""Puts a miss into words, and finds the clause that it breaks."""
+"""Puts a wrong PUSCH into words, and finds the clause that it breaks."""
+
+from typing import Any
+
+from msgspec import UNSET
 
 from harqcheck.model.edition import Edition
+from harqcheck.model.errors import brief
 from harqcheck.model.events import Prb, Pusch, sfn_subframe
 from harqcheck.model.lanes import Slot
-from harqcheck.model.rules import Explained, Ruling
 from harqcheck.model.step import Step
-from harqcheck.model.terms import SOURCES, Feedback, Request, Source
+from harqcheck.model.terms import SOURCES, Claim, Feedback, Request, Source
+from harqcheck.properties.belief import Move, Naming
+from harqcheck.properties.ledger import Ledger
+from harqcheck.properties.track import Track
+from harqcheck.properties.verdict import Party, Violation
 
 _RNTI_NAMES = {
     Source.C_RNTI: "C-RNTI",
     Source.SPS_C_RNTI: "SPS C-RNTI",
     Source.TEMPORARY_C_RNTI: "Temporary C-RNTI",
 }
-MISSED_DCI = "; a DCI that the UE missed can also cause this"
-
-
-def cited(
-    edition: Edition, rulings: tuple[Ruling, ...], decision: str, otherwise: str = "36.321 §5.4.2.2"
-) -> str:
-    """The clause that settled a decision, as the specification and as the model name it."""
-    settled = {name for ruling in rulings if ruling.decision.id == decision for name in ruling.clauses}
-    return next((f"{c.cite} ({c.id})" for c in edition.clauses if c.id in settled), otherwise)
+_OUTSIDE_MAC = {"size": "36.213 §8.6.2", "collision": "36.213 §8.0"}
 
 
 def span(prb: Prb | None) -> str:
@@ -28,6 +28,107 @@ def span(prb: Prb | None) -> str:
     if prb is None:
         return "any PRBs"
     return f"PRB {prb[0]}" if prb[1] == 1 else f"PRBs {prb[0]}-{prb[0] + prb[1] - 1}"
+
+
+def expected_of(slot: Slot, move: Move, msg3_pdu: Any = UNSET) -> Pusch | None:
+    """The PUSCH that the nearest guess sends, as far as it is known."""
+    done, seat = move.nearest.value, slot.seat
+    track: Track = seat.memory
+    if not done.on_air:
+        return None
+    named = not done.new and all(guess.naming == Naming.AS_BEFORE for guess in track.belief.guesses)
+    pdu = track.pdu if named else msg3_pdu if done.new and done.msg3 else UNSET
+    prb = slot.prb if done.granted or seat.lane.asynchronous else track.prb
+    harq_id = seat.number if seat.lane.asynchronous else None
+    size = track.granted_size if done.new else track.size
+    return Pusch(slot.t, seat.lane.index, pdu, done.rv, prb, seat.tb, slot.csi, harq_id, size)
+
+
+class Blame:
+    """Reports faults in PUSCH. Seen from the eNB, a PUSCH is what it expected, and the fault is its own."""
+
+    def __init__(self, edition: Edition, ledger: Ledger, party: Party) -> None:
+        self._edition, self._ledger, self._party = edition, ledger, party
+        self.has = "the eNB expects" if party == "enb" else "the UE sent"
+        self.lacks = "the eNB expects no PUSCH" if party == "enb" else "no PUSCH was sent"
+        self.lapse: int | None = None
+        """The report on missed SPS occasions, while no PUSCH has come since."""
+
+    def report(
+        self, slot: Slot, kind: str, clause: str, message: str, expected: Pusch | None, seen: Pusch | None
+    ) -> int:
+        """Report a fault in a slot's PUSCH. A run of repetitions gets one report of a kind."""
+        track: Track = slot.seat.memory
+        if slot.burst is not None and track.faulted is not None and track.faulted[:2] == (slot.burst, kind):
+            self._ledger.repeat(track.faulted[2])
+            return track.faulted[2]
+        history = track.events(slot.phich, slot.grant, slot.report)
+        line, cell = self._ledger.line_of(seen or (history[-1] if history else None)), slot.seat.lane.index
+        index = self._ledger.report(
+            Violation(slot.t, cell, self._party, kind, clause, message, line, expected, seen, history)
+        )
+        track.faulted = (slot.burst, kind, index)
+        return index
+
+    def stray(self, pusch: Pusch, why: str, clause: str) -> None:
+        """Report a PUSCH that belongs to no process."""
+        ledger, message = self._ledger, f"{self.has} a PUSCH, but {why}"
+        violation = Violation(pusch.t, pusch.cell, self._party, "extra-pusch", clause, message)
+        ledger.report(
+            violation._replace(line=ledger.line_of(pusch), observed=pusch, history=ledger.before(pusch))
+        )
+
+    def miss(self, slot: Slot, seen: Pusch | None, move: Move, msg3_pdu: Any) -> None:
+        """Report what no state of a process explains."""
+        assert move.miss is not None
+        lapsed = seen is None and slot.claim == Claim.CONFIGURED_PUSCH
+        if lapsed and self.lapse is not None:
+            self._ledger.repeat(self.lapse, not slot.member)
+            return
+        expected = expected_of(slot, move, msg3_pdu)
+        decision, message = self._describe(
+            move.miss, slot, move.nearest.value, expected or Pusch(slot.t), seen
+        )
+        settled = {
+            name
+            for ruling in move.nearest.rulings
+            if ruling.decision.id == decision
+            for name in ruling.clauses
+        }
+        cited = (f"{clause.cite} ({clause.id})" for clause in self._edition.clauses if clause.id in settled)
+        clause = next(cited, _OUTSIDE_MAC.get(decision, "36.321 §5.4.2.2"))
+        index = self.report(slot, move.miss, clause, message, expected, seen)
+        self.lapse = index if lapsed else self.lapse
+
+    def _describe(
+        self, miss: str, slot: Slot, done: Step, wanted: Pusch, seen: Pusch | None
+    ) -> tuple[str, str]:
+        """The decision behind a miss, and a sentence on it."""
+        has, what = self.has, _what(slot, done)
+        if seen is None:
+            decision = "entity" if done.granted or slot.burst is not None else "generate"
+            return decision, f"{self.lacks}, but {_cause(slot, done)} asks for {what}"
+        if miss == "extra-pusch":
+            decision, why = _silence(slot, done)
+            return decision, f"{has} a PUSCH, but {why}"
+        if miss == "wrong-pdu" and done.new and wanted.pdu is UNSET:
+            return (
+                "entity",
+                f"{has} the old PDU {brief(seen.pdu)}, but {_cause(slot, done)} asks for a new one",
+            )
+        if miss == "wrong-pdu":
+            return "entity", f"{has} PDU {brief(seen.pdu)}, but {what} carries the PDU in the buffer"
+        if miss == "wrong-rv":
+            decision = "update" if done.granted and not slot.seat.lane.asynchronous else "version"
+            return decision, f"{has} RV {seen.rv}, but {what} here has RV {done.rv}"
+        if miss == "wrong-count":
+            return "update", f"CURRENT_TX_NB is {seen.tx_nb}, but {what} here makes it {done.tx_nb}"
+        if miss == "wrong-prb":
+            return "update", f"{has} {span(seen.prb)}, but {what} here takes {span(wanted.prb)}"
+        if miss == "wrong-size":
+            return "size", f"{has} {seen.tbs} bytes, but {what} here has {wanted.tbs}"
+        used, right = _RNTI_NAMES[SOURCES[seen.rnti or "c"]], _RNTI_NAMES.get(done.rnti, "other RNTI")
+        return "scrambling", f"{has} a PUSCH scrambled by the {used}, not the {right}"
 
 
 def _what(slot: Slot, done: Step) -> str:
@@ -42,20 +143,20 @@ def _what(slot: Slot, done: Step) -> str:
 
 def _cause(slot: Slot, done: Step) -> str:
     if slot.grant is not None and (done.granted or slot.burst):
-        name = "configured grant from" if slot.signal.configured else "grant in"
-        return f"the {name} {sfn_subframe(slot.grant.t)}"
+        configured = slot.claim == Claim.CONFIGURED_PUSCH
+        return f"the {'configured grant from' if configured else 'grant in'} {sfn_subframe(slot.grant.t)}"
     if slot.member:
         return "the bundle"
-    if slot.phich is not None:
+    if slot.phich is not None and not slot.phich.ack:
         return f"the NACK in {sfn_subframe(slot.phich.t)}"
     return "the lack of an ACK"
 
 
-def _silence(slot: Slot, done: Step, flushed_at_limit: bool) -> tuple[str, str]:
+def _silence(slot: Slot, done: Step) -> tuple[str, str]:
     """The decision that keeps a process silent, and why."""
     if done.sent:
         return "collision", "the physical layer must drop it in this subframe"
-    if slot.setting is not None and slot.setting.in_gap and done.process.full:
+    if slot.setting is not None and slot.setting.in_gap and (done.process.full or done.at_limit):
         return "send" if done.generated else "generate", "this subframe is in a measurement gap"
     if done.generated:
         return "send", "the DCI disables this block" if slot.signal.disabled else "Msg3 takes this subframe"
@@ -63,43 +164,6 @@ def _silence(slot: Slot, done: Step, flushed_at_limit: bool) -> tuple[str, str]:
         return "generate", "the last feedback counts as ACK, and no grant resumes the process"
     if done.request == Request.FLUSH:
         return "entity", "the UE has no data to send"
-    if flushed_at_limit:
+    if slot.seat.memory.flushed:
         return "limit", "the buffer was flushed at the limit of transmissions, and there is no new grant"
     return "entity", "there is no grant, and nothing in this process's buffer"
-
-
-def describe(
-    miss: str,
-    slot: Slot,
-    nearest: Explained[Step],
-    wanted: Pusch,
-    seen: Pusch | None,
-    enb: bool,
-    flushed: bool,
-) -> tuple[str, str]:
-    """The decision behind a miss, and a sentence on it. With `enb`, `seen` is what the eNB expected."""
-    done = nearest.value
-    what = _what(slot, done)
-    if seen is None:
-        lack = "the eNB expects no PUSCH" if enb else "no PUSCH was sent"
-        granted = done.granted or slot.burst is not None
-        return "entity" if granted else "generate", f"{lack}, but {_cause(slot, done)} asks for {what}"
-    has = "the eNB expects" if enb else "the UE sent"
-    if miss == "extra-pusch":
-        decision, why = _silence(slot, done, flushed)
-        return decision, f"{has} a PUSCH, but {why}"
-    if miss == "wrong-pdu":
-        if done.new and not isinstance(wanted.pdu, int | float | str):
-            return "entity", f"{has} the old PDU {seen.pdu!r}, but {_cause(slot, done)} asks for a new one"
-        return "entity", f"{has} PDU {seen.pdu!r}, but {what} carries the PDU in the buffer"
-    if miss == "wrong-rv":
-        decision = "update" if done.granted and not slot.seat.lane.asynchronous else "version"
-        return decision, f"{has} RV {seen.rv}, but {what} here has RV {done.rv}"
-    if miss == "wrong-count":
-        return "update", f"CURRENT_TX_NB is {seen.tx_nb}, but {what} here makes it {done.tx_nb}"
-    if miss == "wrong-prb":
-        return "update", f"{has} {span(seen.prb)}, but {what} here takes {span(wanted.prb)}"
-    if miss == "wrong-size":
-        return "size", f"{has} {seen.tbs} bytes, but {what} here has {wanted.tbs}"
-    used, right = _RNTI_NAMES[SOURCES[seen.rnti or "c"]], _RNTI_NAMES.get(done.rnti, "other RNTI")
-    return "scrambling", f"{has} a PUSCH scrambled by the {used}, not the {right}"

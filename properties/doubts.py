@@ -1,11 +1,13 @@
 """What a recording leaves in doubt, from its header's `unknown` and from the open points that it meets."""
 
 from math import inf
+from typing import get_args
 
 from harqcheck.model import events as ev
 from harqcheck.model import points
 from harqcheck.model.agenda import LATEST_GRANT, LONGEST_VALIDITY, Agenda
 from harqcheck.model.clauses.grant_timing import MSG3_TIMING, Granted, Response
+from harqcheck.model.config import MaxHarqTx
 from harqcheck.model.configured_grant import OCCASION
 from harqcheck.model.frames import is_uplink
 from harqcheck.model.lanes import NO_SIGNAL, Lane, Slot
@@ -17,10 +19,10 @@ from harqcheck.model.timing import grant_delays
 from harqcheck.model.trace import Header
 from harqcheck.properties.belief import Doubt
 
+MOST_WINDOWS = 256
 ANY_GRANT = Signal(Source.C_RNTI, UNKNOWN, UNKNOWN)
 ANY_SPS = (OCCASION, Signal(Source.SPS_C_RNTI, 1, UNKNOWN))
 ANY_RAR = (Signal(Source.RAR), Signal(Source.RAR, contention_free=True))
-LIMITS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 28)
 _INTERRUPTIONS = {
     "ra_done": Interruption.RANDOM_ACCESS_DONE,
     "ta_expiry": Interruption.ALIGNMENT_EXPIRY,
@@ -98,7 +100,7 @@ class Doubts:
         return longest
 
     def _reach(self) -> int:
-        """How long an event can go on having effects, other than through a process or the configured grant."""
+        """How long an event can have effects, other than through a process or the configured grant."""
         reach, ce = LATEST_GRANT + LONGEST_VALIDITY, self._config.ce
         if ce is not None:
             bits = (ce.ul_bitmap or "1") * 40
@@ -124,17 +126,18 @@ class Doubts:
 
     def unplaced(self, event: ev.Event) -> bool:
         """Whether an event lacks what it takes to say where it acts. If so, it is taken as not recorded."""
-        unknown, config = self.unknown, self._config
+        unknown, config, lane = self.unknown, self._config, self._agenda.cells[event.cell]
+        indexed = lane.cell.tdd and lane.reference == 0
         if isinstance(event, ev.Dci):
             fields = {"cell"} if len(config.cells) > 1 else set()
-            fields |= {"ul_index"} if any(cell.tdd_config == 0 for cell in config.cells) else set()
+            fields |= {"ul_index"} if indexed else set()
             fields |= {"rnti", "release"} if config.sps else {"rnti"} if self._agenda.random_access else set()
             fields |= {"rv_index", "format"} if config.ce else set()
             fields |= {"trigger_a", "format"} if config.cells[event.cell].duplex == "laa" else set()
             name = "dci"
         elif isinstance(event, ev.Phich):
             fields = {"ack", "cell"} if len(config.cells) > 1 else {"ack"}
-            fields |= {"i_phich"} if any(cell.tdd_config == 0 for cell in config.cells) else set()
+            fields |= {"i_phich"} if indexed and event.t % 5 == 0 else set()
             fields |= {"tb"} if any(cell.ul_mode == 2 for cell in config.cells) else set()
             name = "phich"
         else:
@@ -150,14 +153,16 @@ class Doubts:
         """Some event may turn out `unplaced`."""
         return not self.unknown.isdisjoint(_PLACING_FIELDS)
 
-    def open_window(self, point: OpenPoint) -> None:
+    def open_window(self, point: OpenPoint, now: int) -> None:
         """Keep an open point that reaches over several subframes."""
-        self._windows = [*(kept for kept in self._windows if kept.last >= point.t), point]
+        self._windows = [*(kept for kept in self._windows if kept.last >= now - LATEST_GRANT), point][
+            -MOST_WINDOWS:
+        ]
         self._update()
 
-    def windows(self, t: int, cell: int) -> list[OpenPoint]:
+    def windows(self, t: int, cell: int, scope: str = "process") -> list[OpenPoint]:
         """The open points that reach a subframe from an earlier one."""
-        return [w for w in self._windows if w.first <= t <= w.last and w.cell == cell]
+        return [w for w in self._windows if w.first <= t <= w.last and w.cell == cell and w.scope == scope]
 
     def doubt_sps(self) -> None:
         """From now on the configured grant may be active or not, at any phase."""
@@ -176,9 +181,12 @@ class Doubts:
         if sps is not None and t > self._opening and self._agenda.sps and self._agenda.sps.grant is None:
             self._sps_phase = t
 
-    def settle_random_access(self) -> None:
-        """Any random access has ended."""
-        self.in_random_access = self.in_random_access and "rar" in self.unknown
+    def interrupt(self, cause: Interruption, t: int) -> None:
+        """Take an event that ends random access, the configured grant or both."""
+        if cause != Interruption.ALIGNMENT_EXPIRY:
+            self.in_random_access = self.in_random_access and "rar" in self.unknown
+        if cause != Interruption.RANDOM_ACCESS_DONE:
+            self._sps_until = min(self._sps_until, t - 1)
         self._update()
 
     def settle_data(self) -> None:
@@ -236,8 +244,9 @@ class Doubts:
         ):
             settings += [("dropped", True), ("msg3_elsewhere", True)]
         if "reconfigure" in unknown:
-            settings += [("limit", limit) for limit in LIMITS]
-        deaf = not lane.asynchronous and ("phich" in unknown or (opening and slot.phich_at < self._start))
+            settings += [("limit", limit) for limit in get_args(MaxHarqTx)]
+        unheard = not lane.asynchronous and slot.phich is None
+        deaf = unheard and ("phich" in unknown or (opening and slot.phich_at < self._start))
         if not (signals or settings or deaf or self.interruptions):
             return None
         return Doubt(tuple(dict.fromkeys(signals)), deaf, tuple(settings), self.interruptions)
@@ -254,7 +263,7 @@ class Doubts:
         # Only in TDD configuration 0 can two DCIs point at one subframe.
         spoken_for = slot.claim == Claim.GRANTED_PUSCH and not (lane.cell.tdd and lane.reference == 0)
         unseen = self.unseen_dci(t, lane) and not spoken_for
-        unseen = unseen or any(window.scope == "process" for window in self.windows(t, lane.index))
+        unseen = unseen or bool(self.windows(t, lane.index))
         signals: list[Signal] = []
         if lane is agenda.cells[lane.index]:
             if unseen:

@@ -1,4 +1,4 @@
-"""The limits on a grant's fields, which the eNB must keep. Where and how a DCI may come is the model's part."""
+"""The limits that the eNB must keep in a grant's fields. Where a DCI may come is the model's part."""
 
 from harqcheck.model.config import Config
 from harqcheck.model.events import GRANT_FORMATS, Dci, Rar

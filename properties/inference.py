@@ -77,7 +77,7 @@ def best_verdict(
 
 
 def _convincing(key: str, gained: int, verdict: Verdict) -> bool:
-    """Whether a fit is more than chance. Among a few PUSCH, some gap pattern explains any one that is missing."""
+    """Whether a fit is more than chance. Among a few PUSCH, some gap explains any one that is missing."""
     clean = not verdict.violations and (key not in ("gap", "sps", "prach") or verdict.pusch >= ENOUGH_PUSCH)
     return (gained >= ENOUGH_FAULTS and gained >= verdict.faults) or clean
 

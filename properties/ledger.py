@@ -1,6 +1,7 @@
 """The monitor's record of violations and open points: one report a fault, in bounded memory."""
 
 from collections import Counter, deque
+from itertools import islice
 from operator import attrgetter
 
 from harqcheck.model.events import Event, Pusch, sfn_subframe
@@ -40,6 +41,13 @@ class Ledger:
         if event is None:
             return None
         return next((line for line, kept in reversed(self.recent) if kept is event), None)
+
+    def before(self, event: Event) -> tuple[Event, ...]:
+        """The last few events of an event's cell that came before it."""
+        latest = [kept for _, kept in islice(reversed(self.recent), 24) if kept.cell == event.cell]
+        return tuple(
+            kept for kept in latest[::-1] if event.t - 2 * FURTHEST_SHIFT <= kept.t and kept is not event
+        )[-12:]
 
     def meet(self, point: OpenPoint) -> None:
         """Record an open point."""

@@ -64,7 +64,7 @@ def check(
     settings.validate()
     if files.count("-") > 1:
         raise InputError("standard input can be read only once")
-    inputs = {Path(name).resolve() for name in (*files, *filter(None, [config]))}
+    inputs = {path.resolve() for path in (*map(Path, files), *([config] if config else []))}
     _refuse_to_overwrite(inputs, *filter(None, [junit, html]))
     outcomes: list[Result | InputError] = []
     exporter = _Exporter(out, inputs) if out is not None else None

@@ -58,7 +58,7 @@ def document_of(result: Result, traces: Sequence[Path] = (), *, whole: bool = Fa
 
 
 def cases_of(outcomes: Sequence[Result | InputError]) -> Document:
-    """A test case for each file that passes or cannot be judged, and for each kind of violation in the others."""
+    """A test case for each kind of violation in a file, or else one for the file."""
     entries: list[Entry] = []
     for outcome in outcomes:
         if isinstance(outcome, InputError):
@@ -79,7 +79,8 @@ def page_of(outcomes: Sequence[Result | InputError]) -> Document:
     """All files on one page."""
     if len(outcomes) == 1 and isinstance(outcomes[0], Result):
         return document_of(outcomes[0], whole=True)
-    summary, entries, activity = [], [], {}
+    summary, entries = [], []
+    activity: dict[str, tuple[Interval, ...]] = {}
     for number, outcome in enumerate(outcomes, 1):
         if isinstance(outcome, InputError):
             summary.append((outcome.source or "", "could not be judged"))
@@ -256,7 +257,8 @@ def _inference(ue: str, inference: Inference) -> Entry:
     count = _several(explains, "violation")
     if taken:
         title = f"{ue}: inferred {key} = {value}, which explains away {count}"
-        text = f"If that is not the real value, give it with --set. The first would be at {_place(first)}: {first.message}."
+        text = f"If the real value is another, give it with --set. Without this one, at {_place(first)} "
+        text += f"{first.message}."
     else:
         title = f"{ue}: {key} = {value} would explain away {count}, but may fit by chance"
         text = f"If that is the real value, give it with --set. The first is at {_place(first)}."

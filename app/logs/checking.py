@@ -103,7 +103,7 @@ def check_file(
     export: Export | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Judge a trace or log, or "-". InputError says why it cannot be judged, as when it holds nothing to judge."""
+    """Judge a trace or log, or "-". InputError says why it cannot be, as when it holds nothing to judge."""
     settings = settings or Settings()
     with opened(path, progress) as source, closing(Spool()) as spool:
         log = read_log(source, settings, spool)
@@ -120,7 +120,7 @@ def check_file(
             )
         if log.pusch is not None and log.pusch > result.pusch:
             log.notes.append(
-                f"PUSCH too close to an end of the log, or a break in it, to be judged: {log.pusch - result.pusch:,}."
+                f"PUSCH at an end of the log or a break in it, not judged: {log.pusch - result.pusch:,}."
             )
         if source.truncated and not log.settled:
             log.notes.append("The gzip stream ends early. What comes before that was judged.")

@@ -31,14 +31,14 @@ class Uplink(NamedTuple):
     tti: int
     carrier: int
     rv: int
-    index: int
+    tx_nb: int
     first: int | None
     prbs: int
     size: int
 
 
 class Downlink(NamedTuple):
-    """What the primary cell had for the UE in a monitored subframe. Of each PDCCH: its RNTI, and if it is uplink."""
+    """A monitored subframe of the primary cell. Of each PDCCH: its kind of RNTI, and if it is uplink."""
 
     tti: int
     ack: bool | None

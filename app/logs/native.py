@@ -1,7 +1,7 @@
 """Our own trace format, read as a stream."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, count, islice
 from operator import attrgetter
 from pathlib import Path
@@ -17,7 +17,7 @@ from harqcheck.model.events import AnyEvent, Event, Pusch, name_of
 from harqcheck.model.legality import check_event, missing_field
 from harqcheck.model.trace import Header, Trace
 
-_decode_lines: Callable[[str], list[Event]] = msgspec.json.Decoder(AnyEvent).decode_lines
+_decode_lines: Callable[[str], Sequence[Event]] = msgspec.json.Decoder(AnyEvent).decode_lines
 _time = attrgetter("t")
 _STATED_TIME = re.compile(r'"t"\s*:\s*(\d{1,16})\s*[,}]')
 
@@ -94,7 +94,7 @@ def _batches(source: Source, header: Header) -> Iterator[Iterator[tuple[int, Eve
         raise _cut_short(header, last, "", None)
 
 
-def _at_once(block: str, header: Header, last: Event | None) -> list[Event] | None:
+def _at_once(block: str, header: Header, last: Event | None) -> Sequence[Event] | None:
     """A block's events, if each line holds one and all is in order."""
     try:
         events = _decode_lines(block)

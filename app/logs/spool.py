@@ -17,7 +17,7 @@ class Spool:
     def __init__(self) -> None:
         self._store = sqlite3.connect("")
         self._store.execute(
-            "CREATE TABLE records (stream, t, arrival, record, PRIMARY KEY (stream, t, arrival)) WITHOUT ROWID"
+            "CREATE TABLE records (stream, t, n, record, PRIMARY KEY (stream, t, n)) WITHOUT ROWID"
         )
         self._waiting: list[tuple[int, int, int, bytes]] = []
         self._arrivals = 0
@@ -41,7 +41,7 @@ class Spool:
     ) -> Iterator[tuple[int, Any]]:
         """A stream's records from one subframe through another."""
         self._flush()
-        query = "SELECT t, record FROM records WHERE stream = ? AND t BETWEEN ? AND ? ORDER BY t, arrival"
+        query = "SELECT t, record FROM records WHERE stream = ? AND t BETWEEN ? AND ? ORDER BY t, n"
         return ((t, marshal.loads(record)) for t, record in self._store.execute(query, (stream, first, last)))
 
     def close(self) -> None:

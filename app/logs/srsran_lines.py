@@ -11,10 +11,12 @@ WIDTHS = (6, 15, 25, 50, 75, 100)
 SLACK = 64
 """Threads put lines out of order by fewer subframes than this."""
 PREFIX = re.compile(
-    r"(\d\d):(\d\d):(\d\d\.\d+) +\[([A-Za-z][\w -]{0,15})\] +\[?[DIWE][a-zA-Z]{0,7}\]? +(?:\[ {0,5}(\d{1,5})\] *)?"
+    r"(\d\d):(\d\d):(\d\d\.\d+) +\[([A-Za-z][\w -]{0,15})\] +"
+    r"\[?[DIWE][a-zA-Z]{0,7}\]? +(?:\[ {0,5}(\d{1,5})\] *)?"
 )
 _WANTED = re.compile(
-    r"P(?:[UD][SC]CH|HICH): |RA: |Resetting |Maximum number of ReTX|Alignment Timer exp|SCHED: (?:UL|Msg3|RAR|disc|Rem|Add)"
+    r"P(?:[UD][SC]CH|HICH): |RA: |Resetting |Maximum number of ReTX|Alignment Timer exp"
+    r"|SCHED: (?:UL|Msg3|RAR|disc|Rem|Add)"
     r"|PRB|nof_prb=\d+, sf_len|removed from MAC|Built in |maxHARQ-|subframeAssignment|Random Access Complete"
 )
 _FIELD = re.compile(r"(\w{1,16})= ?(\(\d+, ?\d+\)|\[\d+, ?\d+\)|[^\s,;}]+)")
@@ -23,7 +25,7 @@ _PAIR = re.compile(r"[(\[](\d{1,3}), ?(\d{1,3})\)", re.ASCII)
 _LTE_LAYER = re.compile(r"(PHY|MAC|UE|ENB|RRC)\d*")
 
 
-class Damaged(Exception):  # noqa: N818 - it describes a line, and never reaches the user
+class Damaged(Exception):
     """A line lacks a field that its kind always has."""
 
 

@@ -23,6 +23,7 @@ def read_log(source: Source, settings: Settings, spool: Spool) -> Log:
             return log
     what = "the format is not one that can be checked" if source.head_text.strip() else "it is empty"
     raise InputError(
-        f"{what}. Log each uplink DCI, PHICH and PUSCH as a harqcheck trace, an srsRAN_4G log with phy_level "
-        "and mac_level at info, Qualcomm DIAG with codes 0xB139 and 0xB16B, or CSV with the columns t and event"
+        f"{what}. Log each uplink DCI, PHICH and PUSCH as a harqcheck trace, an srsRAN_4G log with "
+        "phy_level and mac_level at info, Qualcomm DIAG with codes 0xB139 and 0xB16B, "
+        "or CSV with the columns t and event"
     )

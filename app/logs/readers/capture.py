@@ -17,6 +17,6 @@ def recognises(source: Source) -> bool:
 def read(source: Source, settings: Settings, spool: Spool) -> Log:
     """Say what to record instead."""
     raise InputError(
-        "this is a packet capture (pcap). MAC captures hold no DCI, PHICH or RV, so HARQ cannot be judged from "
-        "one. With srsRAN, check the text log of a run with --log.phy_level=info --log.mac_level=info"
+        "this is a packet capture (pcap). MAC captures hold no DCI, PHICH or RV, so HARQ cannot be judged "
+        "from one. With srsRAN, check the text log of a run with --log.phy_level=info --log.mac_level=info"
     )

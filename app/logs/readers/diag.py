@@ -249,7 +249,7 @@ class _Cutter:
         return done
 
     def _closed(self, stretch: _Stretch, latest: int) -> _Stretch:
-        """A stretch runs on past its last PUSCH only while no other is due, as the log or the connection may end."""
+        """A stretch outlasts its last PUSCH only while no other is due, since the connection may end."""
         limits = [*self._asked, *([self._blind] if self._blind else []), *(at + 4 for at in self._awaited)]
         if stretch.sight == "full":
             stretch.end = max(stretch.end, min([latest, *(limit - 1 for limit in limits)]))

@@ -20,7 +20,7 @@ from harqcheck.model.trace import Header
 from harqcheck.properties.ledger import Item
 
 ADVICE = (
-    "srsRAN logs uplink HARQ only above its default level: set phy_level = info and mac_level = info under [log], "
+    "srsRAN logs no HARQ at its default level: set phy_level = info and mac_level = info under [log], "
     "or run with --log.phy_level=info --log.mac_level=info, and let an LTE UE send"
 )
 THREAD_LAG = 4
@@ -87,8 +87,8 @@ class _Parser:
         if line.layer.startswith("PHY") and (worker := _WORKER.match(text)):
             if "L DCI " in text:
                 raise InputError(
-                    "this log is from srsLTE 18.12 or earlier (`PDCCH: UL DCI Format0`), which cannot be read; "
-                    "record it with a version from 2019 on",
+                    "this log is from srsLTE 18.12 or earlier (`PDCCH: UL DCI Format0`), which cannot be "
+                    "read; record it with a version from 2019 on",
                     line=line.number,
                 )
             self._worker(worker[1], line)
@@ -120,7 +120,7 @@ class _Parser:
         fields = Fields(line.text)
         # NR lines may share the layer's name. They have no RBs, and no RIV or RBG mask.
         is_lte = {"PUSCH": "prb" not in fields and "rnti" in fields, "PDCCH": "f" in fields}.get(kind, True)
-        if line.tti is None or not is_lte or "pid" in fields and kind != "PDCCH" or "ack_tti_tx" in fields:
+        if line.tti is None or not is_lte or ("pid" in fields and kind != "PDCCH") or "ack_tti_tx" in fields:
             return
         if not line.whole and (
             kind != "PUSCH" or "rv" not in fields or not ("tti_tx" in fields or "crc" in fields)

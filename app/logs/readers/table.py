@@ -123,7 +123,7 @@ class _Table:
                 }
                 if any(cells[len(names) :]):
                     raise InputError(
-                        "the row has more values than there are columns; quote a value that has a delimiter in it",
+                        "the row has more values than columns; quote a value that holds the delimiter",
                         line=line,
                     )
                 if any(cells) and not terminated and (source.truncated or self._is_cut(cells, filled)):
