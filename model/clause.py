@@ -92,3 +92,6 @@ class Judge(Protocol):
 
     def decide(self, decision: Decision[Facts, Outcome], facts: Facts) -> Outcome:
         """The outcome of the clauses that apply."""
+
+    def call(self, function: Callable[..., Outcome], *arguments: Any) -> Outcome:
+        """`function(self, *arguments)`, which never gives None. The solver joins its paths into one."""

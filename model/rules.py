@@ -104,6 +104,10 @@ class Rules:
         outcome: Outcome = ruling.outcome
         return outcome
 
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        """`function(self, *arguments)`."""
+        return function(self, *arguments)
+
     def _rule(self, decision: Decision[Facts, Outcome], facts: Facts) -> Ruling:
         ruling = rule_on(self.edition, decision, facts)
         for concerned, edition in self._other_readings:

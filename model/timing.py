@@ -81,6 +81,14 @@ def grant_delays(judge: Judge, grant: Granted) -> Delays | None:
     return judge.decide(GRANT_TIMING, grant) if judge.decide(CARRIES_GRANT, grant) else None
 
 
+def pusch_delay(judge: Judge, grant: Granted, second: bool = False) -> int:
+    """Subframes from a DCI to its first or second PUSCH; 0 for none, or for a UL index that it cannot have."""
+    if not grant.indexed and (grant.lsb or not grant.msb):
+        return 0
+    delays = grant_delays(judge, grant)
+    return 0 if delays is None else delays.second if second else delays.first
+
+
 class RoundTrip(NamedTuple):
     """A synchronous PUSCH and what follows it, in subframes from its first."""
 
@@ -114,5 +122,5 @@ def process_count(judge: Judge, cell: Serving, reference: int) -> int:
     """How many HARQ processes a cell has."""
     synchronous = cell.duplex != Duplex.LAA and cell.ce == CeMode.NONE
     # Subframe 2 is uplink in every configuration.
-    uplinks = round_trip(judge, cell, reference, 2).uplinks if synchronous else 0
+    uplinks = judge.call(round_trip, cell, reference, 2).uplinks if synchronous else 0
     return judge.decide(PROCESS_COUNT, Counted(cell, reference, uplinks))

@@ -48,7 +48,7 @@ def ce_both_bits(x: Granted, tables: Tables) -> Delays | None:
     return None
 
 
-@CARRIES_GRANT.clause("ce-both-bits-repeated", "36.213 §8.0", REL14, overrides=("downlink-with-k",))
+@CARRIES_GRANT.clause("ce-both-bits-repeated", "36.213 §8.0", REL14)
 def ce_both_bits_repeated(x: Granted, tables: Tables) -> bool | None:
     """A UE need not expect both bits of the UL index together with repetitions."""
     return False if x.indexed and x.repeated and x.msb and x.lsb else None

@@ -52,7 +52,7 @@ GRANT_TIMING = Decision[Granted, Delays](
 )
 
 
-@CARRIES_GRANT.clause("downlink-with-k", "36.213 §8.0")
+@CARRIES_GRANT.clause("downlink-with-k", "36.213 §8.0", default=True)
 def downlink_with_k(x: Granted, tables: Tables) -> bool:
     """A grant comes in a downlink or special subframe and, BL/CE aside, in one that has a k."""
     if x.cell.scheduler_tdd and is_uplink(x.cell.scheduler_config, x.subframe):

@@ -1,0 +1,85 @@
+"""Holds a running UE to the properties."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from harqcheck.model.config import Config
+from harqcheck.model.edition import Edition, edition_named
+from harqcheck.model.lanes import Seat
+from harqcheck.model.rules import rules_of
+from harqcheck.model.state import Process
+from harqcheck.model.ue import Turn
+from harqcheck.properties.history import History, Seen, history_after
+from harqcheck.properties.invariants import INVARIANTS
+from harqcheck.properties.statement import Catalogue, Subject
+from harqcheck.properties.timing_laws import EVERY_GRANT, EVERY_SUBFRAME, Flight
+
+
+class Outcome(NamedTuple):
+    """A property whose premise was met in subframe t."""
+
+    property: str
+    holds: bool
+    case: str
+    t: int
+    cell: int
+
+
+class _Watched(NamedTuple):
+    history: History = History()
+    process: Process = Process()
+    pdu: object = None
+    lost: bool = False
+    """An open point has made the history meaningless, until the next new PDU."""
+
+
+class Onlooker:
+    """Takes a UE's turns, as its `watch`, and collects the outcome of each property."""
+
+    def __init__(self, config: Config, edition: Edition | None = None) -> None:
+        self._config = config
+        self._rules = rules_of(edition or edition_named(config.edition, config.readings))
+        self._seats: dict[Seat, _Watched] = {}
+        self._latest: dict[int, int] = {}
+        self.outcomes: list[Outcome] = []
+
+    def __call__(self, turn: Turn) -> None:
+        self.outcomes += self._process(turn)
+        if turn.slot.grant is not None and not turn.slot.member and turn.step.sent:
+            self.outcomes += self._timing(turn)
+
+    def _process(self, turn: Turn) -> Iterator[Outcome]:
+        slot, step = turn.slot, turn.step
+        past, left, pdu, lost = self._seats.get(slot.seat, _Watched())
+        if turn.before != left:
+            past = past.interrupted(turn.before.full)
+        now = slot.seat.memory if turn.pusch is None else turn.pusch.pdu
+        seen = Seen(past, slot.signal, slot.heard, turn.setting, step, turn.before.full and now == pdu)
+        undecided = any(ruling.open and ruling.decision.scope == "process" for ruling in slot.why)
+        if not lost and not undecided:
+            yield from self._hold(INVARIANTS, seen, turn)
+        history = history_after(seen)
+        # An empty process is not stepped, so no later occasion will tell the history that it is over.
+        history = history if step.process.full else history._replace(on_air=False)
+        self._seats[slot.seat] = _Watched(history, step.process, now, undecided or (lost and not step.new))
+
+    def _timing(self, turn: Turn) -> Iterator[Outcome]:
+        slot, lane = turn.slot, turn.slot.seat.lane
+        assert slot.grant is not None
+        if any(ruling.open for ruling in slot.why):
+            return
+        bitmap = (self._config.ce and self._config.ce.ul_bitmap) or "1"
+        other, self._latest[lane.index] = self._latest.get(lane.index, slot.t), slot.t
+        valid = bitmap[slot.t % len(bitmap)] == "1"
+        flight = Flight(self._rules, lane.cell, lane.reference, slot.grant.t, slot.t, other, valid)
+        yield from self._hold(EVERY_GRANT, flight, turn)
+        yield from self._hold(EVERY_SUBFRAME, flight, turn)
+
+    def _hold(self, catalogue: Catalogue[Subject], subject: Subject, turn: Turn) -> Iterator[Outcome]:
+        for stated in catalogue:
+            if (
+                self._rules.edition.name in stated.editions
+                and (holds := stated.statement(subject)) is not None
+            ):
+                case = "" if holds else stated.case(subject)
+                yield Outcome(stated.id, bool(holds), case, turn.slot.t, turn.slot.seat.lane.index)

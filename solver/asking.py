@@ -1,0 +1,70 @@
+"""Puts one question to a world, and accepts a witness only once the concrete UE has shown the same thing."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from harqcheck.model.events import Pusch
+from harqcheck.model.simulate import Run
+from harqcheck.model.trace import Trace
+from harqcheck.solver.formulas import Term
+from harqcheck.solver.results import Result
+from harqcheck.solver.search import GaveUp
+from harqcheck.solver.worlds import Example, OnlyBounded, World
+
+
+class Wanted(NamedTuple):
+    """The ids that the user asks for, as globs; none means all."""
+
+    globs: tuple[str, ...] = ()
+
+    def __call__(self, result_id: str) -> bool:
+        return not self.globs or any(fnmatchcase(result_id, glob) for glob in self.globs)
+
+
+def sent_at(trace: Trace, t: int, cell: int) -> list[Pusch]:
+    """What is on the air in one subframe of one cell."""
+    return [
+        event for event in trace.events if isinstance(event, Pusch) and (event.t, event.cell) == (t, cell)
+    ]
+
+
+def undecided(run: Run) -> bool:
+    """Whether a run meets a point at which the text leaves the process open."""
+    return any(ruling.open and ruling.decision.scope == "process" for ruling in run.rulings)
+
+
+def first_confirmed(
+    blank: Result, examples: Iterable[Example], confirm: Callable[[Example], Result | None]
+) -> Result | None:
+    """The finding of the first example that replays, or why there is none. None: it is proved there is none."""
+    offered = False
+    try:
+        for example in examples:
+            offered = True
+            if finding := confirm(example):
+                return finding
+    except GaveUp as error:
+        return replace(blank, verdict="unknown", text=f"The solver gave up ({error}).")
+    except OnlyBounded as bound:
+        text = f"No trace of up to {bound.depth} occasions of one process shows otherwise. Longer ones may."
+        return replace(blank, verdict="bounded", text=text, depth=bound.depth)
+    if offered:
+        return replace(
+            blank, verdict="unknown", text="The solver's witnesses do not replay on the concrete UE."
+        )
+    return None
+
+
+def ask(
+    world: World, blank: Result, condition: Term, confirm: Callable[[Example], Result | None]
+) -> Result | None:
+    """Like `first_confirmed`, on a world's own examples, and with the configurations affected."""
+    result = first_confirmed(blank, world.examples(condition), confirm)
+    if result is None or result.verdict != "finding":
+        return result
+    try:
+        return replace(result, configurations=tuple(world.affected(condition)))
+    except GaveUp:
+        return result

@@ -1,0 +1,2 @@
+def between_readings(*a):
+    return []

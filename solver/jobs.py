@@ -1,0 +1,59 @@
+"""Spreads independent pieces of solving over the cores."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
+
+from harqcheck.model.errors import InputError
+
+T = TypeVar("T")
+Progress = Callable[[str, int, int], None]
+"""Told the name of each job as it ends, how many have, and how many there are."""
+
+_JOBS: dict[str, Callable[[], Any]] = {}
+
+
+def _run(name: str) -> Any:
+    return _JOBS[name]()
+
+
+def cores() -> int:
+    """How many processes are worth starting."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_jobs(jobs: Mapping[str, Callable[[], T]], workers: int | None, progress: Progress | None) -> list[T]:
+    """Each job's result, in the jobs' order. Put the longest first."""
+    done: dict[str, T] = {}
+    for name, result in _finished(jobs, min(workers or cores(), len(jobs))):
+        done[name] = result
+        if progress:
+            progress(name, len(done), len(jobs))
+    return [done[name] for name in jobs]
+
+
+def _finished(jobs: Mapping[str, Callable[[], T]], workers: int) -> Iterator[tuple[str, T]]:
+    # Workers are forked so that they inherit a user's patch, whose functions cannot be pickled.
+    if workers <= 1 or "fork" not in multiprocessing.get_all_start_methods():
+        yield from ((name, job()) for name, job in jobs.items())
+        return
+    _JOBS.update(jobs)
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(
+        workers, multiprocessing.get_context("fork"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
+    )
+    try:
+        futures = {pool.submit(_run, name): name for name in jobs}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    except BrokenProcessPool:
+        raise InputError("a solver process died, perhaps for lack of memory; try --workers 1") from None
+    finally:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        pool.shutdown(cancel_futures=True)
+        _JOBS.clear()

@@ -1,0 +1,169 @@
+"""Questions about the process: proved by `process_proofs`, or answered with a shortest run on a rig."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from harqcheck.model.edition import Edition
+from harqcheck.model.terms import Interruption, Source
+from harqcheck.solver.formulas import Term
+from harqcheck.solver.process_proofs import Prover
+from harqcheck.solver.process_system import INPUTS, Inputs, System
+from harqcheck.solver.rigs import GAP_PERIOD, Memory, Rig, rigs
+from harqcheck.solver.search import Model, Search
+from harqcheck.solver.shapes import Shape, mapped, same, typed
+from harqcheck.solver.terms import all_of, negate
+from harqcheck.solver.variables import Substitution, variable
+from harqcheck.solver.worlds import ATTEMPTS, Example, OnlyBounded
+
+SHALLOW = 2
+"""Round trips that are searched before a proof is tried: most witnesses are that short."""
+DEEPEST = 32
+
+
+class Unrolling:
+    """The system, step after step, on one rig."""
+
+    def __init__(self, system: System, rig: Rig) -> None:
+        self.system, self.rig = system, rig
+        self.search = Search(all_of(rig.offset >= 0, rig.offset < 2 * GAP_PERIOD))
+        self.inputs: list[Shape] = []
+        self.at: list[Substitution] = []
+        self.reaches: list[Term] = []
+        """For each occasion, that the run gets there."""
+        self._memory = Memory()
+
+    def grow(self, depth: int) -> None:
+        """Unroll to this many occasions."""
+        system = self.system
+        while len(self.at) < depth:
+            i = len(self.at)
+            state = [variable(f"at{i}!{j}", old.boolean) for j, old in enumerate(system.now)]
+            inputs = Shape(Inputs, f"in{i}")
+            at = Substitution([*system.now, *INPUTS.symbols], [*state, *inputs.symbols])
+            if i:
+                arrives = all_of(
+                    self.reaches[-1],
+                    self.at[-1](system.goes_on),
+                    same(tuple(state), tuple(map(self.at[-1], system.next))),
+                )
+            else:
+                arrives = at(system.start)
+            fits, self._memory = self.rig.extend(
+                inputs.value, mapped(at, system.tracks[0].before), self._memory
+            )
+            reaches = variable(f"reaches{i}", True)
+            self.search.assume(negate(all_of(reaches, negate(all_of(arrives, fits, at(system.legal))))))
+            self.inputs.append(inputs)
+            self.at.append(at)
+            self.reaches.append(reaches)
+
+    def at_depth(self, condition: Term, depth: int, throughout: Term = True) -> Term:
+        """The condition is met at the last of so many occasions."""
+        self.grow(depth)
+        return all_of(
+            self.reaches[depth - 1],
+            self.at[depth - 1](condition),
+            *(at(throughout) for at in self.at[:depth]),
+        )
+
+    def wishes(self, depth: int) -> list[tuple[Term, int]]:
+        """What makes a run plain: no gap, no event outside HARQ, few grants, and then the defaults."""
+        run = [shape.value for shape in self.inputs[:depth]]
+        wishes: list[tuple[Term, int]] = [(self.rig.gapped, False)]
+        wishes += [(given.interruption, Interruption.NONE) for given in run]
+        wishes += [(given.setting.limit == run[0].setting.limit, True) for given in run]
+        wishes += [(given.setting.has_data, True) for given in run]
+        wishes += [(given.signal.source, Source.NONE) for given in reversed(run)]
+        return [
+            *wishes,
+            *(wish for shape in self.inputs[:depth] for wish in shape.wishes),
+            (self.rig.offset, 0),
+        ]
+
+    def reader(self, model: Model, depth: int) -> Callable[[Term], Any]:
+        """Reads terms of the system at the last occasion."""
+        return lambda term: model(self.at[depth - 1](term))
+
+
+class ProcessWorld:
+    """The lifted process of an edition. `throughout` narrows the witnesses, and has no say in proofs."""
+
+    def __init__(self, system: System, edition: Edition) -> None:
+        self.system, self.edition = system, edition
+        self.calls = system.tracks[0].judge.calls
+        self.prover = Prover(system)
+        self.unrollings = [Unrolling(system, rig) for rig in rigs(edition, system.scope)]
+        self.throughout: Term = True
+
+    def _search(self, condition: Term, first: int, last: int) -> Iterator[tuple[Unrolling, int]]:
+        """Where the condition is met within round trips `first` to `last`, soonest first."""
+        for trip in range(first, last + 1):
+            for unrolling in self.unrollings:
+                size = max(unrolling.rig.lane.size, min(unrolling.rig.repetitions, 2))
+                for depth in range((trip - 1) * size + 1, min(trip * size, DEEPEST) + 1):
+                    if unrolling.search.possible(unrolling.at_depth(condition, depth, self.throughout)):
+                        yield unrolling, depth
+
+    def _places(self, condition: Term) -> Iterator[tuple[Unrolling, int]]:
+        if self.prover.excluded(condition):
+            return
+        found = False
+        for place in self._search(condition, 1, SHALLOW):
+            found = True
+            yield place
+        if not found and self.prover.never(condition):
+            return
+        for place in self._search(condition, SHALLOW + 1, SHALLOW + 1 if found else DEEPEST):
+            found = True
+            yield place
+        if not found:
+            raise OnlyBounded(DEEPEST)
+
+    def meets(self, condition: Term) -> Callable[[Term], Any] | None:
+        for unrolling, depth in self._places(condition):
+            model = unrolling.search.example(unrolling.at_depth(condition, depth, self.throughout))
+            assert model is not None
+            return unrolling.reader(model, depth)
+        return None
+
+    def examples(self, condition: Term) -> Iterator[Example]:
+        for unrolling, depth in self._places(condition):
+            yield from self._examples(unrolling, depth, condition)
+
+    def examples_within(self, condition: Term, trips: int) -> Iterator[Example]:
+        """Witnesses of at most so many round trips, with no attempt at a proof."""
+        for unrolling, depth in () if self.prover.excluded(condition) else self._search(condition, 1, trips):
+            yield from self._examples(unrolling, depth, condition)
+
+    def _examples(self, unrolling: Unrolling, depth: int, condition: Term) -> Iterator[Example]:
+        met, rig = unrolling.at_depth(condition, depth, self.throughout), unrolling.rig
+        for _ in range(ATTEMPTS // 4):
+            model = unrolling.search.simplest(met, unrolling.wishes(depth))
+            if model is None:
+                return
+            symbolic = [shape.value for shape in unrolling.inputs[:depth]]
+            run = [typed(mapped(model, given)) for given in symbolic]
+            offset = model(rig.offset) if model(rig.gapped) else None
+            yield Example(rig.stage(run, offset), unrolling.reader(model, depth))
+            signals = (same(given.signal, value.signal) for given, value in zip(symbolic, run, strict=True))
+            met = all_of(met, negate(all_of(*signals)))
+
+    def affected(self, condition: Term) -> list[str]:
+        everywhere, found = self.unrollings, []
+        try:
+            for operation in dict.fromkeys(unrolling.rig.operation for unrolling in everywhere):
+                self.unrollings = [
+                    unrolling for unrolling in everywhere if unrolling.rig.operation == operation
+                ]
+                setting = INPUTS.value.setting
+                mode = all_of(
+                    setting.bundling == (operation == "bundling"),
+                    setting.asynchronous == (operation[0] == "a"),
+                )
+                if not self.prover.excluded(all_of(condition, mode)) and any(
+                    self._search(condition, 1, SHALLOW + 2)
+                ):
+                    found.append(operation)
+        finally:
+            self.unrollings = everywhere
+        return found

@@ -1,0 +1,225 @@
+"""Rigs: real timelines for one process, so that a run of the transition system can be written as a trace."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, get_args
+
+from msgspec.structs import replace
+
+from harqcheck.model import events as ev
+from harqcheck.model.codec import config_from
+from harqcheck.model.config import Config, Gap, MaxHarqTx
+from harqcheck.model.edition import Edition
+from harqcheck.model.frames import in_gap
+from harqcheck.model.legality import config_features
+from harqcheck.model.terms import SOURCES, Feedback, Interruption, Source
+from harqcheck.solver.formulas import Term
+from harqcheck.solver.process_system import Inputs
+from harqcheck.solver.setups import Scope
+from harqcheck.solver.stagehand import MCS, Staged, Stagehand
+from harqcheck.solver.terms import all_of, any_of, choose, implies, negate, one_of
+from harqcheck.solver.variables import variable
+
+GAP_PERIOD = 40
+LIMITS = get_args(MaxHarqTx)
+RNTIS = {source: name for name, source in SOURCES.items()}
+INTERRUPTIONS = (ev.Event, ev.RaDone, ev.TaExpiry, ev.MacReset)
+
+_TDD = {"duplex": "tdd", "tdd_config": 1}
+# The plainest first. SPS meets the same process soonest where the interval is the round trip.
+_STANDARD: tuple[tuple[dict[str, Any], int, int], ...] = (
+    ({}, 0, 0),
+    ({"cells": [_TDD], "sps": {"interval": 10}}, 0, 0),
+    ({"tti_bundling": True, "sps": {"interval": 32}}, 0, 0),
+    ({"cells": [{"ul_mode": 2}]}, 0, 1),
+    ({"cells": [_TDD | {"tdd_config": 3}, {"scheduled_by": 0}]}, 1, 0),
+    ({"ce": {"mode": "A"}, "sps": {"interval": 10}}, 0, 0),
+)
+
+
+class Occasion(NamedTuple):
+    """A subframe of the process, and where the signalling for it can go."""
+
+    t: int
+    continues: bool
+    previous: int | None
+    dci: tuple[int, str] | None
+    rar: tuple[int, int] | None
+
+
+class Memory(NamedTuple):
+    """What the timeline carries from one occasion to the next."""
+
+    sps: Term = False
+    sps_since: Term = 0
+    random_access: Term = False
+    granted: Term = False
+
+
+def rigs(edition: Edition, scope: Scope) -> list["Rig"]:
+    """Timelines that between them have every kind of input in scope."""
+    if scope.config is not None:
+        cells = enumerate(scope.config.cells)
+        return [Rig(scope.config, i, tb, edition, True) for i, cell in cells for tb in range(cell.ul_mode)]
+    configs = [(config_from(plain), cell, tb) for plain, cell, tb in _STANDARD]
+    return [
+        Rig(replace(config, edition=edition.name), cell, tb, edition, False)
+        for config, cell, tb in configs
+        if config_features(config) <= scope.features
+    ]
+
+
+class Rig:
+    """One process of one configuration. Unless that is `given`, the gap pattern and the limits are free."""
+
+    def __init__(self, config: Config, cell: int, tb: int, edition: Edition, given: bool) -> None:
+        self.config, self.tb, self.given = config, tb, given
+        self.hand = Stagehand(config, cell, edition)
+        self.lane = lane = self.hand.lane
+        self.operation = (
+            "asynchronous HARQ" if lane.asynchronous else "bundling" if lane.size > 1 else "normal HARQ"
+        )
+        self.gapped: Term = config.gap is not None if given else variable("rig!gapped", True)
+        self.offset: Term = (config.gap.offset if config.gap else 0) if given else variable("rig!offset")
+        sps = config.sps if cell == 0 and tb == 0 else None
+        simple = sps is not None and not sps.two_intervals and (sps.processes == 1 or not lane.asynchronous)
+        self.sps_period = (
+            (sps.interval // 10 * 10 if lane.cell.tdd else sps.interval) if sps and simple else 0
+        )
+        self.repetitions = self.hand.least_repetitions(0 if lane.cell.tdd else 1) if config.ce else 1
+        self._occasions = self._timeline()
+        self.occasions: list[Occasion] = []
+
+    def _timeline(self) -> Iterator[Occasion]:
+        hand, lane = self.hand, self.lane
+        t, previous, member = hand.first_grant(2)[2], None, 0
+        # Where there is one, take a subframe with no PHICH resource: the other rigs have the rest.
+        absent = [
+            at
+            for at in range(t, t + 10)
+            if not lane.asynchronous and hand.grant_for(at) and not hand.phich(at, True)
+        ]
+        t = absent[0] if absent and not self.given else t
+        while True:
+            rar = hand.rar_for(t) if lane.size == 1 and not member else None
+            yield Occasion(t, member > 0, previous, None if member else hand.grant_for(t), rar)
+            previous = t
+            if lane.asynchronous:
+                spacing = 10 * (self.repetitions if lane.cell.tdd else 1 + self.repetitions // 4)
+                t, member = (t + 1, 1) if self.repetitions > 1 and not member else (t - member + spacing, 0)
+            else:
+                t += lane.next_uplink[t % 10] if member + 1 < lane.size else lane.onward[t % 10]
+                member = (member + 1) % lane.size
+
+    def _in_gap(self, t: int) -> Term:
+        period = self.config.gap.period if self.config.gap else GAP_PERIOD
+        if self.given:
+            return self.gapped and in_gap(period, self.offset, t)
+        return all_of(self.gapped, one_of(self.offset, (at for at in range(period) if in_gap(period, at, t))))
+
+    def extend(self, given: Inputs, process: Any, memory: Memory) -> tuple[Term, Memory]:
+        """What the next occasion's inputs must be on this timeline, and what is carried on."""
+        at = next(self._occasions)
+        self.occasions.append(at)
+        signal, setting, lane = given.signal, given.setting, self.lane
+        source, cause = signal.source, given.interruption
+        rar = any_of(source == Source.RAR, setting.msg3_elsewhere)
+        dci = any_of(signal.disabled, all_of(source != Source.NONE, source != Source.RAR))
+        fed_back = at.previous is not None and not at.continues and not lane.asynchronous
+        phich = self.hand.phich(at.previous or 0, True) if fed_back else []
+        deaf = (
+            self._in_gap((at.previous or 0) + lane.to_phich[(at.previous or 0) % 10]) if fed_back else False
+        )
+        command = all_of(source == Source.SPS_C_RNTI, signal.ndi == 0)
+        sps = all_of(memory.sps, negate(command), cause < Interruption.ALIGNMENT_EXPIRY)
+        due = all_of(sps, not at.continues, (at.t - memory.sps_since) % (self.sps_period or 1) == 0)
+        ended = one_of(cause, (Interruption.RANDOM_ACCESS_DONE, Interruption.MAC_RESET))
+        random_access = choose(
+            rar, negate(signal.contention_free), all_of(memory.random_access, negate(ended))
+        )
+        rules = (
+            setting.bundling == (lane.size > 1),
+            setting.asynchronous == lane.asynchronous,
+            setting.continues == all_of(at.continues, any_of(memory.granted, not lane.asynchronous)),
+            setting.in_gap == self._in_gap(at.t),
+            setting.feedback_in_gap == deaf,
+            setting.no_phich == (fed_back and not phich),
+            setting.random_access == all_of(random_access, lane.index == 0),
+            negate(setting.dropped),
+            one_of(setting.limit, LIMITS),
+            implies(cause != Interruption.NONE, at.previous is not None and not at.continues),
+            implies(cause == Interruption.RANDOM_ACCESS_DONE, memory.random_access),
+            implies(
+                given.heard != Feedback.NONE,
+                all_of(bool(phich), process.awaiting, implies(deaf, process.msg3)),
+            ),
+            implies(
+                dci,
+                at.dci is not None
+                and any_of(source == Source.TEMPORARY_C_RNTI, negate(self._in_gap(at.dci[0]))),
+            ),
+            implies(rar, at.rar is not None),
+            implies(any_of(signal.disabled, setting.msg3_elsewhere), self.tb == 1),
+            implies(setting.msg3_elsewhere, negate(dci)),
+            implies(source > Source.C_RNTI, self.tb == 0 and lane.index == 0),
+            implies(source == Source.TEMPORARY_C_RNTI, memory.random_access),
+            implies(source == Source.SPS_C_RNTI, self.sps_period > 0),
+            signal.configured == any_of(all_of(command, negate(signal.release)), due),
+            implies(lane.asynchronous, all_of(implies(due, source == Source.NONE), signal.rv == 0)),
+        )
+        since = choose(command, at.t, memory.sps_since)
+        granted = any_of(signal.configured, all_of(source != Source.NONE, negate(signal.release)))
+        sps = any_of(sps, all_of(command, negate(signal.release)))
+        return all_of(*rules), Memory(sps, since, random_access, granted)
+
+    def stage(self, run: list[Inputs], gap_offset: int | None) -> Staged:
+        """A run's inputs as a trace."""
+        events: list[ev.Event] = []
+        first = run[0].setting
+        before, first_block_ndi = first._replace(has_data=True), 0
+        for at, (cause, signal, heard, setting) in zip(self.occasions, run, strict=False):
+            early = 0 if at.previous is None else at.previous + 1
+            events += [INTERRUPTIONS[cause](early)] * (cause != Interruption.NONE)
+            if setting.limit != before.limit:
+                events.append(ev.Reconfigure(early, max_harq_tx=setting.limit))  # type: ignore[arg-type]
+            if setting.has_data != before.has_data:
+                events.append(ev.Data(early, available=setting.has_data))
+            if heard != Feedback.NONE:
+                events += self.hand.phich(at.previous or 0, heard == Feedback.ACK, self.tb)
+            if at.rar and (signal.source == Source.RAR or setting.msg3_elsewhere):
+                flags = {"ccch": signal.ccch, "contention_free": signal.contention_free}
+                events.append(
+                    self.hand.rar(at.rar[0], ul_delay=at.rar[1], repetitions=self.repetitions, **flags)
+                )
+            if at.dci and signal.disabled:
+                first_block_ndi ^= 1
+                events += [
+                    self.hand.dci(at.dci[0], ul_index=at.dci[1], ndi=first_block_ndi),
+                    *self.hand.phich(at.t, True),
+                ]
+            elif at.dci and signal.source in RNTIS:
+                events.append(self._dci(at.dci, signal))
+            before = setting
+        config = self.config
+        if not self.given:
+            sps = any(isinstance(event, ev.Dci) and event.rnti == "sps" for event in events)
+            gap = None if gap_offset is None else Gap(GAP_PERIOD, gap_offset)  # type: ignore[arg-type]
+            config = replace(config, max_harq_tx=first.limit, max_msg3_tx=first.msg3_limit, gap=gap)
+            config = replace(config, sps=config.sps if sps else None)
+        staged = self.hand.staged(events, self.occasions[len(run) - 1].t)
+        return staged._replace(
+            trace=staged.trace._replace(header=replace(staged.trace.header, config=config))
+        )
+
+    def _dci(self, place: tuple[int, str], signal: Any) -> ev.Dci:
+        mcs = 28 + signal.rv if signal.rv else 0 if signal.source == Source.TEMPORARY_C_RNTI else MCS
+        fields: dict[str, Any] = {
+            "rnti": RNTIS[signal.source],
+            "ndi": signal.ndi,
+            "mcs": mcs,
+            "release": signal.release,
+        }
+        if self.tb:
+            fields |= {"format": "4", "ndi": (None, signal.ndi), "mcs": (None, mcs)}
+        if self.config.ce:
+            fields["repetitions"] = self.repetitions
+        return self.hand.dci(place[0], ul_index=place[1], **fields)

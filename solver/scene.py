@@ -1,0 +1,65 @@
+"""A scene: a few events with free parameters, which put some decisions to the clauses.
+
+`play` is plain Python over a `Judge`. The solver lifts it and picks the parameters; `stage` then
+writes them as a trace for the concrete UE. Subframes are unbounded integers, so a scene covers all time.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+from harqcheck.model.clause import Judge
+from harqcheck.model.clauses.aggregation import Serving
+from harqcheck.model.frames import is_uplink
+from harqcheck.properties.statement import Catalogue
+from harqcheck.properties.timing_laws import EVERY_GRANT, Flight
+from harqcheck.solver.stagehand import Staged, Stagehand
+
+
+class Sent(NamedTuple):
+    """The fields of a `Flight` that a scene works out."""
+
+    reference: int
+    granted_at: int
+    t: int
+    other: int = 0
+    valid: bool = True
+
+
+class Scene(ABC):
+    """`Parameters` is a named tuple whose first field is `setup`; the solver prefers its defaults."""
+
+    Parameters: ClassVar[type]
+    laws: ClassVar[Catalogue[Flight]] = EVERY_GRANT
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__.lower().removesuffix("scene")
+
+    @abstractmethod
+    def legal(self, p: Any) -> bool:
+        """Whether such events can be signalled."""
+
+    @abstractmethod
+    def play(self, judge: Judge, p: Any) -> Sent | None:
+        """Put the decisions, up to the PUSCH if there is one."""
+
+    def sequel(self, judge: Judge, p: Any, sent: Sent) -> None:  # noqa: B027 - most scenes have none
+        """Put the decisions that follow the PUSCH."""
+
+    def extents(self, judge: Judge, p: Any) -> dict[str, bool]:
+        """Named kinds of one collision that deserve a finding each."""
+        return {}
+
+    @abstractmethod
+    def stage(self, hand: Stagehand, p: Any, sent: Sent | None) -> Staged | None:
+        """The events, if a trace can show them."""
+
+
+def uplink(cell: Serving, t: int) -> bool:
+    """Whether the cell can send in subframe t."""
+    return (cell.tdd ^ True) | is_uplink(cell.config, t)
+
+
+def downlink(cell: Serving, t: int) -> bool:
+    """Whether the cell's scheduler can send in subframe t."""
+    return (cell.scheduler_tdd & is_uplink(cell.scheduler_config, t)) ^ True

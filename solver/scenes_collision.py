@@ -1,0 +1,289 @@
+"""The scene in which a PUSCH meets a rival: any two claims on one subframe."""
+
+from typing import Annotated, Any, NamedTuple
+
+from msgspec.structs import replace
+
+from harqcheck.model.clause import Judge
+from harqcheck.model.clauses.collisions import COLLISION, Clash
+from harqcheck.model.clauses.grant_timing import MSG3_TIMING, Granted, Response
+from harqcheck.model.clauses.laa import LAA_TIMING, Trigger
+from harqcheck.model.clauses.process_count import BUNDLE_SIZE
+from harqcheck.model.clauses.semi_persistent import SPS_PERIOD, Period
+from harqcheck.model.events import ChannelBusy, Eimta, Event, Pdsch
+from harqcheck.model.frames import NARROWBAND, PATTERNS, is_uplink, narrowband
+from harqcheck.model.prach import overlaps_prach
+from harqcheck.model.surroundings import SENDING_SPELL, meets_pdsch, pauses
+from harqcheck.model.table import Table
+from harqcheck.model.terms import CeMode, Claim, Duplex
+from harqcheck.model.timing import (
+    frame_row,
+    pusch_delay,
+    reference_of,
+    round_trip,
+    to_next_uplink,
+    uplinks_before,
+)
+from harqcheck.solver.judge import joined
+from harqcheck.solver.scene import Scene, Sent, downlink, uplink
+from harqcheck.solver.scenes_timing import repetitions, synchronous
+from harqcheck.solver.setups import NONE, Setup, prach_row
+from harqcheck.solver.stagehand import MCS, Staged, Stagehand, ul_index
+from harqcheck.solver.terms import all_of, any_of, choose, implies, negate
+
+FEWEST_DOWNLINK_UPLINKS = 5
+"""The eIMTA configuration that turns the most uplink subframes into downlink ones."""
+UNROLLED = 4
+_UPLINKS = Table(
+    "uplinks",
+    "36.211 Table 4.2-2",
+    ("configuration", "subframe", "subframes before it"),
+    {
+        (row, t, back): uplinks_before(row, t) - uplinks_before(row, t - back)
+        for row in range(len(PATTERNS) + 1)
+        for t in range(10)
+        for back in (*range(13), SENDING_SPELL)
+    },
+)
+
+
+class Claimant(NamedTuple):
+    """A PUSCH that began `into` subframes before the contested one, on an event in `subframe` (0 to 9).
+
+    `size` is a repetition number field, or LAA's N - 1. `later` picks UL delay, or the second SPS occasion.
+    """
+
+    kind: Claim = Claim.GRANTED_PUSCH
+    into: Annotated[int, (*range(13), SENDING_SPELL)] = 0
+    size: Annotated[int, range(8)] = 0
+    k: Annotated[int, range(4)] = 0
+    later: bool = False
+    subframe: int = 0
+    msb: bool = True
+
+
+class Span(NamedTuple):
+    """A PUSCH of `count` uplink subframes, 0 if there is none. It starts `delay + wait` after its event."""
+
+    delay: int = 0
+    wait: int = 0
+    count: int = 0
+
+
+class Contest(NamedTuple):
+    """Two claims on subframe t of an even and an odd frame. The PUSCH has one PRB, in a narrowband."""
+
+    setup: Setup
+    own: Claimant = Claimant()
+    rival: Claimant = Claimant()
+    t: Annotated[int, range(20)] = 4
+    band: Annotated[int, range(18)] = 0
+    in_band: Annotated[int, range(NARROWBAND)] = 0
+    pdsch_after: Annotated[int, range(-1, 2)] = 0
+
+
+def _size(judge: Judge, setup: Setup, claimant: Claimant) -> int:
+    cell = setup.cell
+    if cell.ce != CeMode.NONE:
+        return repetitions(judge, setup, claimant.size) if cell.ce == CeMode.B or claimant.size < 4 else 0
+    if cell.duplex == Duplex.LAA:
+        return claimant.size + 1 if claimant.size < setup.max_subframes else 0
+    return 1 if claimant.kind in (Claim.MSG3, Claim.CSI_REPORT) else judge.decide(BUNDLE_SIZE, cell)
+
+
+def _span(judge: Judge, setup: Setup, reference: int, claimant: Claimant) -> Span:
+    cell, kind, n = setup.cell, claimant.kind, claimant.subframe
+    if kind > Claim.CSI_REPORT or not downlink(cell, n):
+        return Span()
+    count = judge.call(_size, setup, claimant)
+    if kind == Claim.MSG3:
+        response = Response(cell._replace(bundling=False, e_harq=False), n, claimant.later)
+        return Span() if cell.secondary else Span(judge.decide(MSG3_TIMING, response), 0, count)
+    if cell.duplex == Duplex.LAA:
+        return Span(
+            judge.decide(LAA_TIMING, Trigger(False, claimant.k)), 0, count * (kind == Claim.GRANTED_PUSCH)
+        )
+    repeated = (cell.ce != CeMode.NONE) & (count > 1)
+    delay = judge.call(pusch_delay, Granted(cell, reference, n, claimant.msb, claimant.msb ^ True, repeated))
+    first = (n + delay) % 10
+    if (delay == 0) | (uplink(cell, first) ^ True):
+        return Span()
+    if kind == Claim.CONFIGURED_PUSCH:
+        if setup.sps_interval == 0:
+            return Span()
+        period = Period(cell, setup.sps_interval, setup.two_intervals, first, False)
+        second = judge.decide(SPS_PERIOD, period._replace(odd=True))
+        return Span(delay, judge.decide(SPS_PERIOD, period) + choose(claimant.later, second, 0), count)
+    if kind != Claim.GRANTED_PUSCH and not synchronous(setup):
+        return Span()
+    if kind == Claim.RETRANSMISSION:
+        return Span(
+            delay, judge.call(round_trip, cell, reference, first).again, count * (setup.limit > count)
+        )
+    return Span(delay, 0, count)
+
+
+def _covers(p: Contest, row: int, claimant: Claimant, span: Span) -> Any:
+    first = (p.t - claimant.into) % 10
+    arrives = ((claimant.subframe + span.delay) % 10 + span.wait % 10) % 10 == first
+    return all_of(arrives, _UPLINKS[row, p.t % 10, claimant.into] < span.count)
+
+
+def _on_prach(judge: Judge, p: Contest, t: int) -> bool:
+    setup = p.setup
+    prb = joined(judge, narrowband, setup.n_prb, p.band) + p.in_band
+    place = (prach_row(setup.cell), setup.prach_index, setup.prach_first, setup.n_prb)
+    return joined(judge, overlaps_prach, *place, t, prb, 1)
+
+
+def _surrounded(judge: Judge, p: Contest) -> bool:
+    """Whether a rival that is no PUSCH is there in subframe t."""
+    setup, cell, kind = p.setup, p.setup.cell, p.rival.kind
+    if kind == Claim.PRACH:
+        return setup.prach_index != NONE and _on_prach(judge, p, p.t)
+    if kind == Claim.PDSCH:
+        guard = choose(setup.half_duplex == 2, 1, 0)
+        return setup.half_duplex > 0 and meets_pdsch(p.pdsch_after, 1, guard, 0)
+    if kind == Claim.EIMTA_DOWNLINK:
+        return cell.eimta and cell.tdd and not is_uplink(FEWEST_DOWNLINK_UPLINKS, p.t)
+    if kind == Claim.UPLINK_PAUSE:
+        return setup.ul_gaps and p.own.kind != Claim.MSG3 and pauses(p.own.into)
+    return kind == Claim.BUSY_CHANNEL and cell.duplex == Duplex.LAA
+
+
+def _one_process(p: Contest) -> Any:
+    """Whether both claims fall to one synchronous process, where the HARQ entity settles them."""
+    cell, kinds = p.setup.cell, (p.own.kind, p.rival.kind)
+
+    def has(claim: Claim) -> Any:
+        return any_of(*(kind == claim for kind in kinds))
+
+    apart = any_of(
+        has(Claim.CSI_REPORT),
+        all_of(has(Claim.MSG3), any_of(cell.bundling, negate(has(Claim.RETRANSMISSION)))),
+        all_of(cell.mode_2, has(Claim.RETRANSMISSION), any_of(has(Claim.MSG3), has(Claim.CONFIGURED_PUSCH))),
+        all_of(*(kind == Claim.GRANTED_PUSCH for kind in kinds)),
+    )
+    return all_of(synchronous(p.setup), p.own.into == p.rival.into, negate(apart))
+
+
+def _distinct(p: Contest, gap: int) -> Any:
+    """A subframe has one uplink DCI for a cell and one RAR, and a UE has one configured grant.
+
+    Two occasions of that grant are `gap` apart.
+    """
+    own, rival = p.own, p.rival
+    both_configured = all_of(own.kind == Claim.CONFIGURED_PUSCH, rival.kind == Claim.CONFIGURED_PUSCH)
+    one_grant = all_of(own.subframe == rival.subframe, own.size == rival.size, own.msb == rival.msb)
+    two_events = any_of(
+        own.subframe != rival.subframe, (own.kind == Claim.MSG3) != (rival.kind == Claim.MSG3)
+    )
+    return choose(
+        both_configured,
+        all_of(one_grant, rival.later, negate(own.later), own.into - rival.into == gap),
+        two_events,
+    )
+
+
+def _claim(p: Contest, claimant: Claimant) -> Any:
+    return choose(all_of(p.setup.cell.bundling, claimant.into > 0), Claim.RETRANSMISSION, claimant.kind)
+
+
+def _spans(judge: Judge, p: Contest) -> tuple[int, Span, Span]:
+    reference = judge.call(reference_of, p.setup.cell)
+    own, rival = (judge.call(_span, p.setup, reference, claimant) for claimant in (p.own, p.rival))
+    return joined(judge, frame_row, p.setup.cell, reference), own, rival
+
+
+class CollisionScene(Scene):
+    """Two claims on one subframe of one cell."""
+
+    Parameters = Contest
+
+    def legal(self, p: Contest) -> bool:
+        return (
+            p.own.kind <= Claim.CSI_REPORT
+            and NARROWBAND * (p.band + 1) <= p.setup.n_prb
+            and uplink(p.setup.cell, p.t)
+        )
+
+    def play(self, judge: Judge, p: Contest) -> None:
+        cell = p.setup.cell
+        row, own, rival = _spans(judge, p)
+        # These spans take no account of the bitmap, so a witness keeps clear of its holes.
+        if not all_of(_covers(p, row, p.own, own), p.setup.hole == NONE):
+            return
+        two_pusch = p.rival.kind <= Claim.CSI_REPORT
+        met = all_of(
+            _covers(p, row, p.rival, rival), _distinct(p, p.setup.sps_interval), negate(_one_process(p))
+        )
+        if choose(two_pusch, met, judge.call(_surrounded, p)):
+            laa = cell.duplex == Duplex.LAA
+            same_start = all_of(two_pusch, any_of(laa, all_of(p.own.into == 0, p.rival.into == 0)))
+            rival_claim = choose(two_pusch, _claim(p, p.rival), p.rival.kind)
+            judge.decide(
+                COLLISION,
+                Clash(_claim(p, p.own), rival_claim, cell.ce != CeMode.NONE, same_start, laa, cell.bundling),
+            )
+
+    def extents(self, judge: Judge, p: Contest) -> dict[str, bool]:
+        row, own, _ = _spans(judge, p)
+        t, hits = (p.t - p.own.into) % 20, []
+        for i in range(UNROLLED):
+            hits.append(implies(i < own.count, _on_prach(judge, p, t)))
+            t = (t + to_next_uplink(row, t % 10)) % 20
+        prach = p.rival.kind == Claim.PRACH
+        return {
+            "lost in part": all_of(prach, negate(all_of(*hits))),
+            "lost in whole": all_of(prach, own.count <= UNROLLED, *hits),
+        }
+
+    def stage(self, hand: Stagehand, p: Contest, sent: Sent | None) -> Staged:
+        row, own, rival = _spans(hand.rules, p)
+        kind = p.rival.kind
+        leads = [(p.own, p.own.into + own.delay + own.wait)]
+        if kind <= Claim.CSI_REPORT and not kind == p.own.kind == Claim.CONFIGURED_PUSCH:
+            leads.append((p.rival, p.rival.into + rival.delay + rival.wait))
+        longest, cycle = max(lead for _, lead in leads), 20 if kind == Claim.PRACH else 10
+        t = longest + (p.t - longest) % cycle
+        events = [
+            self._event(hand, p, claimant, t - lead, place) for place, (claimant, lead) in enumerate(leads)
+        ]
+        end = t - p.own.into
+        if kind == Claim.PDSCH:
+            events.append(Pdsch(end - 3, first=t + p.pdsch_after, length=1))
+        elif kind == Claim.EIMTA_DOWNLINK:
+            period = hand.config.cells[hand.index].eimta_period or 10
+            # A command applies to the next period, unless periods are single frames.
+            events = [replace(event, t=event.t + period * (period > 10)) for event in events]
+            events.append(Eimta(t // period * period, hand.index, tdd_config=FEWEST_DOWNLINK_UPLINKS))
+            t += period * (period > 10)
+        elif kind == Claim.BUSY_CHANNEL:
+            events.append(ChannelBusy(t, hand.index))
+        for _ in range(min(own.count, 2 * UNROLLED) - 1):
+            end += to_next_uplink(row, end % 10)
+        return hand.staged(events, t, end)
+
+    def _event(self, hand: Stagehand, p: Contest, claimant: Claimant, n: int, place: int) -> Event:
+        cell, kind = p.setup.cell, claimant.kind
+        count = _size(hand.rules, p.setup, claimant)
+        fields: dict[str, Any] = {"prb": hand.prb(place)}
+        if cell.ce != CeMode.NONE:
+            fields["repetitions"] = count
+            if p.rival.kind == Claim.PRACH:
+                fields["prb"] = (narrowband(p.setup.n_prb, p.band) + p.in_band, 1)
+        if kind == Claim.MSG3:
+            return hand.rar(n, ul_delay=int(claimant.later), **fields)
+        if cell.duplex == Duplex.LAA:
+            return hand.laa_dci(n, count, k=claimant.k, harq_id=4 * place)
+        fields["ul_index"] = ul_index(claimant.msb, not claimant.msb)
+        if kind == Claim.CONFIGURED_PUSCH:
+            fields |= {"rnti": "sps", "ndi": 0}
+        elif kind == Claim.CSI_REPORT:
+            fields |= {"mcs": 29, "csi": True}
+        elif kind == Claim.RETRANSMISSION and cell.mode_2:
+            fields |= {"format": "4", "ndi": (None, 1), "mcs": (None, MCS)}
+        elif cell.ce != CeMode.NONE:
+            # Process 0 is left to Msg3 and SPS, where the cell has another.
+            fields["harq_id"] = (1 + (place if p.own.kind == p.rival.kind else 0)) % hand.lane.count
+        return hand.dci(n, **fields)

@@ -1,0 +1,292 @@
+"""Scenes of one grant and its PUSCH."""
+
+from typing import Annotated, NamedTuple
+
+from harqcheck.model.clause import Judge
+from harqcheck.model.clauses.coverage_enhancement import (
+    REPETITION_RV,
+    REPETITIONS,
+    TAKES_REPETITION,
+    Candidate,
+    Level,
+    Repetition,
+)
+from harqcheck.model.clauses.csi import CONTENT, CSI_TIMING, Coding
+from harqcheck.model.clauses.grant_timing import MSG3_TIMING, Granted, Response
+from harqcheck.model.clauses.laa import ASYNC_PROCESS, LAA_TIMING, VALIDITY_FIELDS, Numbered, Trigger
+from harqcheck.model.clauses.semi_persistent import (
+    CONFIGURED_GRANT,
+    IMPLICIT_RELEASE,
+    SPS_PERIOD,
+    SPS_PROCESS,
+    Change,
+    Command,
+    Occasion,
+    Padding,
+    Period,
+)
+from harqcheck.model.events import SFN_WRAP, Data, Event, TriggerB
+from harqcheck.model.terms import CeMode, Duplex
+from harqcheck.model.timing import process_count, pusch_delay, reference_of, round_trip
+from harqcheck.properties.timing_laws import EVERY_SUBFRAME
+from harqcheck.solver.scene import Scene, Sent, downlink, uplink
+from harqcheck.solver.setups import Setup
+from harqcheck.solver.shapes import LongTime, Time
+from harqcheck.solver.stagehand import MCS, Staged, Stagehand, ul_index
+
+
+def synchronous(setup: Setup) -> bool:
+    """Whether the cell has synchronous HARQ."""
+    return (setup.cell.duplex != Duplex.LAA) & (setup.cell.ce == CeMode.NONE)
+
+
+class Grant(NamedTuple):
+    """A synchronous DCI in subframe n."""
+
+    setup: Setup
+    csi: bool = False
+    several_cells: bool = False
+    mcs: Annotated[int, range(32)] = MCS
+    prbs: Annotated[int, (1, 2, 3, 4, 5, 20, 24)] = 2
+    n: Time = 0
+    msb: bool = True
+    lsb: bool = False
+    second: bool = False
+
+
+class GrantScene(Scene):
+    """A synchronous grant, its PHICH and its retransmission."""
+
+    Parameters = Grant
+
+    def legal(self, p: Grant) -> bool:
+        narrow = p.prbs <= (3 if p.setup.cell.bundling else p.setup.n_prb)
+        return synchronous(p.setup) and narrow and (p.setup.cell.secondary or not p.several_cells)
+
+    def play(self, judge: Judge, p: Grant) -> Sent | None:
+        reference = judge.call(reference_of, p.setup.cell)
+        grant = Granted(p.setup.cell, reference, p.n % 10, p.msb, p.lsb)
+        delay = judge.call(pusch_delay, grant, p.second)
+        return Sent(reference, p.n, p.n + delay) if delay > 0 else None
+
+    def sequel(self, judge: Judge, p: Grant, sent: Sent) -> None:
+        cell = p.setup.cell
+        if not uplink(cell, sent.t):
+            return
+        if p.csi:
+            judge.decide(CSI_TIMING, Granted(cell, sent.reference, p.n % 10, p.msb, p.lsb))
+        if judge.decide(CONTENT, Coding(p.mcs, p.csi, p.prbs, p.several_cells, True)).block:
+            judge.call(round_trip, cell, sent.reference, sent.t % 10)
+            judge.call(process_count, cell, sent.reference)
+
+    def stage(self, hand: Stagehand, p: Grant, sent: Sent | None) -> Staged:
+        fields = {"mcs": p.mcs, "prb": (0, p.prbs), "csi": p.csi, "csi_cells": 2 if p.several_cells else 1}
+        dci = hand.dci(p.n, ul_index=ul_index(p.msb, p.lsb), **fields)
+        return hand.staged([dci], sent.t if sent else p.n, p.n + 7 if p.lsb or not sent else None)
+
+
+class Subframes(NamedTuple):
+    """Any uplink subframe t, and any other subframe."""
+
+    setup: Setup
+    other: Time = 0
+    t: Time = 0
+
+
+class TablesScene(Scene):
+    """A cell's subframes, with no grant in mind."""
+
+    Parameters = Subframes
+    laws = EVERY_SUBFRAME
+
+    def legal(self, p: Subframes) -> bool:
+        return p.t >= 10 and p.other >= 10 and p.setup.cell.duplex != Duplex.LAA and uplink(p.setup.cell, p.t)
+
+    def play(self, judge: Judge, p: Subframes) -> Sent:
+        return Sent(judge.call(reference_of, p.setup.cell), p.t, p.t, p.other)
+
+    def stage(self, hand: Stagehand, p: Subframes, sent: Sent | None) -> Staged | None:
+        found = hand.grant_for(p.t)
+        return found and hand.staged(
+            [hand.dci(found[0], ul_index=found[1])], p.t, p.t + hand.lane.onward[p.t % 10]
+        )
+
+
+class Responded(NamedTuple):
+    """A Random Access Response in subframe n."""
+
+    setup: Setup
+    n: LongTime = 0
+    ul_delay: bool = False
+
+
+class Msg3Scene(Scene):
+    """A RAR and its Msg3."""
+
+    Parameters = Responded
+
+    def legal(self, p: Responded) -> bool:
+        return not p.setup.cell.secondary and downlink(p.setup.cell, p.n)
+
+    def play(self, judge: Judge, p: Responded) -> Sent:
+        cell = p.setup.cell._replace(bundling=False, e_harq=False)
+        t = p.n + judge.decide(MSG3_TIMING, Response(cell, p.n % 10, p.ul_delay))
+        return Sent(cell.config, p.n, t, valid=t % 40 != p.setup.hole)
+
+    def stage(self, hand: Stagehand, p: Responded, sent: Sent | None) -> Staged:
+        return hand.staged([hand.rar(p.n, ul_delay=int(p.ul_delay))], sent.t if sent else p.n)
+
+
+def repetitions(judge: Judge, setup: Setup, field: int) -> int:
+    """The count that a repetition number field asks for."""
+    return judge.decide(REPETITIONS, Level(setup.cell.ce, setup.most_repetitions, field))
+
+
+class Repeated(NamedTuple):
+    """A BL/CE DCI in subframe n, and the subframe `later` than its PUSCH's first; the rules repeat after 80."""
+
+    setup: Setup
+    field: Annotated[int, range(8)] = 0
+    later: Annotated[int, range(80)] = 0
+    n: LongTime = 0
+    msb: bool = True
+    lsb: bool = False
+    second: bool = False
+    harq_id: Annotated[int, range(8)] = 0
+    rv_index: int = 0
+
+
+class RepetitionScene(Scene):
+    """A BL/CE grant and one of its repetitions."""
+
+    Parameters = Repeated
+
+    def legal(self, p: Repeated) -> bool:
+        ce = p.setup.cell.ce
+        return (ce == CeMode.A and p.field < 4) or (ce == CeMode.B and p.rv_index == 0)
+
+    def play(self, judge: Judge, p: Repeated) -> Sent | None:
+        cell, hole = p.setup.cell, p.setup.hole
+        reference = judge.call(reference_of, cell)
+        count = repetitions(judge, p.setup, p.field)
+        if p.later >= count or p.harq_id >= judge.call(process_count, cell, reference):
+            return None
+        grant = Granted(cell, reference, p.n % 10, p.msb, p.lsb, count > 1)
+        start = p.n + judge.call(pusch_delay, grant, p.second)
+        if start == p.n:
+            return None
+        judge.decide(ASYNC_PROCESS, Numbered(False, p.harq_id, p.second + 0))
+        t, valid = start + p.later, (start % 40 + p.later % 40) % 40 != hole
+        if not judge.decide(TAKES_REPETITION, Candidate(uplink(cell, t), valid, count > 1)):
+            return None
+        if start % 40 != hole:
+            judge.decide(REPETITION_RV, Repetition(cell.ce, cell.tdd, start % 20, p.later, p.rv_index))
+        return Sent(reference, p.n, t, valid=valid)
+
+    def stage(self, hand: Stagehand, p: Repeated, sent: Sent | None) -> Staged:
+        count = repetitions(hand.rules, p.setup, p.field)
+        fields = {"repetitions": count, "harq_id": p.harq_id, "rv_index": p.rv_index}
+        dci = hand.dci(p.n, ul_index=ul_index(p.msb, p.lsb), **fields)
+        return hand.staged([dci], sent.t if sent else p.n, p.n + 7 if p.lsb or not sent else None)
+
+
+class Unlicensed(NamedTuple):
+    """An LAA DCI in subframe n, and subframe i of its PUSCH. With `again`, a trigger B has come in n+1."""
+
+    setup: Setup
+    two_step: bool = False
+    again: bool = False
+    subframes: Annotated[int, range(1, 5)] = 1
+    i: Annotated[int, range(4)] = 0
+    n: Time = 0
+    p: Annotated[int, range(24)] = 1
+    l: Annotated[int, (1, 2, 3, 4, 6)] = 1  # noqa: E741 - the specification's own name
+    k: Annotated[int, range(16)] = 0
+    v_field: int = 0
+    harq_id: Annotated[int, range(16)] = 0
+
+
+class LaaScene(Scene):
+    """A one-step or two-step LAA grant."""
+
+    Parameters = Unlicensed
+    FIRST_L = 3
+
+    def legal(self, p: Unlicensed) -> bool:
+        cell = p.setup.cell
+        if (
+            cell.duplex != Duplex.LAA
+            or not downlink(cell, p.n)
+            or not p.i < p.subframes <= p.setup.max_subframes
+        ):
+            return False
+        if p.again:
+            return p.two_step and p.k < 4 and p.p > 1 and p.p + p.l > self.FIRST_L + p.subframes
+        return p.k < 4 or not p.two_step
+
+    def play(self, judge: Judge, p: Unlicensed) -> Sent | None:
+        judge.call(process_count, p.setup.cell, 0)
+        judge.decide(ASYNC_PROCESS, Numbered(True, p.harq_id, p.i))
+        if not p.two_step:
+            return Sent(0, p.n, p.n + judge.decide(LAA_TIMING, Trigger(False, p.k)) + p.i)
+        delay = judge.decide(
+            LAA_TIMING, Trigger(True, p.k, p.p, p.l, p.v_field, p.setup.least_l_plus_k, p.again)
+        )
+        return Sent(0, p.n, p.n + p.p + delay + p.i) if delay > 0 else None
+
+    def stage(self, hand: Stagehand, p: Unlicensed, sent: Sent | None) -> Staged:
+        steps = {"trigger_a": True, "v": list(VALIDITY_FIELDS)[p.v_field]} if p.two_step else {}
+        events: list[Event] = [hand.laa_dci(p.n, p.subframes, k=p.k, harq_id=p.harq_id, **steps)]
+        triggers = [(1, self.FIRST_L)] * p.again + [(p.p, p.l)] * p.two_step
+        events += [TriggerB(p.n + wait, hand.index, l=offset) for wait, offset in triggers]  # type: ignore[arg-type]
+        start = p.n + p.k + (p.p + p.l if p.two_step else 4)
+        return hand.staged(events, start + p.i, start + p.subframes - 1)
+
+
+class Configured(NamedTuple):
+    """A DCI to the SPS C-RNTI in subframe n, and occasion 2 * `pairs` + `odd` of the grant.
+
+    Every later occasion has the subframe of one of these twenty.
+    """
+
+    setup: Setup
+    ndi: Annotated[int, range(2)] = 0
+    release: bool = False
+    no_data: bool = False
+    pairs: Annotated[int, range(10)] = 0
+    odd: bool = True
+    n: Time = 0
+    msb: bool = True
+
+
+class SpsScene(Scene):
+    """An SPS activation, and any later occasion."""
+
+    Parameters = Configured
+
+    def legal(self, p: Configured) -> bool:
+        return p.setup.sps_interval > 0 and (p.ndi == 0 or not p.release)
+
+    def play(self, judge: Judge, p: Configured) -> Sent | None:
+        setup, cell = p.setup, p.setup.cell
+        change = judge.decide(CONFIGURED_GRANT, Command(p.ndi, p.release))
+        reference = judge.call(reference_of, cell)
+        start = p.n + judge.call(pusch_delay, Granted(cell, reference, p.n % 10, p.msb, p.msb ^ True))
+        if start == p.n or change != Change.STORED:
+            return None
+        if setup.release_after > 0:
+            padding = (2 * p.pairs + p.odd) * p.no_data
+            if judge.decide(IMPLICIT_RELEASE, Padding(padding, setup.release_after)):
+                return None
+        period = Period(cell, setup.sps_interval, setup.two_intervals, start % 10, False)
+        even, odd = (judge.decide(SPS_PERIOD, period._replace(odd=odd)) for odd in (False, True))
+        t = start + (even + odd) * p.pairs + (even if p.odd else 0)
+        if cell.ce != CeMode.NONE:
+            judge.decide(SPS_PROCESS, Occasion(t % SFN_WRAP, setup.sps_interval, setup.sps_processes))
+        return Sent(reference, p.n, t)
+
+    def stage(self, hand: Stagehand, p: Configured, sent: Sent | None) -> Staged:
+        fields = {"rnti": "sps", "ndi": p.ndi, "release": p.release, "ul_index": ul_index(p.msb, not p.msb)}
+        events: list[Event] = [Data(0, available=False)] if p.no_data else []
+        later = p.n + 7 + (2 * p.pairs + p.odd) * p.setup.sps_interval
+        return hand.staged([*events, hand.dci(p.n, **fields)], sent.t if sent else later)

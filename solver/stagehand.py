@@ -1,0 +1,132 @@
+"""Writes the events of a witness: legal, plain grants, at the times that the edition's own timing needs."""
+
+from typing import Any, NamedTuple
+
+from harqcheck.model.booking import Calendar
+from harqcheck.model.clauses.grant_timing import MSG3_TIMING, Granted, Response
+from harqcheck.model.config import Config
+from harqcheck.model.edition import Edition
+from harqcheck.model.events import Dci, Event, Phich, Rar
+from harqcheck.model.frames import is_uplink, narrowband
+from harqcheck.model.rules import rules_of
+from harqcheck.model.terms import Duplex
+from harqcheck.model.timing import grant_delays
+from harqcheck.model.trace import Header, Trace
+
+MCS = 5
+
+
+class Staged(NamedTuple):
+    """Stimuli that end a little after `focus`, the subframe that they are about."""
+
+    trace: Trace
+    focus: int
+    cell: int
+
+
+def ul_index(msb: bool, lsb: bool) -> Any:
+    """The UL index field."""
+    return f"{msb:d}{lsb:d}"
+
+
+class Stagehand:
+    """Makes events for one cell of one configuration."""
+
+    def __init__(self, config: Config, cell: int, edition: Edition) -> None:
+        self.config, self.index = config, cell
+        self.rules = rules_of(edition)
+        calendar = Calendar(config, self.rules, record=False)
+        self.lane, self.msg3_lane = calendar.cells[cell], calendar.msg3_lane
+
+    def prb(self, place: int = 0) -> tuple[int, int]:
+        """One of two allocations that do not overlap."""
+        first = narrowband(self.config.cells[self.index].n_prb, 0) if self.config.ce else 0
+        return first + 2 * place, 2
+
+    def least_repetitions(self, above: int = 0) -> int:
+        """The fewest repetitions, over `above`, that a BL/CE DCI can signal."""
+        assert self.config.ce is not None
+        table = self.rules.edition.tables["8-2b" if self.config.ce.mode == "A" else "8-2c"]
+        row = self.config.ce.max_repetitions or 0
+        return min(
+            (count for (most, _), count in table.cells.items() if most == row and count > above), default=1
+        )
+
+    def dci(self, t: int, **fields: Any) -> Dci:
+        """A grant of the cell's plainest format, with any fields changed."""
+        plain: dict[str, Any] = {"ndi": 1, "mcs": MCS, "prb": self.prb()}
+        if self.config.ce:
+            plain |= {
+                "format": f"6-0{self.config.ce.mode}",
+                "harq_id": 0,
+                "repetitions": self.least_repetitions(),
+            }
+        elif self.lane.cell.duplex == Duplex.LAA:
+            plain |= {
+                "format": "0A",
+                "harq_id": 0,
+                "rv": 0,
+                "k": 0,
+                "prb": (0, min(10, self.config.cells[self.index].n_prb)),
+            }
+        return Dci(t, **{"cell": self.index} | plain | fields)
+
+    def laa_dci(self, t: int, subframes: int, **fields: Any) -> Dci:
+        """An LAA grant for some subframes."""
+        several = {"format": "0B", "ndi": (1,) * subframes, "rv": (0,) * subframes} if subframes > 1 else {}
+        return self.dci(t, **several | fields)
+
+    def rar(self, t: int, **fields: Any) -> Rar:
+        """A Random Access Response."""
+        return Rar(t, **{"mcs": 0, "prb": self.prb(1)} | fields)
+
+    def grant_for(self, t: int) -> tuple[int, str] | None:
+        """The latest subframe from 0, with its UL index, whose DCI starts a PUSCH in subframe t."""
+        lane = self.lane
+        if lane.cell.duplex == Duplex.LAA:
+            return (t - 4, "10") if t >= 4 and self._downlink(t - 4) else None
+        for n in range(t - 1, max(t - 14, -1), -1):
+            for msb in (True, False):
+                found = self.rules.explain(
+                    grant_delays, Granted(lane.cell, lane.reference, n % 10, msb, not msb)
+                )
+                if found.value is not None and not found.open and n + found.value.first == t:
+                    return n, ul_index(msb, not msb)
+        return None
+
+    def rar_for(self, t: int) -> tuple[int, int] | None:
+        """The latest subframe from 0, with its UL delay, whose RAR sends Msg3 in subframe t."""
+        for n in range(t - 1, max(t - 24, -1), -1):
+            for delay in (0, 1):
+                found = self.rules.decide(MSG3_TIMING, Response(self.msg3_lane.cell, n % 10, delay == 1))
+                if n + found == t and self._downlink(n) and self.index == 0:
+                    return n, delay
+        return None
+
+    def first_grant(self, earliest: int = 0) -> tuple[int, str, int]:
+        """The subframe and UL index of the first possible DCI, and the subframe of its PUSCH."""
+        for t in range(earliest, earliest + 40):
+            found = self.grant_for(t)
+            if found and found[0] >= earliest and is_uplink(self.config.cells[self.index].tdd_config, t):
+                return *found, t
+        return earliest, "10", earliest + 4
+
+    def phich(self, sent: int, ack: bool, tb: int = 0) -> list[Event]:
+        """The feedback on a PUSCH, or a bundle's last member, if it has a PHICH resource."""
+        trip = self.lane.trips.get(sent % 10)
+        if trip is None or not trip.value.phich_exists:
+            return []
+        return [
+            Phich(
+                sent + self.lane.to_phich[sent % 10], self.index, ack=ack, i_phich=trip.value.i_phich, tb=tb
+            )
+        ]
+
+    def _downlink(self, t: int) -> bool:
+        return not (self.lane.cell.scheduler_tdd and is_uplink(self.lane.cell.scheduler_config, t))
+
+    def staged(self, events: list[Event], focus: int, end: int | None = None) -> Staged:
+        """The events in order, as a trace."""
+        events = sorted(events, key=lambda event: event.t)
+        last = max(focus, end or 0, *(event.t for event in events))
+        return Staged(Trace(Header(config=self.config, end=last), tuple(events)), focus, self.index)
