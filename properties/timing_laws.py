@@ -1,11 +1,14 @@
 """What must hold of the timing, and between the tables."""
 
-from typing import NamedTuple
+from itertools import product
+from typing import NamedTuple, get_args
 
 from harqcheck.model.clause import REL14, Judge
 from harqcheck.model.clauses.aggregation import Serving
 from harqcheck.model.clauses.feedback_timing import PHICH_EXISTS, At
 from harqcheck.model.clauses.grant_timing import CARRIES_GRANT, Granted
+from harqcheck.model.clauses.semi_persistent import SPS_PERIOD, Period
+from harqcheck.model.config import SpsInterval
 from harqcheck.model.frames import is_uplink
 from harqcheck.model.terms import CeMode, Duplex
 from harqcheck.model.timing import RoundTrip, process_count, pusch_delay, round_trip
@@ -198,6 +201,21 @@ def reference_covers_uplink(flight: Flight) -> bool | None:
     return (
         is_uplink(flight.reference, flight.other) if flight.cell.tdd and flight.uplink(flight.other) else None
     )
+
+
+@EVERY_SUBFRAME.state(
+    "sps-whole-frames", "36.321 §5.10.2", "SPS occasions drift through the TDD frame", ("sps-period",)
+)
+def sps_whole_frames(flight: Flight) -> bool | None:
+    """In TDD, every second SPS occasion comes a whole number of frames later."""
+    if not flight.cell.tdd or flight.cell.secondary:
+        return None
+    holds = True
+    for interval, two_intervals in product(get_args(SpsInterval), (False, True)):
+        period = Period(flight.cell, interval, two_intervals, flight.t % 10, False)
+        even, odd = (flight.judge.decide(SPS_PERIOD, period._replace(odd=odd)) for odd in (False, True))
+        holds &= (even % 10 + odd % 10) % 10 == 0
+    return holds
 
 
 def _grantable(flight: Flight) -> bool:

@@ -4,13 +4,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from harqcheck.solver.formulas import FOLLOWING, Node, Term
-from harqcheck.solver.search import Search
+from harqcheck.solver.search import SHALLOW, Search
 from harqcheck.solver.shapes import leaves, mapped
 from harqcheck.solver.terms import Bool, all_of, any_of, identity, negate, select
 
 MOST_PATHS = 2000
 MOST_BRANCHES = 300
-SHALLOW = 7
 
 
 class TooBranchy(Exception):

@@ -77,13 +77,17 @@ def _sweep(world: SceneWorld, pending: dict[Part, Term]) -> Reach:
     """Ask for any part that is left. A concrete run of the answer, and of its neighbours, ticks off many."""
     world.afresh()
     reached: set[Part] = set()
+    tried: set[object] = set()
     try:
-        while model := world.search.example(any_of(*(pending[part] for part in pending.keys() - reached))):
+        while model := world.search.example(
+            any_of(*(pending[part] for part in pending if part not in reached))
+        ):
             before, frontier = len(reached), [typed(mapped(model, world.p))]
             for values in frontier:
-                if new := parts_of(world.rulings(values)) - reached:
+                if values not in tried and (new := parts_of(world.rulings(values)) - reached):
                     reached |= new
                     frontier += world.around(values)
+                tried.add(values)
             if len(reached) == before:
                 raise GaveUp("its model does not replay")
     except GaveUp:

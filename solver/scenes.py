@@ -1,7 +1,7 @@
 """All the scenes. Between them and the process, they put every decision."""
 
 from harqcheck.solver.scene import Scene
-from harqcheck.solver.scenes_collision import CollisionScene
+from harqcheck.solver.scenes_collision import PrachScene, SurroundingsScene, TwoPuschScene
 from harqcheck.solver.scenes_radio import ControlScene, PhichScene, PrecodingScene
 from harqcheck.solver.scenes_timing import (
     GrantScene,
@@ -13,8 +13,10 @@ from harqcheck.solver.scenes_timing import (
 )
 
 SCENES: tuple[Scene, ...] = (
-    CollisionScene(),
+    TwoPuschScene(),
     TablesScene(),
+    PrachScene(),
+    SurroundingsScene(),
     GrantScene(),
     RepetitionScene(),
     SpsScene(),

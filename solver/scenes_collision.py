@@ -1,6 +1,7 @@
-"""The scene in which a PUSCH meets a rival: any two claims on one subframe."""
+"""The scenes in which a PUSCH meets a rival: any two claims on one subframe."""
 
-from typing import Annotated, Any, NamedTuple
+from abc import abstractmethod
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from msgspec.structs import replace
 
@@ -29,7 +30,7 @@ from harqcheck.solver.scene import Scene, Sent, downlink, uplink
 from harqcheck.solver.scenes_timing import repetitions, synchronous
 from harqcheck.solver.setups import NONE, Setup, prach_row
 from harqcheck.solver.stagehand import MCS, Staged, Stagehand, ul_index
-from harqcheck.solver.terms import all_of, any_of, choose, implies, negate
+from harqcheck.solver.terms import all_of, any_of, choose, implies, negate, one_of
 
 FEWEST_DOWNLINK_UPLINKS = 5
 """The eIMTA configuration that turns the most uplink subframes into downlink ones."""
@@ -136,21 +137,6 @@ def _on_prach(judge: Judge, p: Contest, t: int) -> bool:
     return joined(judge, overlaps_prach, *place, t, prb, 1)
 
 
-def _surrounded(judge: Judge, p: Contest) -> bool:
-    """Whether a rival that is no PUSCH is there in subframe t."""
-    setup, cell, kind = p.setup, p.setup.cell, p.rival.kind
-    if kind == Claim.PRACH:
-        return setup.prach_index != NONE and _on_prach(judge, p, p.t)
-    if kind == Claim.PDSCH:
-        guard = choose(setup.half_duplex == 2, 1, 0)
-        return setup.half_duplex > 0 and meets_pdsch(p.pdsch_after, 1, guard, 0)
-    if kind == Claim.EIMTA_DOWNLINK:
-        return cell.eimta and cell.tdd and not is_uplink(FEWEST_DOWNLINK_UPLINKS, p.t)
-    if kind == Claim.UPLINK_PAUSE:
-        return setup.ul_gaps and p.own.kind != Claim.MSG3 and pauses(p.own.into)
-    return kind == Claim.BUSY_CHANNEL and cell.duplex == Duplex.LAA
-
-
 def _one_process(p: Contest) -> Any:
     """Whether both claims fall to one synchronous process, where the HARQ entity settles them."""
     cell, kinds = p.setup.cell, (p.own.kind, p.rival.kind)
@@ -189,57 +175,41 @@ def _claim(p: Contest, claimant: Claimant) -> Any:
     return choose(all_of(p.setup.cell.bundling, claimant.into > 0), Claim.RETRANSMISSION, claimant.kind)
 
 
-def _spans(judge: Judge, p: Contest) -> tuple[int, Span, Span]:
+def _own(judge: Judge, p: Contest) -> tuple[int, int, Span]:
     reference = judge.call(reference_of, p.setup.cell)
-    own, rival = (judge.call(_span, p.setup, reference, claimant) for claimant in (p.own, p.rival))
-    return joined(judge, frame_row, p.setup.cell, reference), own, rival
+    row = joined(judge, frame_row, p.setup.cell, reference)
+    return reference, row, judge.call(_span, p.setup, reference, p.own)
 
 
 class CollisionScene(Scene):
-    """Two claims on one subframe of one cell."""
+    """Two claims on one subframe of one cell. Each subclass has some of the rivals."""
 
     Parameters = Contest
+    own_decisions = (COLLISION,)
+    rivals: ClassVar[tuple[Claim, ...]]
+
+    @abstractmethod
+    def meets(self, judge: Judge, p: Contest) -> bool:
+        """Whether the rival is there in subframe t."""
 
     def legal(self, p: Contest) -> bool:
-        return (
-            p.own.kind <= Claim.CSI_REPORT
-            and NARROWBAND * (p.band + 1) <= p.setup.n_prb
-            and uplink(p.setup.cell, p.t)
-        )
+        # Spans take no account of the bitmap, so a witness keeps clear of its holes.
+        kinds = all_of(p.own.kind <= Claim.CSI_REPORT, one_of(p.rival.kind, self.rivals))
+        return bool(all_of(kinds, p.setup.hole == NONE, uplink(p.setup.cell, p.t)))
 
     def play(self, judge: Judge, p: Contest) -> None:
         cell = p.setup.cell
-        row, own, rival = _spans(judge, p)
-        # These spans take no account of the bitmap, so a witness keeps clear of its holes.
-        if not all_of(_covers(p, row, p.own, own), p.setup.hole == NONE):
-            return
-        two_pusch = p.rival.kind <= Claim.CSI_REPORT
-        met = all_of(
-            _covers(p, row, p.rival, rival), _distinct(p, p.setup.sps_interval), negate(_one_process(p))
-        )
-        if choose(two_pusch, met, judge.call(_surrounded, p)):
-            laa = cell.duplex == Duplex.LAA
+        _, row, own = _own(judge, p)
+        if all_of(_covers(p, row, p.own, own), judge.call(self.meets, p)):
+            laa, two_pusch = cell.duplex == Duplex.LAA, p.rival.kind <= Claim.CSI_REPORT
             same_start = all_of(two_pusch, any_of(laa, all_of(p.own.into == 0, p.rival.into == 0)))
-            rival_claim = choose(two_pusch, _claim(p, p.rival), p.rival.kind)
-            judge.decide(
-                COLLISION,
-                Clash(_claim(p, p.own), rival_claim, cell.ce != CeMode.NONE, same_start, laa, cell.bundling),
-            )
-
-    def extents(self, judge: Judge, p: Contest) -> dict[str, bool]:
-        row, own, _ = _spans(judge, p)
-        t, hits = (p.t - p.own.into) % 20, []
-        for i in range(UNROLLED):
-            hits.append(implies(i < own.count, _on_prach(judge, p, t)))
-            t = (t + to_next_uplink(row, t % 10)) % 20
-        prach = p.rival.kind == Claim.PRACH
-        return {
-            "lost in part": all_of(prach, negate(all_of(*hits))),
-            "lost in whole": all_of(prach, own.count <= UNROLLED, *hits),
-        }
+            rival = choose(two_pusch, _claim(p, p.rival), p.rival.kind)
+            facts = Clash(_claim(p, p.own), rival, cell.ce != CeMode.NONE, same_start, laa, cell.bundling)
+            judge.decide(COLLISION, facts)
 
     def stage(self, hand: Stagehand, p: Contest, sent: Sent | None) -> Staged:
-        row, own, rival = _spans(hand.rules, p)
+        reference, row, own = _own(hand.rules, p)
+        rival = _span(hand.rules, p.setup, reference, p.rival)
         kind = p.rival.kind
         leads = [(p.own, p.own.into + own.delay + own.wait)]
         if kind <= Claim.CSI_REPORT and not kind == p.own.kind == Claim.CONFIGURED_PUSCH:
@@ -287,3 +257,50 @@ class CollisionScene(Scene):
             # Process 0 is left to Msg3 and SPS, where the cell has another.
             fields["harq_id"] = (1 + (place if p.own.kind == p.rival.kind else 0)) % hand.lane.count
         return hand.dci(n, **fields)
+
+
+class TwoPuschScene(CollisionScene):
+    """Two PUSCH."""
+
+    rivals = tuple(claim for claim in Claim if claim <= Claim.CSI_REPORT)
+
+    def meets(self, judge: Judge, p: Contest) -> bool:
+        reference, row, _ = _own(judge, p)
+        there = _covers(p, row, p.rival, judge.call(_span, p.setup, reference, p.rival))
+        return bool(all_of(there, _distinct(p, p.setup.sps_interval), negate(_one_process(p))))
+
+
+class SurroundingsScene(CollisionScene):
+    """A PUSCH in a subframe that the radio cannot give it."""
+
+    rivals = (Claim.PDSCH, Claim.EIMTA_DOWNLINK, Claim.BUSY_CHANNEL, Claim.UPLINK_PAUSE)
+
+    def meets(self, judge: Judge, p: Contest) -> bool:
+        setup, cell, kind = p.setup, p.setup.cell, p.rival.kind
+        if kind == Claim.PDSCH:
+            return setup.half_duplex > 0 and meets_pdsch(p.pdsch_after, 1, int(setup.half_duplex == 2), 0)
+        if kind == Claim.EIMTA_DOWNLINK:
+            return cell.eimta and cell.tdd and not is_uplink(FEWEST_DOWNLINK_UPLINKS, p.t)
+        if kind == Claim.UPLINK_PAUSE:
+            return setup.ul_gaps and p.own.kind != Claim.MSG3 and pauses(p.own.into)
+        return cell.duplex == Duplex.LAA
+
+
+class PrachScene(CollisionScene):
+    """A BL/CE PUSCH on PRACH resources."""
+
+    rivals = (Claim.PRACH,)
+
+    def legal(self, p: Contest) -> bool:
+        return p.setup.prach_index != NONE and NARROWBAND * (p.band + 1) <= p.setup.n_prb and super().legal(p)
+
+    def meets(self, judge: Judge, p: Contest) -> bool:
+        return _on_prach(judge, p, p.t)
+
+    def extents(self, judge: Judge, p: Contest) -> dict[str, bool]:
+        _, row, own = _own(judge, p)
+        t, hits = (p.t - p.own.into) % 20, []
+        for i in range(UNROLLED):
+            hits.append(implies(i < own.count, _on_prach(judge, p, t)))
+            t = (t + to_next_uplink(row, t % 10)) % 20
+        return {"lost in part": negate(all_of(*hits)), "lost in whole": all_of(own.count <= UNROLLED, *hits)}

@@ -98,6 +98,7 @@ class TablesScene(Scene):
 
     Parameters = Subframes
     laws = EVERY_SUBFRAME
+    own_decisions = ()
 
     def legal(self, p: Subframes) -> bool:
         return p.t >= 10 and p.other >= 10 and p.setup.cell.duplex != Duplex.LAA and uplink(p.setup.cell, p.t)
@@ -244,16 +245,15 @@ class LaaScene(Scene):
 
 
 class Configured(NamedTuple):
-    """A DCI to the SPS C-RNTI in subframe n, and occasion 2 * `pairs` + `odd` of the grant.
+    """A DCI to the SPS C-RNTI in subframe n, and the grant's first occasion or, with `odd`, its second.
 
-    Every later occasion has the subframe of one of these twenty.
+    The property sps-whole-frames carries these two over to every later one.
     """
 
     setup: Setup
     ndi: Annotated[int, range(2)] = 0
     release: bool = False
-    no_data: bool = False
-    pairs: Annotated[int, range(10)] = 0
+    padding: Annotated[int, range(9)] = 0
     odd: bool = True
     n: Time = 0
     msb: bool = True
@@ -263,6 +263,7 @@ class SpsScene(Scene):
     """An SPS activation, and any later occasion."""
 
     Parameters = Configured
+    own_decisions = (CONFIGURED_GRANT, IMPLICIT_RELEASE, SPS_PERIOD, SPS_PROCESS)
 
     def legal(self, p: Configured) -> bool:
         return p.setup.sps_interval > 0 and (p.ndi == 0 or not p.release)
@@ -274,19 +275,21 @@ class SpsScene(Scene):
         start = p.n + judge.call(pusch_delay, Granted(cell, reference, p.n % 10, p.msb, p.msb ^ True))
         if start == p.n or change != Change.STORED:
             return None
-        if setup.release_after > 0:
-            padding = (2 * p.pairs + p.odd) * p.no_data
-            if judge.decide(IMPLICIT_RELEASE, Padding(padding, setup.release_after)):
-                return None
+        if setup.release_after > 0 and judge.decide(
+            IMPLICIT_RELEASE, Padding(p.padding, setup.release_after)
+        ):
+            return None
         period = Period(cell, setup.sps_interval, setup.two_intervals, start % 10, False)
-        even, odd = (judge.decide(SPS_PERIOD, period._replace(odd=odd)) for odd in (False, True))
-        t = start + (even + odd) * p.pairs + (even if p.odd else 0)
+        first, _ = (judge.decide(SPS_PERIOD, period._replace(odd=odd)) for odd in (False, True))
+        t = start + first * p.odd
         if cell.ce != CeMode.NONE:
             judge.decide(SPS_PROCESS, Occasion(t % SFN_WRAP, setup.sps_interval, setup.sps_processes))
         return Sent(reference, p.n, t)
 
     def stage(self, hand: Stagehand, p: Configured, sent: Sent | None) -> Staged:
         fields = {"rnti": "sps", "ndi": p.ndi, "release": p.release, "ul_index": ul_index(p.msb, not p.msb)}
-        events: list[Event] = [Data(0, available=False)] if p.no_data else []
-        later = p.n + 7 + (2 * p.pairs + p.odd) * p.setup.sps_interval
-        return hand.staged([*events, hand.dci(p.n, **fields)], sent.t if sent else later)
+        events: list[Event] = [Data(0, available=False)] if p.padding else []
+        later = p.n + 7 + max(p.padding, 1) * p.setup.sps_interval
+        return hand.staged(
+            [*events, hand.dci(p.n, **fields)], sent.t if sent else later, later if p.padding else None
+        )

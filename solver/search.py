@@ -6,8 +6,11 @@ from typing import Any
 
 import z3
 
-from harqcheck.solver.formulas import REF, Term, array
-from harqcheck.solver.terms import Sym, all_of, equal, negate, node_of
+from harqcheck.solver.formulas import REF, Node, Term, array
+from harqcheck.solver.terms import Bool, Sym, all_of, any_of, equal, implies, negate, node_of
+
+SHALLOW = 7
+NAMED_LEVELS, MOST_OPERANDS = 2, 4
 
 
 class GaveUp(Exception):
@@ -49,20 +52,33 @@ class Search:
 
     def __init__(self, *assumptions: Term, timed: bool = True) -> None:
         self._solver, self.timed = z3.SimpleSolver(), timed
-        self._solver.set("arith.solver", 2)
         if timed:
             self._solver.set(timeout=LIMITS.milliseconds)
+        self._names: dict[int, Bool] = {}
         self.assume(*assumptions)
 
     def assume(self, *conditions: Term) -> None:
         """Add standing assumptions."""
         z3.Z3_solver_assert(REF, self._solver.solver, node_of(all_of(*conditions)).ast)
 
+    def _named(self, condition: Bool, levels: int = NAMED_LEVELS) -> Bool:
+        """A variable that implies a deep condition. Z3 would otherwise take the whole of it in at every query."""
+        node = condition.node
+        if node.id not in self._names:
+            if node.depth <= SHALLOW:
+                return condition
+            if levels and 0 < len(condition.operands) <= MOST_OPERANDS:
+                operands = (self._named(operand, levels - 1) for operand in condition.operands)
+                condition = all_of(*operands) if condition.conjunction else any_of(*operands)
+            self._names[node.id] = name = Bool(Node(z3.Z3_mk_fresh_const(REF, "named", z3.BoolSort().ast)))
+            self.assume(implies(name, condition))
+        return self._names[node.id]
+
     def possible(self, *conditions: Term) -> bool:
         """Whether the conditions can hold together."""
         if any(condition is False for condition in conditions):
             return False
-        nodes = [condition.node for condition in conditions if isinstance(condition, Sym)]
+        nodes = [self._named(condition).node for condition in conditions if isinstance(condition, Bool)]
         answer = z3.Z3_solver_check_assumptions(REF, self._solver.solver, len(nodes), array(nodes))
         if answer == z3.Z3_L_UNDEF:
             raise GaveUp(self._solver.reason_unknown())
@@ -80,22 +96,18 @@ class Search:
         model = self.example(condition)
         if model is None:
             return None
-        self._solver.push()
-        try:
-            self.assume(condition)
-            for term, wished in wishes:
-                if model(term) != wished:
-                    model = self.example(equal(term, wished)) or self._least(term, model)
-                self.assume(equal(term, model(term)))
-        finally:
-            self._solver.pop()
+        fixed = [condition]
+        for term, wished in wishes:
+            if model(term) != wished:
+                model = self.example(*fixed, equal(term, wished)) or self._least(term, model, fixed)
+            fixed.append(equal(term, model(term)))
         return model
 
-    def _least(self, term: Term, model: Model) -> Model:
+    def _least(self, term: Term, model: Model, fixed: list[Term]) -> Model:
         low = 0
         while isinstance(term, Sym) and not term.boolean and low < model(term):
             middle = (low + model(term) - 1) // 2
-            if smaller := self.example(term <= middle, term >= 0):
+            if smaller := self.example(*fixed, term <= middle, term >= 0):
                 model = smaller
             else:
                 low = middle + 1

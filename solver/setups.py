@@ -16,6 +16,7 @@ from harqcheck.solver.shapes import same
 from harqcheck.solver.terms import all_of, any_of, choose, implies, negate, one_of
 
 NONE = -1
+WIDTHS = (6, 15, 25, 50, 75, 100)
 _PRACH_INDICES = [prach.legal_indices(config) for config in (*range(prach.FDD), None)]
 
 
@@ -133,7 +134,10 @@ def _legal_rest(setup: Setup) -> Term:
         implies(setup.half_duplex > 0, all_of(ce, cell.fdd)),
         implies(setup.ul_gaps, all_of(cell.ce == CeMode.B, cell.fdd)),
         implies(setup.hole != NONE, ce),
-        setup.groups == choose(cell.cross_scheduled, Setup().groups, (setup.n_prb + 7) // 8),
+        # The cell's width bears only on PRACH and on the PHICH groups.
+        setup.groups == Setup().groups,
+        one_of(setup.n_prb, WIDTHS),
+        implies(setup.prach_index == NONE, setup.n_prb == Setup().n_prb),
         choose(
             setup.prach_index == NONE,
             setup.prach_first == 0,

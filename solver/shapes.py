@@ -9,7 +9,7 @@ from harqcheck.model.config import SpsInterval
 from harqcheck.model.tables import MOST_REPETITIONS
 from harqcheck.solver.formulas import Term
 from harqcheck.solver.terms import Sym, all_of, choose, equal
-from harqcheck.solver.variables import choice, variable, within
+from harqcheck.solver.variables import MOST_CASES, choice, variable, within
 
 # The values of integer facts, by name; any other is unbounded. `verify` checks that each call keeps to them.
 BOUNDS: dict[str, Sequence[int]] = {
@@ -25,7 +25,7 @@ BOUNDS: dict[str, Sequence[int]] = {
     "v_field": range(4),
     "rv_index": range(4),
     "mcs": range(32),
-    "prbs": range(1, 111),
+    "prbs": range(1, 33),
     "round_trip": range(-1, 65),
     "most": sorted({*MOST_REPETITIONS["A"], *MOST_REPETITIONS["B"]}),
     "field": range(8),
@@ -97,7 +97,7 @@ class Shape:
         elif issubclass(kind, IntEnum):
             values = range(len(kind))
         plainest = default if default is not None else values[0] if values else 0
-        if self._logical and values is not None and kind is not bool:
+        if self._logical and values is not None and kind is not bool and len(values) <= MOST_CASES:
             symbol, bounded = choice(name, values)
         else:
             symbol = variable(name, kind is bool, values)

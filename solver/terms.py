@@ -157,13 +157,13 @@ class Sym:
 
 
 class Bool(Sym):
-    """A symbolic truth value."""
+    """A symbolic truth value. One made by `all_of` or `any_of` knows its operands."""
 
-    __slots__ = ("_node",)
+    __slots__ = ("_node", "conjunction", "operands")
     boolean = True
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, node: Node, operands: tuple["Bool", ...] = (), conjunction: bool = False) -> None:
+        self._node, self.operands, self.conjunction = node, operands, conjunction
 
     @property
     def node(self) -> Node:
@@ -327,7 +327,9 @@ def _join(make: Callable[..., Any], absorbing: bool, terms: Iterable[Term]) -> T
             return absorbing
     if len(kept) <= 1:
         return next(iter(kept.values()), not absorbing)
-    return Bool(Node(several(make, (term.node for term in kept.values()))))
+    return Bool(
+        Node(several(make, (term.node for term in kept.values()))), tuple(kept.values()), not absorbing
+    )
 
 
 def all_of(*terms: Term) -> Term:
@@ -361,7 +363,7 @@ def equal(one: Term, other: Term) -> Term:
 
 def one_of(term: Term, values: Iterable[int]) -> Term:
     """Membership."""
-    return any_of(*(equal(term, value) for value in values))
+    return any_of(*(equal(term, value) for value in values)) if isinstance(term, Sym) else term in values
 
 
 def choose(condition: Term, one: Term, other: Term) -> Term:

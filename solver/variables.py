@@ -21,7 +21,7 @@ from harqcheck.solver.terms import (
     truth,
 )
 
-MOST_CASES = 130
+MOST_CASES = 81
 
 
 def variable(name: str, boolean: bool = False, values: Sequence[int] | None = None) -> Sym:

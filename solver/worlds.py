@@ -78,7 +78,8 @@ class SceneWorld:
         self.before_sequel = judge.fork()
         if self.sent is not None:
             follow(judge.search, lambda: self.sends and scene.sequel(judge, p, self.sent))
-        self.calls = judge.calls
+        own = scene.own_decisions
+        self.calls = [call for call in judge.calls if own is None or call.lifted.decision in own]
 
     def afresh(self) -> None:
         """Start a new solver: one that has seen many unrelated formulas is slow."""
