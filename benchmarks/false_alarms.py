@@ -25,7 +25,8 @@ def main(subframes: int = 500_000) -> None:
         outcome = Campaign(target, Aim(1), max_subframes=subframes, workers=os.cpu_count() or 1).run()
         tally = outcome.tally
         print(
-            f"{outcome.name}: {len(outcome.causes)} alarms in {tally.subframes:,} subframes and {tally.pusch:,} PUSCH,"
+            f"{outcome.name}: {len(outcome.causes)} alarms in {tally.subframes:,} subframes"
+            f" and {tally.pusch:,} PUSCH,"
             f" {len(outcome.features)} features, {outcome.percent:.0f}% of clauses, {outcome.seconds:.0f} s"
         )
         for failure, _ in outcome.causes:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from statistics import median
 
 from hypothesis import HealthCheck, Phase, seed, settings
@@ -76,10 +77,8 @@ def plain_machine(target: ModelTarget, seconds: float, run: int = 0) -> tuple[in
 
 def timed(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
     began = clock()
-    try:
+    with suppress(AssertionError):  # The plain machine has found its fault.
         work()
-    except AssertionError:
-        pass  # The plain machine has found its fault.
     return clock() - began
 
 

@@ -30,7 +30,7 @@ REAL_FAULTS = (
 
 
 def hunt(name: str) -> tuple[float, int] | None:
-    """The seconds to a shrunk failure, the target's start included, and its stimuli; None if there is none."""
+    """The seconds to a shrunk failure, the target's start included, and its stimuli."""
     program = [str(EXAMPLE), "--fault"] if name in REAL_FAULTS else [str(HERE / "mutants.py")]
     began = time.perf_counter()
     causes = (

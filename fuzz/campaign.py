@@ -19,7 +19,7 @@ from harqcheck.model.trace import Trace
 
 DEFAULT_SUBFRAMES = 500_000
 DEFAULT_TIME = 45.0
-GRACE = 10.0
+GRACE = 5.0
 """Seconds past the time limit in which a failure that has been found is still shrunk."""
 
 

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from harqcheck.fuzz.features import config_needs
+from harqcheck.fuzz.features import FEATURES, config_needs
 from harqcheck.fuzz.play import BREAKDOWNS, Fault
 from harqcheck.model.agenda import LATEST_GRANT
-from harqcheck.model.events import SFN_WRAP, Dci
+from harqcheck.model.events import SFN_WRAP, Dci, name_of
 from harqcheck.model.lanes import Seat
 from harqcheck.model.terms import Claim, Feedback, Request, Source
 from harqcheck.model.trace import Trace
@@ -43,11 +43,14 @@ class Symptom(NamedTuple):
             return self.kind == other.kind and (alike or self.circumstances <= other.circumstances)
         if self.flaky or other.flaky:
             return self.flaky and other.flaky
-        if self.kind == other.kind and self.circumstances - {Request.NEW.name} <= other.circumstances:
+        mistimed = self.kind == "wrong-subframe" and other.kind in ("missing-pusch", "extra-pusch")
+        if (self.kind == other.kind or mistimed) and self.circumstances - {
+            Request.NEW.name
+        } <= other.circumstances:
             return True
         # A process that has gone astray shows it in many ways, wherever it is next looked at.
         needs = self.circumstances - _REQUESTS
-        return self.lasting and bool(needs) and needs <= other.circumstances
+        return self.lasting and bool(needs - FEATURES) and needs <= other.circumstances
 
 
 class Failure(NamedTuple):
@@ -82,7 +85,8 @@ def group(failures: Iterable[Failure]) -> list[Cause]:
 def _simplicity(failure: Failure) -> tuple[int, ...]:
     symptom, trace = failure.symptom, failure.trace
     span = failure.fault.t - trace.header.start
-    return symptom.flaky, len(symptom.circumstances), failure.stored is None, len(trace.stimuli), span
+    needs = len(symptom.circumstances - _REQUESTS), len(symptom.circumstances)
+    return symptom.flaky, *needs, failure.stored is None, len(trace.stimuli), span
 
 
 def is_lasting(fault: Fault) -> bool:
@@ -101,6 +105,12 @@ def symptom_of(fault: Fault, trace: Trace, turns: Sequence[Turn], shrunk: bool =
         turns = _of_process(turns, own[-1].slot.seat if own else _seat_in_step(turns, t, fault.cell))
     found = {need for turn in turns for need in _circumstances(turn, t)}
     found |= config_needs(trace.header.config) - {"fdd"}
+    recent = (
+        e
+        for e in trace.stimuli
+        if e.t <= t and (shrunk or (e.cell == fault.cell and e.t >= t - LATEST_GRANT))
+    )
+    found |= {name_of(event) for event in recent} - {"dci", "phich", "rar"}
     first = turns[0].slot.t - LATEST_GRANT if turns and not shrunk else trace.header.start
     if max(first, 0) // SFN_WRAP < t // SFN_WRAP:
         found.add("the SFN wrap")

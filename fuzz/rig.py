@@ -23,6 +23,7 @@ MOST_PLAYS = 600
 LONGEST_SHRINK = 20.0
 """Seconds; it matters only for a target that is slow, or that has to be restarted for each candidate."""
 _LEAST_TIMEOUT = 0.25
+_MISTIMED = {"missing-pusch", "extra-pusch", "wrong-subframe"}
 
 TargetSpec = str | Target | type[Target]
 
@@ -72,13 +73,14 @@ class Rig:
         self._running = not any(fault.kind in BREAKDOWNS for fault in played.faults)
         return played
 
-    def expect_hangs(self, expected: bool) -> None:
-        """Once a hang is certain, wait only a few times as long as the target has ever needed."""
-        if expected != (self._patience < self._timeout):
-            hurried = min(self._timeout, max(_LEAST_TIMEOUT, 4 * self._slowest))
-            self._patience = hurried if expected else self._timeout
+    def hurry(self, hangs: bool, margin: int = 1) -> None:
+        """Once the target is known to hang, wait only a few times as long as it has ever needed."""
+        wanted = margin * max(self._timeout / 20, 4 * self._slowest) if hangs else self._timeout
+        wanted = min(max(wanted, _LEAST_TIMEOUT), self._timeout)
+        if not wanted <= self._patience <= 2 * wanted:
+            self._patience = wanted
             self.session.close()
-            self.session = open_session(self._target, self._patience)
+            self.session = open_session(self._target, wanted)
 
     def attempt(self, candidate: Trace, batch: int = BATCH) -> Attempt | None:
         """Play as much of a candidate as a sensible eNB would send, if the target's features cover it."""
@@ -95,7 +97,10 @@ class Rig:
         inquiry = _Inquiry(self, played, fault, known)
         if self.urgency() < Urgency.STOP:
             inquiry.run(keep_config)
-        return inquiry.failure
+        failure = inquiry.failure
+        if fault.kind == "hang" and not failure.symptom.flaky:  # Not the shorter time-out's words.
+            return failure._replace(fault=failure.fault._replace(message=fault.message))
+        return failure
 
 
 def first_faults(faults: Sequence[Fault]) -> list[Fault]:
@@ -140,11 +145,11 @@ class _Inquiry:
         self.failure = failure_at(fault, played)
         self._found: dict[Trace, Failure] = {}
         self._plays = 0
-        self._deadline = time.monotonic() + LONGEST_SHRINK
+        self._deadline = time.monotonic() + LONGEST_SHRINK / (3 if fault.kind == "hang" else 1)
 
     def run(self, keep_config: bool) -> None:
         rig, original = self._rig, self.failure
-        rig.expect_hangs(self._kind == "hang" or any(symptom.kind == "hang" for symptom in self._known))
+        rig.hurry(self._kind == "hang" or any(symptom.kind == "hang" for symptom in self._known))
         # A breakdown is pinned to its subframe by sending one at a time.
         again = self._fails(original.trace, 1) if self._kind in BREAKDOWNS else None
         again = again or self._fails(original.trace)
@@ -159,13 +164,18 @@ class _Inquiry:
             self._confirm(original)
 
     def _fails(self, candidate: Trace, batch: int = BATCH) -> Failure | None:
+        """The candidate's failure, if it is of the kind in question or of a related one that is new."""
         attempt = self._rig.attempt(candidate, batch)
         if attempt is None:
             return None
-        fault = next(
-            (fault for fault in first_faults(attempt.played.faults) if fault.kind == self._kind), None
-        )
-        return None if fault is None else failure_at(fault, attempt.played, attempt.turns)
+        for fault in first_faults(attempt.played.faults):
+            if fault.kind == self._kind or {fault.kind, self._kind} <= _MISTIMED:
+                failure = failure_at(fault, attempt.played, attempt.turns)
+                if fault.kind == self._kind or not any(
+                    known.explains(failure.symptom) for known in self._known
+                ):
+                    return failure
+        return None
 
     def _test(self, candidate: Trace) -> Trace | None:
         self._plays += 1
@@ -188,8 +198,9 @@ class _Inquiry:
     def _confirm(self, original: Failure) -> None:
         """Play the result to a fresh target, as `replay` will."""
         rig, shrunk = self._rig, self.failure
-        rig.expect_hangs(False)
-        rig.session.restart()
+        rig.hurry(self._kind == "hang", margin=4)
+        if self._kind not in BREAKDOWNS:
+            rig.session.restart()
         for _ in range(1 if self._kind in BREAKDOWNS else 3):
             again = self._fails(shrunk.trace)
             if again is None or again.fault.t != shrunk.fault.t:

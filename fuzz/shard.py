@@ -10,7 +10,7 @@ from harqcheck.fuzz.causes import Failure, Symptom, group, symptom_of
 from harqcheck.fuzz.corpus import replay, shipped_suite
 from harqcheck.fuzz.enb.conduct import tidy
 from harqcheck.fuzz.features import features_of
-from harqcheck.fuzz.play import Played, cut, unreported
+from harqcheck.fuzz.play import BREAKDOWNS, Played, cut, unreported
 from harqcheck.fuzz.reach import clause_counts
 from harqcheck.fuzz.rig import Rig, Urgency, first_faults
 from harqcheck.fuzz.target import TargetFailure
@@ -80,7 +80,7 @@ class Tally:
 
 @contextmanager
 def _seldom_collecting() -> Iterator[None]:
-    """The model's memos are large and live long. Searching them for cycles would take a quarter of the time."""
+    """The model's memos are large and live long: searching them for cycles takes a quarter of the time."""
     before = gc.get_threshold()
     gc.set_threshold(50_000, 20, 100)
     try:
@@ -163,7 +163,7 @@ class _Shard:
 
     def play(self, trace: Trace, rulings: Iterable[Ruling]) -> bool:
         """Play a trace of the model's, look into its faults, and say whether it was accepted."""
-        self._rig.expect_hangs(any(failure.fault.kind == "hang" for failure in self._failures))
+        self._rig.hurry(any(failure.fault.kind == "hang" for failure in self._failures))
         played = self._rig.play(trace)
         self.tally.count(played, clause_counts(rulings))
         if played.declined is not None:
@@ -173,13 +173,14 @@ class _Shard:
             tidy(cut(trace, fault.t), watch=turns.append)
             symptom = symptom_of(fault, trace, turns, shrunk=False)
             known = [failure.symptom for failure in self._failures]
-            explained = any(
-                s.explains(symptom) for s in (*known, *self._earlier.familiar, *self.tally.familiar)
-            )
-            if not explained and self._inquiries < MOST_INQUIRIES:
+            alike = (*known, *self._earlier.familiar, *self.tally.familiar)
+            explained = any(other._replace(lasting=False).explains(symptom) for other in alike)
+            # One that seems familiar is shrunk all the same, in case another fault lies behind it.
+            doubted = explained and fault.kind not in BREAKDOWNS and not self._inquiries
+            if doubted or (not explained and self._inquiries < MOST_INQUIRIES):
                 self._inquiries += 1
                 failure = self._rig.investigate(played, fault, known, self._aim.config is not None)
                 self.tally.failures.append(failure)
-                if not failure.symptom.flaky:
-                    self.tally.familiar.append(symptom._replace(lasting=False))
+                if not failure.symptom.flaky and failure.fault.kind == fault.kind:
+                    self.tally.familiar.append(symptom)
         return played.declined is None

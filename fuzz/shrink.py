@@ -7,11 +7,13 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from harqcheck.fuzz.enb.shadow import Shadow
 from harqcheck.fuzz.play import end_of
 from harqcheck.model.config import Cell, Config
 from harqcheck.model.events import SFN_WRAP, Dci, Event, Pdsch, Phich, Rar
 from harqcheck.model.frames import narrowbands
 from harqcheck.model.legality import is_legal
+from harqcheck.model.timing import uplinks_before
 from harqcheck.model.trace import Header, Trace
 
 SLACK = 40
@@ -19,6 +21,7 @@ SLACK = 40
 FEW = 10
 """Up to this many events are also deleted in pairs, and moved one by one."""
 _PLAIN_MCS = 5
+_FDD_ROUND_TRIP = 8
 
 Test = Callable[[Trace], Trace | None]
 """Gives a candidate back as it was played, up to the subframe of interest; None if it shows nothing."""
@@ -31,7 +34,13 @@ class Enough(Exception):
 def shrink(trace: Trace, test: Test, keep_config: bool = False) -> Trace:
     """The smallest trace found that passes the test."""
     shrinker = _Shrinker(trace, test)
-    passes = [_without_events, *([] if keep_config else [_simpler_configs]), _earlier, _plainer_fields]
+    passes = [
+        _without_events,
+        *([] if keep_config else [_simpler_configs]),
+        _with_c_rnti,
+        _earlier,
+        _plainer_fields,
+    ]
     try:
         before = None
         while before is not shrinker.best:
@@ -68,6 +77,7 @@ def _weight(trace: Trace) -> tuple[int, ...]:
     return (
         len(stimuli),
         settings,
+        sum(isinstance(grant, Rar) or grant.rnti != "c" for grant in grants),
         end_of(trace) - header.start,
         header.start,
         (header.config.max_harq_tx != 5) + (header.config.max_msg3_tx != 4),
@@ -124,6 +134,8 @@ def _subsets(events: Sequence[Event], end: int, cells: set[int]) -> Iterator[Seq
 def _simpler_configs(trace: Trace) -> Iterator[Trace]:
     config, events = trace.header.config, trace.stimuli
     cells = config.cells
+    if len(cells) == 1 and config.ce is None and (cells[0].duplex == "tdd" or config.tti_bundling):
+        yield _in_plain_fdd(trace)
     for index, cell in enumerate(cells if len(cells) > 1 else ()):
         alone = replace(config, cells=(replace(cell, scheduled_by=None),))
         yield _like(trace, [replace(e, cell=0) for e in events if e.cell == index], alone)
@@ -144,6 +156,47 @@ def _simpler_configs(trace: Trace) -> Iterator[Trace]:
             yield _like(trace, events, replace(config, **{name: limit}))
     if config.sps and config.sps.interval > 10:
         yield _like(trace, events, replace(config, sps=replace(config.sps, interval=10)))
+
+
+def _in_plain_fdd(trace: Trace) -> Trace:
+    """The same story for each process, occasion by occasion, in the timing of FDD without bundling."""
+    config = trace.header.config
+    shadow = Shadow(config, trace.header.start)
+    lane = shadow.agenda.cells[0]
+
+    def occasion(t: int) -> int:
+        turn, place = divmod(uplinks_before(lane.row, t), lane.period)
+        return _FDD_ROUND_TRIP * (turn + 1) + place // lane.size
+
+    cell, events = replace(config.cells[0], duplex="fdd", tdd_config=None, eimta_period=None), []
+    for event in trace.stimuli:
+        if isinstance(event, Dci):
+            delays = shadow.timing[lane][event.t % 10].get(event.ul_index, ())
+            times = [occasion(event.t + delay) - 4 for delay in delays]
+        elif isinstance(event, Phich):
+            times = [occasion(event.t + lane.from_phich.get((event.t % 10, event.i_phich), 0)) - 4]
+        else:
+            times = [
+                occasion(shadow.msg3_subframe(event)) - 6 if isinstance(event, Rar) else occasion(event.t)
+            ]
+        events += [replace(_fitted(event, cell), t=t) for t in times]
+    events.sort(key=lambda event: event.t)
+    plain = replace(config, cells=(cell,), tti_bundling=False, e_harq_pattern=False)
+    return _like(Trace(replace(trace.header, end=occasion(end_of(trace))), ()), events, plain)
+
+
+def _with_c_rnti(trace: Trace) -> Iterator[Trace]:
+    """Grants to the C-RNTI in place of those of random access and SPS."""
+    for ndi in (0, 1):
+        events: list[Event] = []
+        for event in trace.stimuli:
+            if isinstance(event, Rar):
+                event = Dci(event.t + 2 + event.ul_delay, ndi=ndi, mcs=event.mcs, prb=event.prb)
+            elif isinstance(event, Dci) and event.rnti != "c":
+                event = replace(event, rnti="c", ndi=ndi, release=False)
+            events.append(event)
+        if tuple(events) != trace.stimuli:
+            yield _like(trace, sorted(events, key=lambda event: event.t))
 
 
 def _renumbered(cell: Cell, removed: int) -> Cell:

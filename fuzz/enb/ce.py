@@ -189,7 +189,7 @@ class CeScheduler(Scheduler):
 
     def others(self, t: int) -> Iterator[Event]:
         ahead = self.shadow.next_occasion - t
-        if not self.lane.cell.tdd and self.chance(0.15 if 0 < ahead < 8 else 0.005):
+        if not self.lane.cell.tdd and self.chance(self.style.rival / (1 if 0 < ahead < 8 else 40)):
             first = t + self.pick((PDSCH_DELAY, PDSCH_DELAY, PDSCH_DELAY + self.chooser.below(12)))
             yield Pdsch(t, first=first, length=self.pick((1, 1, 2, 4, 8)))
 

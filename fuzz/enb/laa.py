@@ -115,14 +115,14 @@ class LaaScheduler(Scheduler):
             rv=tuple(self.pick((0, 2)) for _ in subframes) if listed else self.chooser.below(4),
             k=self.chooser.below(16),
         )
-        return self._two_step(dci) if t > self._trigger_at and self.chance(0.5) else dci
+        return self._two_step(dci) if t > self._trigger_at and self.chance(self.style.two_step) else dci
 
     def others(self, t: int) -> Iterator[Event]:
         index = self.lane.index
-        if t == self._trigger_at or self.chance(0.1 if self.shadow.bold else 0.01):
+        if t == self._trigger_at or self.chance(self.style.two_step / (5 if self.shadow.bold else 50)):
             yield TriggerB(t, index, l=self.pick(_TRIGGER_OFFSETS))
         sending = any(slot.seat.lane is self.lane for slot in self.shadow.agenda.due.get(t, ()))
-        if self.chance(0.2 if sending else 0.01):
+        if self.chance(self.style.rival / (1 if sending else 20)):
             yield ChannelBusy(t, index)
 
     def _ndi(self, number: int, tb: int) -> int:

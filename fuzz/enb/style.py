@@ -29,6 +29,10 @@ class Style(NamedTuple):
     undecoded: float = 0.1
     silence: float = 0.002
     """The eNB falls silent for a while."""
+    two_step: float = 0.5
+    """An LAA grant waits for a trigger B."""
+    rival: float = 0.2
+    """A busy channel meets an LAA PUSCH, or a PDSCH comes shortly before an SPS occasion."""
     moves: frozenset[str] = frozenset()
     """The features that it uses, of those that no configuration shows."""
 
@@ -46,5 +50,7 @@ def draw_style(chooser: Chooser, features: Set[str]) -> Style:
         ack=chooser.pick((0.4, 0.0, 0.05, 0.2, 0.7, 1.0)),
         undecoded=chooser.pick((0.0, 0.0, 0.1, 0.4, 1.0)),
         silence=chooser.pick((0.0, 0.003, 0.01)),
+        two_step=chooser.pick((0.5, 0.0, 0.5, 1.0)),
+        rival=chooser.pick((0.2, 0.0, 0.2, 0.1)),
         moves=frozenset(moves),
     )

@@ -1,4 +1,3 @@
-import json
 from functools import cache
 
 import pytest
@@ -30,9 +29,11 @@ BASIC_FIELDS = {
     "trigger_b": "l",
     "channel_busy": "",
 }
-BASIC_KEYS = """cells duplex tdd_config ul_mode scheduled_by n_prb max_subframes min_l_plus_k max_harq_tx max_msg3_tx
-    tti_bundling e_harq_pattern gap period offset sps interval two_intervals processes ce mode max_repetitions
-    half_duplex ul_bitmap prach index first_prb"""
+BASIC_KEYS = """cells duplex tdd_config ul_mode scheduled_by n_prb max_subframes min_l_plus_k max_harq_tx
+    max_msg3_tx tti_bundling e_harq_pattern gap period offset sps interval two_intervals processes ce mode
+    max_repetitions half_duplex ul_bitmap prach index first_prb"""
+TDD_1 = {"duplex": "tdd", "tdd_config": 1}
+HALF_DUPLEX = {"ce": {"mode": "A", "half_duplex": "B"}}
 
 
 @cache
@@ -132,14 +133,14 @@ def test_the_conforming_traces_need_only_basic_features():
 @pytest.mark.parametrize(
     ("config", "feature"),
     [
-        ('{"cells": [{"duplex": "tdd", "tdd_config": 1}, {"duplex": "tdd", "tdd_config": 2, "scheduled_by": 0}]}', "ul_reference"),
-        ('{"cells": [{"duplex": "tdd", "tdd_config": 1}], "ce": {"mode": "A"}, "prach": {"index": 3, "first_prb": 0}}', "prach_tdd"),
-        ('{"cells": [{}, {"duplex": "laa", "ul_mode": 2}]}', "laa_mimo"),
-        ('{"ce": {"mode": "B", "ul_gaps": true}}', "ul_gaps"),
+        ({"cells": [TDD_1, TDD_1 | {"tdd_config": 2, "scheduled_by": 0}]}, "ul_reference"),
+        ({"cells": [TDD_1], "ce": {"mode": "A"}, "prach": {"index": 3, "first_prb": 0}}, "prach_tdd"),
+        ({"cells": [{}, {"duplex": "laa", "ul_mode": 2}]}, "laa_mimo"),
+        ({"ce": {"mode": "B", "ul_gaps": True}}, "ul_gaps"),
     ],
-)  # fmt: skip
+)
 def test_what_the_contract_does_not_cover_has_a_name_of_its_own(config, feature):
-    assert config_needs(trace_of(**json.loads(config)).header.config) - set(BASIC) == {feature}
+    assert config_needs(trace_of(**config).header.config) - set(BASIC) == {feature}
 
 
 NEW = Dci(0, ndi=0, mcs=5, prb=(0, 2))
@@ -167,11 +168,11 @@ TWO_CELLS = {"cells": [{}, {"duplex": "laa"}]}
         ({}, [RAR], RaDone(11), RaDone(7)),
         ({"ce": {"mode": "A"}}, [], replace(CE, prb=(6, 2)), replace(CE, prb=(5, 2))),
         ({"ce": {"mode": "A", "ul_bitmap": "1111011111"}}, [], CE, replace(CE, t=1)),
-        ({"ce": {"mode": "A", "half_duplex": "B"}}, [CE], replace(CE, t=8, harq_id=1), replace(CE, t=9, harq_id=1)),
-        ({"ce": {"mode": "A", "half_duplex": "B"}}, [CE], Pdsch(1, first=3, length=1), Pdsch(9, first=11, length=1)),
+        (HALF_DUPLEX, [CE], replace(CE, t=8, harq_id=1), replace(CE, t=9, harq_id=1)),
+        (HALF_DUPLEX, [CE], Pdsch(1, first=3, length=1), Pdsch(9, first=11, length=1)),
         (TWO_CELLS, [LAA], TriggerB(1, 1, l=2), TriggerB(1, 1, l=3)),
     ],
-)  # fmt: skip
+)
 def test_the_enb_keeps_to_the_near_side_of_each_line(config, before, refused, sent):
     assert refused not in tidy(trace_of(*before, refused, end=30, **config)).trace().stimuli
     kept = tidy(trace_of(*before, sent, end=30, **config)).trace()
