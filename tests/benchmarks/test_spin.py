@@ -36,7 +36,7 @@ def test_one_process_has_the_same_states_and_the_same_steps_between_them(edition
 @every_case
 def test_each_verdict_is_the_same(edition, cell):
     # A pattern that can take a PUSCH and spare its grant, as SPIN's free gaps can.
-    gap = {"period": 40, "offset": 12}
+    gap = {"period": 40, "offset": {"fdd": 12, "tdd0": 17}[cell]}
     config = config_from({"edition": edition, "cells": [CELLS[cell]], "max_harq_tx": LIMIT, "gap": gap})
     assert len(property_names()) == 11
     assert searched(edition, cell).violated == violated(config, property_names()) == FAILING[edition]
