@@ -69,7 +69,7 @@ _NEEDS = {
     "sps no_data implicit_release": "implicit-release.*",
     "sps": "*.sps* configured-grant.* *configured* reception.draft-release",
     "msg3 sync|ce_msg3": "*msg3* *.temporary *.random-access*",
-    "sync mimo|sps|csi": "entity.idle update.not-sending generate.no-request",
+    "sync mimo|sps|csi|msg3|mac_reset|ta_expiry": "entity.idle update.not-sending generate.no-request",
     "sync gaps": "feedback.*in-gap",
     "ta_expiry": "*.alignment-expiry",
     "mac_reset": "*.mac-reset",

@@ -13,6 +13,7 @@ from harqcheck.fuzz.features import features_of
 from harqcheck.fuzz.play import BREAKDOWNS, Played, cut, unreported
 from harqcheck.fuzz.reach import clause_counts
 from harqcheck.fuzz.rig import Rig, Urgency, first_faults
+from harqcheck.fuzz.survey import survey
 from harqcheck.fuzz.target import TargetFailure
 from harqcheck.fuzz.walker import Walker
 from harqcheck.model.config import Config, EditionName
@@ -24,6 +25,7 @@ SHARD_SUBFRAMES = 20_000
 MOST_CONNECTIONS = 1000
 """A shard ends here too, as when most configurations are declined."""
 MOST_INQUIRIES = 6
+SURVEYING_SHARDS = 2
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,10 @@ def open_campaign(rig: Rig, aim: Aim, stored: Sequence[tuple[str, Trace]], suite
 def run_shard(rig: Rig, aim: Aim, index: int, earlier: Tally, subframes: int = SHARD_SUBFRAMES) -> Tally:
     """Walk for some subframes. What `earlier` shards found saves shrinking, and does not steer the walk."""
     shard = _Shard(rig, aim, earlier)
-    walker = Walker(f"{aim.seed}/{index}", rig.session.features, aim.config, aim.edition, surveys=index == 0)
+    features = rig.session.features
+    surveys = index < SURVEYING_SHARDS and aim.config is None
+    first = survey(features, aim.edition)[index::SURVEYING_SHARDS] if surveys else []
+    walker = Walker(f"{aim.seed}/{index}", features, aim.config, aim.edition, first=first)
     walked = 0
     for _ in range(MOST_CONNECTIONS):
         if walked >= subframes or shard.over:

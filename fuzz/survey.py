@@ -1,12 +1,16 @@
-"""A configuration for each row of the timing tables. Drawn at random, some would take minutes to come up."""
+"""A connection for each row of the timing tables, and for rare meetings of features.
+
+Drawn at random, some would take minutes to come up.
+"""
 
 from collections.abc import Iterator, Set
 from itertools import product
+from typing import Literal
 
 from msgspec.structs import replace
 
 from harqcheck.fuzz.features import config_needs
-from harqcheck.model.config import Ce, Cell, Config, EditionName, Gap, Sps
+from harqcheck.model.config import Ce, Cell, Config, EditionName, Gap, Prach, Sps
 from harqcheck.model.legality import is_legal
 
 _CELLS = (Cell(), *(Cell("tdd", number) for number in range(7)))
@@ -14,10 +18,34 @@ _PHASES = 8
 """Bundles and two-interval SPS keep to the subframe that they start in, so their rows need several starts."""
 
 
-def survey(features: Set[str], edition: EditionName) -> list[Config]:
-    """Those of the configurations that a target can be sent, plainest first."""
-    configs = (replace(config, edition=edition) for config in _configs())
-    return [config for config in configs if is_legal(config) and config_needs(config) <= features]
+def survey(features: Set[str], edition: EditionName) -> list[tuple[Config, frozenset[str]]]:
+    """What a target can be sent, plainest first: each configuration with the moves to use under it."""
+    found = []
+    for config, moves in [*((config, "") for config in _configs()), *_meetings()]:
+        config, used = replace(config, edition=edition), frozenset(moves.split())
+        if is_legal(config) and config_needs(config) | used <= features:
+            found.append((config, used))
+    return found
+
+
+def _meetings() -> Iterator[tuple[Config, str]]:
+    """Features that have a clause only where they meet."""
+    two_blocks, semi_persistent = Config(cells=(Cell(ul_mode=2),), max_harq_tx=12), Sps(10, processes=2)
+    half_duplex = Config(ce=Ce("A", half_duplex="B"), sps=Sps(20, processes=2))
+    yield from [(two_blocks, "msg3")] * _PHASES
+    yield from [(Config(gap=Gap(40, 17)), "msg3"), (Config(), "csi"), (half_duplex, "")] * 3
+    yield from [(Config(ce=Ce("A"), sps=semi_persistent, prach=Prach(12, 7)), "")] * 3
+    yield from [(Config(ce=Ce("B", 2048, ul_gaps=True)), "")] * 3
+    yield from [(Config(sps=Sps(40)), "msg3 contention_free")] * _PHASES
+    yield from [(Config(), "msg3 contention_free ta_expiry mac_reset")] * _PHASES
+    yield from [(Config(sps=Sps(10, implicit_release_after=2)), "no_data"), (two_blocks, "precoding")] * 2
+    yield Config(cells=(Cell("tdd", 0, eimta_period=10),)), ""
+    yield Config(cells=(_CELLS[2], Cell("tdd", 2, scheduled_by=0), Cell())), ""
+    yield Config(cells=(_CELLS[2], Cell("tdd", 4, scheduled_by=0), Cell())), ""
+    modes: tuple[Literal[1, 2], ...] = 1, 2
+    for mode in modes:
+        cells = Cell(ul_mode=mode), Cell("laa", ul_mode=mode)
+        yield from [(Config(cells=cells, sps=Sps(40)), "search_spaces msg3")] * 2
 
 
 def _configs() -> Iterator[Config]:

@@ -1,13 +1,12 @@
 """The fast walker: a seeded sequence of connections that steers towards what it has not yet reached."""
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from typing import NamedTuple
 
 from harqcheck.fuzz.chooser import Chooser, Dice
 from harqcheck.fuzz.enb import Enb, Style, draw_config, draw_start, draw_style
 from harqcheck.fuzz.reach import Reach
 from harqcheck.fuzz.scope import clauses_in_scope, features_for, is_in_scope
-from harqcheck.fuzz.survey import survey
 from harqcheck.model.config import Config, EditionName
 from harqcheck.model.edition import edition_named
 from harqcheck.model.events import SFN_WRAP
@@ -35,7 +34,7 @@ class Plan(NamedTuple):
 class Walker:
     """What it plays follows from its seed, the features and which configurations were declined.
 
-    One that `surveys` begins with a short connection for each row of the timing tables.
+    It begins with a short connection for each configuration in `first`, with the moves given there.
     """
 
     def __init__(
@@ -45,12 +44,12 @@ class Walker:
         config: Config | None = None,
         edition: EditionName = "rel14",
         bold: bool = False,
-        surveys: bool = False,
+        first: Sequence[tuple[Config, frozenset[str]]] = (),
     ) -> None:
         self._dice = Dice(seed)
         self._features, self._config, self._edition, self._bold = features, config, edition, bold
         self._reach = Reach()
-        self._survey = survey(features, edition) if surveys and config is None else []
+        self._survey = list(first)
         self._scope = clauses_in_scope(features, edition, config)
         text = edition_named(config.edition, config.readings) if config else edition_named(edition, ())
         rules_of(text).capacity = _REMEMBERED
@@ -60,7 +59,11 @@ class Walker:
         """A fresh plan, one aimed at a clause not yet reached, or half of one that lately found new pairs."""
         dice = self._dice
         if self._survey:
-            return Plan(self._survey.pop(0), _BRISK, _SURVEY_LENGTH)
+            config, moves = self._survey.pop(0)
+            style, busy = _BRISK._replace(moves=moves), bool(moves or (config.ce and config.sps))
+            return Plan(
+                config, style, _SURVEY_LENGTH * (3 if busy else 12 if config.ce and config.ce.ul_gaps else 1)
+            )
         style = draw_style(dice, self._features)
         used = self._features if "msg3" in style.moves else self._features - {"msg3"}
         config = self._config or draw_config(dice, used, self._edition)

@@ -65,8 +65,8 @@ def block_objection(shadow: Shadow, dci: Dci, seat: Seat, ndi: object) -> str | 
         return "I_MCS 29 to 31 for a new block" if size.mcs > LAST_SIZED_MCS else None
     if dci.rnti == "sps" and not (process.full and process.origin == Source.SPS_C_RNTI):
         return corner(shadow, "an SPS retransmission of no SPS block")
-    if dci.rnti == "sps" and shadow.config.edition == "draft":
-        return corner(shadow, "the draft has no SPS retransmission")
+    if dci.rnti != "c" and shadow.config.edition == "draft":
+        return corner(shadow, "the draft resends adaptively by the NDI of the C-RNTI alone")
     if dci.rnti == "temp" and not (process.msg3 and seat is shadow.msg3_seat and dci.t > shadow.msg3_at):
         return corner(shadow, "a Temporary C-RNTI grant for no Msg3")
     if size.mcs <= LAST_SIZED_MCS and size != shadow.sizes.get(seat):

@@ -72,7 +72,10 @@ def test_it_uses_all_of_a_targets_features_and_no_other(features):
 @pytest.mark.parametrize("edition", EDITIONS)
 def test_configurations_are_legal_in_their_edition(edition):
     dice = Dice(0)
-    for config in [*(draw_config(dice, FEATURES, edition) for _ in range(300)), *survey(FEATURES, edition)]:
+    for config in [
+        *(draw_config(dice, FEATURES, edition) for _ in range(300)),
+        *dict(survey(FEATURES, edition)),
+    ]:
         assert is_legal(config)
         assert config.edition == edition
 
