@@ -200,6 +200,12 @@ def lift(edition: Edition, decision: Decision[Any, Any]) -> LiftedDecision:
     return _DECISIONS.setdefault((decision, *map(id, clauses.values())), LiftedDecision(decision, clauses))
 
 
+def rules_apart(one: LiftedDecision, other: LiftedDecision) -> Term:
+    """The facts that two editions answer differently, or that only one of them leaves open."""
+    unlike = negate(same(one.outcome, other.outcome))
+    return any_of(negate(same(one.open, other.open)), all_of(negate(one.open), unlike))
+
+
 def can_hold(decision: Decision[Any, Any], condition: Term) -> bool:
     """Whether any facts at all meet a condition on a decision's formal facts."""
     return _search(decision).possible(condition)

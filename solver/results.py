@@ -1,7 +1,7 @@
 """What `verify` and `diff` answer."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
@@ -59,3 +59,40 @@ def ranked(results: Iterable[Result]) -> list[Result]:
     return sorted(
         results, key=lambda result: (order.index(result.verdict), result.consequence or 0, result.id)
     )
+
+
+def gave_up(job: str, error: Exception) -> Result:
+    """Stands in for all the results of a job that the solver could not finish."""
+    return Result(
+        f"solver/{job.replace(' ', '-')}",
+        f"The queries on: {job}",
+        "unknown",
+        text=f"The solver gave up ({error}).",
+    )
+
+
+_STRENGTH = ("finding", "unknown", "bounded", "proved")
+
+
+def _size(result: Result) -> tuple[int, int, int]:
+    trace = result.witnesses[0].trace if result.witnesses else None
+    return (
+        _STRENGTH.index(result.verdict),
+        len(trace.stimuli) if trace else 0,
+        (trace and trace.header.end) or 0,
+    )
+
+
+def merged(results: Iterable[Result]) -> dict[str, Result]:
+    """One result for each id: the weakest verdict of any world, with the shortest trace."""
+    groups: dict[str, list[Result]] = {}
+    for result in results:
+        groups.setdefault(result.id, []).append(result)
+    best = {}
+    for name, group in groups.items():
+        places = dict.fromkeys(place for result in group for place in result.configurations)
+        widest = {place.partition(":")[0]: place for place in sorted(places, key=len)}
+        best[name] = replace(
+            min(group, key=_size), configurations=tuple(p for p in places if p in widest.values())
+        )
+    return best

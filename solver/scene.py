@@ -7,7 +7,7 @@ writes them as a trace for the concrete UE. Subframes are unbounded integers, so
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
-from harqcheck.model.clause import Decision, Judge
+from harqcheck.model.clause import Judge
 from harqcheck.model.clauses.aggregation import Serving
 from harqcheck.model.frames import is_uplink
 from harqcheck.properties.statement import Catalogue
@@ -30,8 +30,8 @@ class Scene(ABC):
 
     Parameters: ClassVar[type]
     laws: ClassVar[Catalogue[Flight]] = EVERY_GRANT
-    own_decisions: ClassVar[tuple[Decision[Any, Any], ...] | None] = None
-    """The decisions to question here, if not all that it puts: the others have scenes of their own."""
+    questioned: ClassVar[tuple[str, ...]] = ()
+    """The ids of the decisions to question here. Any other that it puts has a scene of its own."""
 
     @property
     def name(self) -> str:

@@ -185,7 +185,7 @@ class CollisionScene(Scene):
     """Two claims on one subframe of one cell. Each subclass has some of the rivals."""
 
     Parameters = Contest
-    own_decisions = (COLLISION,)
+    questioned = ("collision",)
     rivals: ClassVar[tuple[Claim, ...]]
 
     @abstractmethod

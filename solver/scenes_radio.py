@@ -30,6 +30,7 @@ class ControlScene(Scene):
     """Whether a DCI is decoded."""
 
     Parameters = Controlled
+    questioned = ("decoded",)
 
     def legal(self, p: Controlled) -> bool:
         if p.setup.cell.secondary:
@@ -80,6 +81,7 @@ class PrecodingScene(Scene):
     """The layers and precoder of a retransmission."""
 
     Parameters = Precoded
+    questioned = ("precoding",)
 
     def legal(self, p: Precoded) -> bool:
         x, (layers, precoder) = p.facts, p.facts.granted
@@ -125,6 +127,7 @@ class PhichScene(Scene):
     """The PHICH resources of two blocks."""
 
     Parameters = Assigned
+    questioned = ("phich-resource", "collision")
 
     def legal(self, p: Assigned) -> bool:
         cell = p.setup.cell

@@ -58,6 +58,10 @@ class GrantScene(Scene):
     """A synchronous grant, its PHICH and its retransmission."""
 
     Parameters = Grant
+    questioned = (
+        *("ul-reference", "carries-grant", "grant-timing", "csi-timing", "content", "bundle-size"),
+        *("phich-timing", "phich-exists", "retransmission-timing", "process-count"),
+    )
 
     def legal(self, p: Grant) -> bool:
         narrow = p.prbs <= (3 if p.setup.cell.bundling else p.setup.n_prb)
@@ -98,7 +102,6 @@ class TablesScene(Scene):
 
     Parameters = Subframes
     laws = EVERY_SUBFRAME
-    own_decisions = ()
 
     def legal(self, p: Subframes) -> bool:
         return p.t >= 10 and p.other >= 10 and p.setup.cell.duplex != Duplex.LAA and uplink(p.setup.cell, p.t)
@@ -125,6 +128,7 @@ class Msg3Scene(Scene):
     """A RAR and its Msg3."""
 
     Parameters = Responded
+    questioned = ("msg3-timing",)
 
     def legal(self, p: Responded) -> bool:
         return not p.setup.cell.secondary and downlink(p.setup.cell, p.n)
@@ -161,6 +165,10 @@ class RepetitionScene(Scene):
     """A BL/CE grant and one of its repetitions."""
 
     Parameters = Repeated
+    questioned = (
+        *("repetitions", "process-count", "carries-grant", "grant-timing"),
+        *("async-process", "takes-repetition", "repetition-rv"),
+    )
 
     def legal(self, p: Repeated) -> bool:
         ce = p.setup.cell.ce
@@ -211,6 +219,7 @@ class LaaScene(Scene):
     """A one-step or two-step LAA grant."""
 
     Parameters = Unlicensed
+    questioned = ("process-count", "async-process", "laa-timing")
     FIRST_L = 3
 
     def legal(self, p: Unlicensed) -> bool:
@@ -263,7 +272,7 @@ class SpsScene(Scene):
     """An SPS activation, and any later occasion."""
 
     Parameters = Configured
-    own_decisions = (CONFIGURED_GRANT, IMPLICIT_RELEASE, SPS_PERIOD, SPS_PROCESS)
+    questioned = ("configured-grant", "implicit-release", "sps-period", "sps-process")
 
     def legal(self, p: Configured) -> bool:
         return p.setup.sps_interval > 0 and (p.ndi == 0 or not p.release)

@@ -1,7 +1,6 @@
 """Runs every query on an edition, and merges the answers so that one cause is one finding."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from harqcheck.solver.jobs import Progress, run_jobs
 from harqcheck.solver.process_questions import Watched
 from harqcheck.solver.proofs import applicable, hold_to_laws, proof_id
 from harqcheck.solver.reach import Part, Reach, out_of_bounds, reach
-from harqcheck.solver.results import Consequence, Result, ranked
+from harqcheck.solver.results import Consequence, Result, gave_up, merged, ranked
 from harqcheck.solver.scene import Scene
 from harqcheck.solver.scenes import SCENES
 from harqcheck.solver.search import GaveUp
@@ -63,7 +62,7 @@ def verify(
     jobs |= {"readings": partial(_readings, edition, scope, wanted)}
     answers = run_jobs({name: partial(_guarded, name, job) for name, job in jobs.items()}, workers, progress)
     found = Reach(*(set().union(*sets) for sets in zip(*(answer.reach for answer in answers), strict=True)))
-    results = _merged(result for answer in answers for result in answer.results)
+    results = merged(result for answer in answers for result in answer.results)
     if not any(name.startswith("solver/") for name in results):
         results |= {result.id: result for result in _decided(edition, results, found)}
         if config is None:
@@ -87,13 +86,7 @@ def _guarded(name: str, job: Callable[[], Answers]) -> Answers:
     try:
         return job()
     except (GaveUp, OnlyBounded) as error:
-        result = Result(
-            f"solver/{name.replace(' ', '-')}",
-            f"The {name}",
-            "unknown",
-            text=f"The solver gave up ({error}).",
-        )
-        return Answers([result], Reach(set(), set()))
+        return Answers([gave_up(name, error)], Reach(set(), set()))
 
 
 def _check_bounds(world: World) -> None:
@@ -122,33 +115,6 @@ def _invariants(edition: Edition, scope: Scope, wanted: Wanted) -> Answers:
 
 def _readings(edition: Edition, scope: Scope, wanted: Wanted) -> Answers:
     return Answers(list(divergence.between_readings(edition, scope, wanted)), Reach(set(), set()))
-
-
-_STRENGTH = ("finding", "unknown", "bounded", "proved")
-
-
-def _size(result: Result) -> tuple[int, int, int]:
-    trace = result.witnesses[0].trace if result.witnesses else None
-    return (
-        _STRENGTH.index(result.verdict),
-        len(trace.stimuli) if trace else 0,
-        (trace and trace.header.end) or 0,
-    )
-
-
-def _merged(results: Iterable[Result]) -> dict[str, Result]:
-    """One result for each id: the weakest verdict of any world, with the shortest trace."""
-    groups: dict[str, list[Result]] = {}
-    for result in results:
-        groups.setdefault(result.id, []).append(result)
-    merged = {}
-    for name, group in groups.items():
-        places = dict.fromkeys(place for result in group for place in result.configurations)
-        widest = {place.partition(":")[0]: place for place in sorted(places, key=len)}
-        merged[name] = replace(
-            min(group, key=_size), configurations=tuple(p for p in places if p in widest.values())
-        )
-    return merged
 
 
 def _decided(edition: Edition, results: dict[str, Result], found: Reach) -> Iterator[Result]:

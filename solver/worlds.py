@@ -78,8 +78,7 @@ class SceneWorld:
         self.before_sequel = judge.fork()
         if self.sent is not None:
             follow(judge.search, lambda: self.sends and scene.sequel(judge, p, self.sent))
-        own = scene.own_decisions
-        self.calls = [call for call in judge.calls if own is None or call.lifted.decision in own]
+        self.calls = [call for call in judge.calls if call.lifted.decision.id in scene.questioned]
 
     def afresh(self) -> None:
         """Start a new solver: one that has seen many unrelated formulas is slow."""

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from harqcheck.cli import check, fuzz, replay, show, simulate, suite
+from harqcheck.cli import check, diff, fuzz, replay, show, simulate, suite, verify
 from harqcheck.model.errors import InputError
 from harqcheck.report.text import printable
 
@@ -18,6 +18,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(verify.verify)
+app.command()(diff.diff)
 app.command()(simulate.simulate)
 app.command()(check.check)
 app.command()(fuzz.fuzz)

@@ -23,3 +23,14 @@ Junit = Annotated[Path | None, Option("--junit", metavar="FILE", help="Also writ
 Html = Annotated[
     Path | None, Option("--html", metavar="FILE", help="Also write a self-contained HTML report.")
 ]
+Only = Annotated[
+    list[str] | None, Option("--only", metavar="GLOB", help="Only results whose id matches, such as 'gap/*'.")
+]
+SolverWorkers = Annotated[
+    int | None,
+    Option("--workers", metavar="N", min=1, help="Solver processes; by default, one for each core."),
+]
+SolverTimeout = Annotated[
+    float,
+    Option("--timeout", metavar="S", min=0.001, max=86400, help="Seconds for any one query to the solver."),
+]

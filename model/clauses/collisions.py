@@ -23,7 +23,11 @@ class Clash(NamedTuple):
 
 def _case(x: Clash) -> str:
     one, other = sorted((Claim(int(x.own)), Claim(int(x.rival))))
-    if other >= Claim.PRACH and other != Claim.PDSCH:
+    if other == Claim.PDSCH:
+        return "SPS PUSCH against PDSCH" if one == Claim.CONFIGURED_PUSCH else "granted PUSCH against PDSCH"
+    if other == Claim.SHARED_PHICH:
+        return "two PUSCH on one PHICH resource"
+    if other >= Claim.PRACH:
         return f"PUSCH against {_WORDS[other]}"
     if x.bundling and not x.same_start:
         return "a bundle against Msg3" if Claim.MSG3 in (one, other) else "overlapping bundles"
@@ -31,7 +35,7 @@ def _case(x: Clash) -> str:
         return "CSI-only PUSCH against another PUSCH"
     if other == Claim.MSG3 and one < Claim.RETRANSMISSION:
         return "Msg3 against another grant" if x.same_start else "Msg3 among another grant's repetitions"
-    mode = " in BL/CE" if x.ce and other != Claim.PDSCH else " in LAA" if x.laa else ""
+    mode = " in BL/CE" if x.ce and one != Claim.MSG3 else " in LAA" if x.laa else ""
     return f"{_WORDS[one]} against {_WORDS[other]}{mode}"
 
 
@@ -41,11 +45,9 @@ _WORDS = {
     Claim.RETRANSMISSION: "retransmission",
     Claim.MSG3: "Msg3",
     Claim.PRACH: "PRACH",
-    Claim.PDSCH: "PDSCH",
     Claim.EIMTA_DOWNLINK: "eIMTA downlink",
     Claim.BUSY_CHANNEL: "busy channel",
     Claim.UPLINK_PAUSE: "uplink pause",
-    Claim.SHARED_PHICH: "PUSCH on the same PHICH",
 }
 
 COLLISION = Decision[Clash, Fate](

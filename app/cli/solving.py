@@ -1,0 +1,86 @@
+"""What `verify` and `diff` share: their scope, progress, saved traces and output."""
+
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from msgspec.structs import replace
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+
+from harqcheck.fuzz.files import write_text
+from harqcheck.logs.settings import Settings
+from harqcheck.model.codec import dumps
+from harqcheck.model.config import Config
+from harqcheck.model.errors import InputError, brief
+from harqcheck.report.findings import Report
+from harqcheck.report.terminal import print_document
+from harqcheck.solver.jobs import Progress
+from harqcheck.solver.results import Result
+
+
+def scope_of(settings: Settings) -> tuple[Config, Config | None]:
+    """The settings as a configuration; and the same again if they narrow the analysis to it, or else None."""
+    settings.validate()
+    config = settings.over()
+    return config, config if settings.given - {"edition", "readings"} else None
+
+
+@contextmanager
+def progress(subject: str) -> Iterator[Progress]:
+    """A bar on a terminal, and otherwise a line for each job."""
+    if not sys.stderr.isatty():
+        print(f"Analysing {subject}", file=sys.stderr, flush=True)
+        yield lambda job, done, total: print(f"  {done}/{total} {job}", file=sys.stderr, flush=True)
+        return
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    # It draws only when told to: a drawing thread would not survive the workers' fork.
+    with Bar(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
+        task = bar.add_task(f"Analysing {subject}", total=None)
+        yield lambda _, done, total: bar.update(task, completed=done, total=total, refresh=True)
+
+
+def need_results(results: Sequence[Result], only: Sequence[str] | None) -> None:
+    """Refuse to pass on nothing."""
+    if not results:
+        globs = ", ".join(map(brief, only or ()))
+        raise InputError(
+            f"no result has an id that matches {globs}; ids start with property/, decided/, equal/, gap/, "
+            "conflict/, collision/, divergence/, unreachable/ or violation/"
+        )
+
+
+def save_traces(results: Sequence[Result], folder: Path) -> dict[str, tuple[str, ...]]:
+    """Save each witness, and give the paths by the id of their finding."""
+    saved: dict[str, tuple[str, ...]] = {}
+    for result in results:
+        for witness in result.witnesses:
+            path = folder / ".".join([*result.id.split("/"), *filter(None, [witness.label]), "jsonl"])
+            header = replace(witness.trace.header, note=f"{result.id}: look at t={witness.t}")
+            write_text(path, dumps(witness.trace._replace(header=header)))
+            saved[result.id] = (*saved.get(result.id, ()), str(path))
+    return saved
+
+
+def show(report: Report, as_json: bool, junit: Path | None, html: Path | None) -> None:
+    """Write the files asked for, then print the results."""
+    if junit is not None:
+        from harqcheck.report.junit import render_junit
+
+        write_text(junit, render_junit(report.document(for_ci=True)))
+    if html is not None:
+        from harqcheck.report.html import render_html
+
+        write_text(html, render_html(report.document()))
+    if as_json:
+        print(json.dumps(report.json()))
+    else:
+        print_document(report.document(brief=True))

@@ -1,0 +1,136 @@
+"""Two processes on the same inputs, run until they differ on the air."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from harqcheck.model.clause import Decision
+from harqcheck.model.clauses import entity, process
+from harqcheck.model.edition import Edition
+from harqcheck.model.rules import Ruling
+from harqcheck.solver.contrast import Contrast, Side, differing, hybrid
+from harqcheck.solver.formulas import Term
+from harqcheck.solver.lifting import can_hold, lift, rules_apart
+from harqcheck.solver.process_system import Register, System, Track, track
+from harqcheck.solver.process_world import ProcessWorld
+from harqcheck.solver.results import Result
+from harqcheck.solver.setups import Scope
+from harqcheck.solver.shapes import leaves, same
+from harqcheck.solver.terms import all_of, any_of, choose, equal, implies, negate
+from harqcheck.solver.variables import variable
+
+PROCESS_DECISIONS = {
+    item for module in (entity, process) for item in vars(module).values() if isinstance(item, Decision)
+}
+ROUND_TRIPS = 5
+
+
+class Pair:
+    """The product of two processes. `apart` is the first occasion at which an eNB could tell them apart."""
+
+    def __init__(self, one: Edition, other: Edition, scope: Scope) -> None:
+        self.tracks = tracks = [track(one, "one"), track(other, "other")]
+        registers, air = [], []
+        for name, each in zip(("one", "other"), tracks, strict=True):
+            # Whether the buffer's PDU has yet to be on the air.
+            unseen, step = variable(f"{name}!unseen", True), each.step
+            fresh = any_of(unseen, step.new)
+            registers.append(Register(unseen, False, all_of(fresh, negate(step.on_air), step.process.full)))
+            air.append((step.on_air, choose(step.on_air, step.rv, 0), all_of(step.on_air, fresh)))
+        guesses = [equal(*pair) for pair in zip(*(leaves(each.register.now) for each in tracks), strict=True)]
+        idle = all_of(tracks[0].register.now.full, negate(tracks[0].register.now.awaiting))
+        guesses += [equal(registers[0].now, registers[1].now), *(implies(idle, guess) for guess in guesses)]
+        self.differed: dict[Decision[Any, Any], Term] = {}
+        for decision in differing(one, other):
+            calls = [call for call in tracks[0].judge.calls if call.lifted.decision is decision]
+            if calls:
+                flag, apart = (
+                    variable(f"differed!{decision.id}", True),
+                    rules_apart(calls[0].lifted, lift(other, decision)),
+                )
+                self.differed[decision] = any_of(flag, *(call.when(apart) for call in calls))
+                registers.append(Register(flag, False, self.differed[decision]))
+        decided = [each.judge.decided for each in tracks]
+        together = all_of(*decided, same(*air))
+        self.apart = all_of(any_of(*decided), negate(together))
+        self.world = ProcessWorld(System(scope, tracks, registers, together), one)
+        self.world.prover.adopt_inductive([self.world.system.typed, *guesses])
+
+    def surface(self) -> list[Term]:
+        """How a difference shows at its last occasion."""
+        return [term for each in self.tracks for term in _shown(each)]
+
+
+def _shown(each: Track) -> list[Term]:
+    return [each.judge.decided, each.step.on_air, each.step.request]
+
+
+def _name(causes: list[tuple[Ruling, Ruling]]) -> str:
+    def side(ruling: Ruling) -> str:
+        return "+".join(name.partition(".")[2] for name in ruling.clauses) or "none"
+
+    decisions = "+".join(one.decision.id for one, _ in causes)
+    return f"divergence/{decisions}/{side(causes[0][0])}-vs-{side(causes[0][1])}"
+
+
+def process_differences(one: Side, other: Side, scope: Scope, most: int = 200) -> Iterator[Result]:
+    """A shortest trace for each cause of a difference, and a verdict on each decision that caused none."""
+    unlike = [
+        decision
+        for decision in differing(one.edition, other.edition)
+        if decision in PROCESS_DECISIONS
+        and can_hold(decision, rules_apart(lift(one.edition, decision), lift(other.edition, decision)))
+    ]
+    if not unlike:
+        return
+    pair = Pair(one.edition, other.edition, scope)
+    left, blamed, found = pair.apart, set[Decision[Any, Any]](), set[str]()
+    for _ in range(most):
+        examples = pair.world.examples_within(left, ROUND_TRIPS)
+        contrasts = (
+            (example, Contrast(one, other, example.staged)) for example in examples if example.staged
+        )
+        example, contrast = next((both for both in contrasts if both[1].differs), (None, None))
+        if example is None or contrast is None or not (causes := contrast.causes()):
+            break
+        decisions = [ruling.decision for ruling, _ in causes]
+        blamed.update(decisions)
+        if (name := _name(causes)) not in found:
+            found.add(name)
+            config = contrast.staged.trace.header.config
+            operation = (
+                "bundling" if config.tti_bundling else "asynchronous HARQ" if config.ce else "normal HARQ"
+            )
+            title = f"{decisions[0].question} For {decisions[0].case(causes[0][0].facts)}".removesuffix(
+                " For any"
+            )
+            yield replace(contrast.finding(name, title, causes), configurations=(operation,))
+        explained = [pair.differed[d] for d in decisions if example.value(pair.differed.get(d, False))]
+        left = all_of(
+            left, negate(all_of(*explained, *(equal(term, example.value(term)) for term in pair.surface())))
+        )
+    for decision in unlike:
+        if decision not in blamed:
+            yield _verdict(one.edition, other.edition, decision, scope, pair, bool(found))
+
+
+def _verdict(
+    one: Edition, other: Edition, decision: Decision[Any, Any], scope: Scope, whole: Pair, alone: bool
+) -> Result:
+    clauses = tuple(
+        dict.fromkeys(clause.id for edition in (one, other) for clause in edition.in_force[decision.id])
+    )
+    proof = Result(
+        f"equal/{decision.id}", f"{decision.question} No difference reaches the air", "proved", clauses
+    )
+    pair = Pair(one, hybrid(one, other, [decision]), scope) if alone else whole
+    if pair.world.prover.excluded(pair.apart):
+        return proof
+    if (
+        not any(pair.world.examples_within(pair.apart, 2))
+        and not alone
+        and pair.world.prover.never(pair.apart)
+    ):
+        return proof
+    text = f"The clauses differ, but they cause no difference on the air within {ROUND_TRIPS} round trips."
+    return replace(proof, verdict="bounded", text=text, depth=ROUND_TRIPS)
