@@ -44,9 +44,10 @@ class Symptom(NamedTuple):
         if self.flaky or other.flaky:
             return self.flaky and other.flaky
         mistimed = self.kind == "wrong-subframe" and other.kind in ("missing-pusch", "extra-pusch")
-        if (self.kind == other.kind or mistimed) and self.circumstances - {
-            Request.NEW.name
-        } <= other.circumstances:
+        # Every trace has a new block, so a symptom with no other need would swallow its whole kind.
+        bare = self.kind in ("missing-pusch", "wrong-pdu") and self.circumstances == {Request.NEW.name}
+        shared = self.circumstances if bare else self.circumstances - {Request.NEW.name}
+        if (self.kind == other.kind or mistimed) and shared <= other.circumstances:
             return True
         # A process that has gone astray shows it in many ways, wherever it is next looked at.
         needs = self.circumstances - _REQUESTS

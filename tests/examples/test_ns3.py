@@ -35,7 +35,7 @@ def departure(trace):
 
 
 def test_the_fuzzer_reports_its_departures(adapter, tmp_path):
-    limits = ("--seed", 1, "--max-subframes", 20_000)
+    limits = ("--seed", 4, "--max-subframes", 200_000, "--max-failures", 4)
     result = harqcheck("fuzz", "--target", adapter, *limits, "--json", cwd=tmp_path)
     assert result.returncode == 1, result.stderr
     failures = json.loads(result.stdout)["failures"]
