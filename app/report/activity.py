@@ -43,7 +43,7 @@ def _sum(t: int, intervals: Sequence[Interval]) -> Interval:
 
 
 def _round_up(least: float, factors: tuple[int, ...]) -> int:
-    rounds = (factor * 10**power for power in count() for factor in factors)
+    rounds = (factor * int(10**power) for power in count() for factor in factors)
     return next(number for number in rounds if number >= least)
 
 

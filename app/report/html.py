@@ -29,6 +29,7 @@ class Card(NamedTuple):
 
     entry: Entry
     anchor: str
+    modes: list[str]
     diagrams: list[Markup]
     open: bool
 
@@ -45,7 +46,7 @@ def render_html(document: Document) -> str:
         filters={
             "verdict": Counter(entry.verdict for entry in entries),
             "kind": Counter(entry.kind for entry in entries if entry.kind),
-            "mode": Counter(mode for entry in entries for mode in set(entry.modes)),
+            "mode": Counter(mode for entry in entries for mode in _tags(entry)),
         },
         charts={name: chart(intervals) for name, intervals in document.activity.items() if intervals},
         clauses=CLAUSES | {clause.id: clause for edition in editions for clause in edition.clauses},
@@ -55,6 +56,15 @@ def render_html(document: Document) -> str:
         policy=f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}",
     )
     return f"{page}\n"
+
+
+def _tags(entry: Entry) -> list[str]:
+    """What to filter by. "bundling: FDD and TDD 0, 1" gives bundling, FDD and TDD."""
+    tags = []
+    for mode in entry.modes:
+        names, _, frames = mode.partition(": ")
+        tags += names.split(", ") + re.findall("FDD|TDD", frames) if frames else mode.split(", ")
+    return list(dict.fromkeys(tags))
 
 
 def _cards(entries: tuple[Entry, ...], inspector: Inspector) -> Iterator[Card]:
@@ -72,7 +82,7 @@ def _cards(entries: tuple[Entry, ...], inspector: Inspector) -> Iterator[Card]:
             diagram = lay_out(figure)
             items += len(diagram.items) + len(diagram.columns) // 2
             diagrams.append(draw(diagram, inspector.add(diagram, figure.edition)))
-        yield Card(entry, anchor, diagrams, id(entry) in opened or len(entries) == 1)
+        yield Card(entry, anchor, _tags(entry), diagrams, id(entry) in opened or len(entries) == 1)
 
 
 def _asset(name: str) -> Markup:

@@ -17,6 +17,13 @@ from harqcheck.report.placing import Placing, row_of
 _BLOCKS = ("pusch", "drop", "held", "expected", "nothing")
 
 
+def _idle_block(comment: Comment | None) -> bool:
+    """A DCI disables a block that had nothing to send. That is not worth a lane."""
+    return bool(
+        comment and comment.agrees and comment.turn.slot.signal.disabled and not comment.turn.before.full
+    )
+
+
 class Items:
     """Builds the items of one figure."""
 
@@ -46,7 +53,8 @@ class Items:
         elif isinstance(event, ev.Dci | ev.Rar):
             cell = self._config.cells[min(event.cell, len(self._config.cells) - 1)]
             for row, at in (self._placing.of_grant(event) or {anywhere: -1}).items():
-                self._aim(Item(t, row, "grant", *labels.grant_words(event, row.tb, cell), event), at)
+                if not _idle_block(self._comment_at.get((row, at))):
+                    self._aim(Item(t, row, "grant", *labels.grant_words(event, row.tb, cell), event), at)
         elif isinstance(event, ev.Phich):
             row, at = self._placing.of_phich(event) or (anywhere, -1)
             kind: Kind = "ack" if event.ack else "nack"
@@ -82,7 +90,7 @@ class Items:
                 name = "PDU" if comment.pdu is UNSET else self.pdu_names(as_named(comment))
                 detail = comment.drop + (" last" if step.at_limit else "")
                 self._add(Item(slot.t, row, "drop", name, detail, turn=turn, burst=slot.burst))
-            elif silent and not slot.report and (step.at_limit or not slot.member):
+            elif silent and not (slot.report or _idle_block(comment)) and (step.at_limit or not slot.member):
                 emptied = turn.before.full and not step.process.full
                 counted = step.request == Request.NON_ADAPTIVE
                 detail = "flush" if emptied else "held" if counted else "unused"

@@ -75,9 +75,11 @@ def pusch_detail(pusch: ev.Pusch, other: ev.Pusch | None = None) -> str:
     parts = [] if pusch.rv is None else [f"rv{pusch.rv}"]
     if pusch.csi and pusch.pdu is not None:
         parts.append("+CSI")
+    if pusch.layers is not None:
+        parts.append(f"layers={pusch.layers}")
     if pusch.crc is False:
         parts.append("CRC-fail")
-    for name in ("prb", "tbs", "harq_id", "tx_nb", "layers", "precoder", "rnti") if other else ():
+    for name in ("prb", "tbs", "harq_id", "tx_nb", "precoder", "rnti") if other else ():
         own, theirs = getattr(pusch, name), getattr(other, name)
         if own is not None and theirs is not None and own != theirs:
             parts.append(f"{name}={_value(name, own)}")
@@ -105,6 +107,8 @@ def grant_words(grant: ev.Dci | ev.Rar, tb: int, cell: Cell) -> tuple[str, str]:
     if isinstance(grant, ev.Rar):
         return "RAR", " ".join(part for part in (grant.ul_delay == 1 and "delayed", repeated) if part)
     paired = grant.format[0] == "4"
+    if tb and not paired:
+        return "DCI", f"f{grant.format} disabled"
     mcs = _of_block(grant.mcs, tb, paired)
     asynchronous = len(grant.format) > 1
     parts = [
@@ -119,6 +123,7 @@ def grant_words(grant: ev.Dci | ev.Rar, tb: int, cell: Cell) -> tuple[str, str]:
         grant.k is not None and f"k{grant.k}",
         grant.trigger_a and "trigA",
         grant.csi and "CSI",
+        grant.dmrs is not None and f"dmrs{grant.dmrs}",
     ]
     return "DCI", " ".join(part for part in parts if part).replace("ndi-", "disabled")
 

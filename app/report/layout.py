@@ -100,9 +100,8 @@ def _most(columns: list[Column], most: int, focus: int) -> list[Column]:
 def _pointers(marks: Sequence[Mark], points: Sequence[OpenPoint]) -> Iterator[Note]:
     for number, mark in enumerate(marks, 1):
         yield Note(printable(mark.text), mark.t, f"!{number}" if len(marks) > 1 else "!")
-    marked = {mark.t for mark in marks}
     met = {point.id: point for point in reversed(points)}.values()
-    unmarked = sorted((point for point in met if point.t not in marked), key=_time)
+    unmarked = [p for p in sorted(met, key=_time) if not any(p.t <= mark.t <= p.last for mark in marks)]
     for number, point in enumerate(unmarked, 1):
         yield Note(f"a UE may differ: {point.message}", point.t, f"?{number}" if len(unmarked) > 1 else "?")
 

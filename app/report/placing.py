@@ -9,7 +9,6 @@ from harqcheck.model.config import Config
 from harqcheck.model.errors import InputError
 from harqcheck.model.lanes import Lane, Seat, Slot
 from harqcheck.model.rules import Rules
-from harqcheck.model.terms import Claim
 from harqcheck.report.diagram import Row
 
 MOST_BETWEEN_EVENTS = 5000
@@ -32,9 +31,7 @@ class Placing:
         for event in events:
             self._advance(event.t - 1)
             if not isinstance(event, ev.Pusch | ev.Phich):
-                # An event that the configuration has no place for is still drawn, in no process's lane.
-                with suppress(InputError):
-                    agenda.feed(event)
+                self._feed(event)
         if events:
             self._advance(events[-1].t)
         for t in sorted(agenda.due):
@@ -51,13 +48,22 @@ class Placing:
     def _keep(self, slots: list[Slot]) -> None:
         for slot in slots:
             self._slots.setdefault((slot.t, slot.seat.lane.index, slot.seat.tb), []).append(slot)
-            for grant in (slot.grant, slot.report):
-                if grant is not None and (
-                    slot.claim != Claim.CONFIGURED_PUSCH or id(grant) not in self._granted
-                ):
-                    self._granted.setdefault(id(grant), {}).setdefault(
-                        row_of(slot.seat, self._config), slot.t
-                    )
+
+    def _feed(self, event: ev.Event) -> None:
+        """Note at once where it books a grant, since a rival may take the slot."""
+        due = self._agenda.due
+        rivals = {slot: len(slot.displaced) for slots in due.values() for slot in slots}
+        # An event that the configuration has no place for is still drawn, in no process's lane.
+        with suppress(InputError):
+            self._agenda.feed(event)
+        for slot in (slot for t in sorted(due) for slot in due[t] if not slot.member):
+            if slot.report is event or len(slot.displaced) > rivals.get(slot, 0):
+                self._aim(event, slot)
+            elif slot.grant is event or (slot.grant and slot not in rivals):
+                self._aim(slot.grant, slot)
+
+    def _aim(self, grant: ev.Event, slot: Slot) -> None:
+        self._granted.setdefault(id(grant), {}).setdefault(row_of(slot.seat, self._config), slot.t)
 
     def of_grant(self, grant: ev.Dci | ev.Rar) -> dict[Row, int]:
         """Each lane that a grant schedules, with the subframe."""

@@ -88,7 +88,14 @@ def _wrapped(text: str, width: int) -> list[str]:
     return [
         line
         for paragraph in printable(text).split("\n")
-        for line in textwrap.wrap(paragraph, width, break_long_words=False, break_on_hyphens=False) or [""]
+        for line in textwrap.wrap(
+            paragraph,
+            width,
+            subsequent_indent="  " * paragraph.startswith("- "),
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        or [""]
     ]
 
 
@@ -121,14 +128,17 @@ def _entry(entry: Entry, width: int) -> Iterator[Text]:
     facts = [
         ("id", entry.id if entry.verdict != "info" else ""),
         ("clauses", ", ".join(map(_cited, entry.clauses))),
-        ("modes", ", ".join(entry.modes)),
+        ("modes", ("; " if any("," in mode for mode in entry.modes) else ", ").join(entry.modes)),
     ]
     if not settled or entry.text or entry.details:
         yield from _pairs([*(fact for fact in facts if fact[1]), *entry.details], width)
     for figure in entry.figures:
         yield Text()
         most = EXCERPT_COLUMNS if "history" in figure.trace.header.unknown else ENTRY_COLUMNS
-        diagram, said = lay_out(figure, most), printable(f"{entry.title} {entry.text}")
+        diagram, said = (
+            lay_out(figure, most),
+            printable(f"{entry.title} {entry.text}") * (len(entry.figures) == 1),
+        )
         diagram.notes = [
             note._replace(text="see above")
             if note.sign and len(note.text) > NARROWEST and note.text in said

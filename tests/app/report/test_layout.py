@@ -36,7 +36,7 @@ def test_every_event_is_drawn_and_timing_alone_finds_its_lane(path):
     assert {item.event for item in whole.items} - {None} == {e for e in trace.events if e.t in unfolded}
     assert all(item.turn for item in whole.items if item.kind == "pusch" and item.event.pdu is not None)
     shown_in_both = {event for event, _ in lanes(whole)} & {event for event, _ in lanes(blind)}
-    assert {pair for pair in lanes(whole) ^ lanes(blind) if pair[0] in shown_in_both} == set()
+    assert {pair for pair in lanes(whole) - lanes(blind) if pair[0] in shown_in_both} == set()
     assert not [item for item in blind.items if item.turn or item.kind in ("drop", "held")]
 
 
@@ -216,3 +216,21 @@ def test_an_excerpt_is_explained_only_if_the_model_expects_what_the_mark_does(du
     trace = partial(shipped("rv-sticks"), "history")
     mark = Mark(20, "wrong RV", 0, ev.Pusch(20, rv=due), trace.events[-1])
     assert {item.turn is not None for item in lay_out(Figure(trace, marks=(mark,))).items} == {explained}
+
+
+@pytest.mark.parametrize(
+    "rivals",
+    [
+        (ev.Rar(0, prb=(2, 3)), grant(2)),
+        (ev.Rar(0, prb=(2, 3), ul_delay=1), ev.Rar(1, prb=(2, 3))),
+    ],
+)
+def test_two_grants_for_one_subframe_both_point_at_it(rivals):
+    arrows = list(lay_out(Figure(answered(*rivals, end=8))).arrows())
+    assert [a.event for a, _ in arrows] == list(rivals)
+    assert arrows[0][1] is arrows[1][1]
+
+
+def test_a_disabled_block_with_nothing_to_send_gets_no_lane():
+    trace = answered(grant(0, format="4", ndi=(1, None), mcs=(5, None)), end=5, cells=[{"ul_mode": 2}])
+    assert list(lay_out(Figure(trace)).names.values()) == ["P4 TB1"]

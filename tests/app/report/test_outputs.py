@@ -104,6 +104,12 @@ def test_anchors_are_unique_and_leave_the_pages_own_alone():
     assert re.findall(r'class="entry" id="([^"]*)"', page) == ["a", "a-2", "a-2-2", "data-2"]
 
 
+def test_a_mode_with_its_configurations_filters_by_its_parts():
+    entry = Entry("a", "", "finding", modes=("bundling, uplink mode 2: FDD and TDD 0, 1", "bundling: TDD 6"))
+    page = html.render_html(Document("x", entries=(entry,)))
+    assert re.findall('class="mode">([^<]*)', page) == ["bundling", "uplink mode 2", "FDD", "TDD"]
+
+
 def test_a_page_with_too_much_to_draw_says_what_it_leaves_out(monkeypatch):
     monkeypatch.setattr(html, "MOST_ITEMS", 1)
     page = html.render_html(sample_document())
