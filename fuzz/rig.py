@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 from harqcheck.fuzz.causes import UNDECODED, Failure, Symptom, is_lasting, symptom_of
 from harqcheck.fuzz.enb.conduct import tidy
 from harqcheck.fuzz.features import features_of
-from harqcheck.fuzz.play import BATCH, BREAKDOWNS, Fault, Played, cut, end_of, play, same_answers
+from harqcheck.fuzz.play import BATCH, BREAKDOWNS, Fault, Played, cut, end_of, judge, play, same_answers
 from harqcheck.fuzz.shrink import Enough, shrink
 from harqcheck.fuzz.target import Session, Target, open_session
 from harqcheck.model.events import Phich
@@ -115,8 +115,10 @@ def first_faults(faults: Sequence[Fault]) -> list[Fault]:
 
 
 def failure_at(fault: Fault, played: Played, turns: Sequence[Turn] | None = None) -> Failure:
-    """A fault with its trace as it stands."""
+    """A fault with its trace as it stands, ended as early as the fault still shows."""
     trace = cut(played.trace, fault.end)
+    if fault.kind not in BREAKDOWNS and (fault.t, fault.kind) not in (found[:2] for found in judge(trace)):
+        trace = played.trace
     if turns is None:
         noted: list[Turn] = []
         tidy(trace, watch=noted.append)

@@ -36,7 +36,7 @@ def _meetings() -> Iterator[tuple[Config, str]]:
     yield from [(Config(gap=Gap(40, 17)), "msg3"), (Config(), "csi"), (half_duplex, "")] * 3
     yield from [(Config(ce=Ce("A"), sps=semi_persistent, prach=Prach(12, 7)), "")] * 3
     yield from [(Config(ce=Ce("B", 2048, ul_gaps=True)), "")] * 3
-    yield from [(Config(sps=Sps(40)), "msg3 contention_free")] * _PHASES
+    yield from [(Config(max_harq_tx=28, sps=Sps(80)), "msg3 contention_free")] * 2 * _PHASES
     yield from [(Config(), "msg3 contention_free ta_expiry mac_reset")] * _PHASES
     yield from [(Config(sps=Sps(10, implicit_release_after=2)), "no_data"), (two_blocks, "precoding")] * 2
     yield Config(cells=(Cell("tdd", 0, eimta_period=10),)), ""
@@ -52,8 +52,8 @@ def _configs() -> Iterator[Config]:
     yield from (Config(cells=(cell,), max_harq_tx=4) for cell in _CELLS)
     yield from (Config(cells=(cell,), gap=Gap(40, 17)) for cell in _CELLS[:3])
     for cell, pattern in product(_CELLS, (False, True)):
-        yield from [Config(cells=(cell,), max_harq_tx=8, tti_bundling=True, e_harq_pattern=pattern)] * (
-            _PHASES if cell.duplex == "tdd" else 2
+        yield from [Config(cells=(cell,), max_harq_tx=16, tti_bundling=True, e_harq_pattern=pattern)] * (
+            2 * _PHASES if cell.duplex == "tdd" else 2
         )
     yield from (Config(cells=(replace(cell, ul_mode=2),)) for cell in _CELLS)
     yield from (Config(cells=(cell,), sps=Sps(32)) for cell in _CELLS[:3])
@@ -63,6 +63,6 @@ def _configs() -> Iterator[Config]:
     yield from (Config(cells=(Cell(), Cell("laa", min_l_plus_k=least))) for least in (1, 2, 3))
     for scheduler, cell in product(_CELLS, _CELLS):
         crossed = scheduler, replace(cell, scheduled_by=0)
-        yield Config(cells=crossed)
+        yield from [Config(cells=crossed)] * (3 if cell.tdd_config == 0 else 1)
         if scheduler == cell != Cell():  # Only beside a cell of another kind do these two read Table 8-0A.
             yield Config(cells=(*crossed, _CELLS[6 if cell.tdd_config != 5 else 5]))

@@ -44,4 +44,4 @@ def suite(
     print(
         printable(f"Wrote {len(vectors)} traces to {out}. They reach {len(clauses)} clauses of {text.name}.")
     )
-    print("A right UE answers each trace's events with its pusch lines; `harqcheck replay` checks that.")
+    print("`harqcheck replay` plays them to a target. Those named open-* have more than one right answer.")

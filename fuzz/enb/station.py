@@ -23,7 +23,7 @@ from harqcheck.model.terms import FORMATS, RNTIS, Channel, Duplex, Space
 from harqcheck.model.trace import Trace
 from harqcheck.model.ue import Turn
 
-_ACCESS_WINDOW = 7
+_ACCESS_WINDOW = 11
 _SILENCES = (20, 20, 50, 50, 120, 300)
 _UPPER_LAYER_MOVES = frozenset(
     {"msg3", "mac_reset", "ta_expiry", "reconfiguration", "no_data", "search_spaces"}
@@ -194,7 +194,15 @@ class Enb:
             rar = ev.Rar(t, 0, primary.mcs(short_field=True), primary.resource(), chooser.below(2))
             if shadow.config.ce is not None and "msg3_repetitions" in moves:
                 rar = replace(rar, repetitions=chooser.pick((2, 4, 8, 32)))
-            yield replace(rar, contention_free="contention_free" in moves and chooser.chance(0.6))
+            if t == self._access_by or not self._passes_over_sps(rar):
+                yield replace(rar, contention_free="contention_free" in moves and chooser.chance(0.6))
+
+    def _passes_over_sps(self, rar: ev.Rar) -> bool:
+        """Whether to hold a RAR back, so that it lands on a process whose last grant was an SPS one."""
+        lane = self.shadow.agenda.msg3_lane
+        if lane.asynchronous or not any(seat.process.after_sps for seat in lane.seats[0]):
+            return False
+        return not lane.seat_at(self.shadow.msg3_subframe(rar)).process.after_sps
 
     def _placed(self, dci: ev.Dci) -> ev.Dci | None:
         """The DCI on a channel and in a search space where the UE looks for it."""

@@ -17,7 +17,7 @@ from harqcheck.model.config import Config
 from harqcheck.model.edition import Patch, edition_named
 from harqcheck.model.errors import InputError
 from harqcheck.model.events import Pusch
-from support import ROOT
+from support import ROOT, TRACES, load
 
 sys.path.append(str(ROOT / "examples"))
 from faulty_ue import FAULTS
@@ -44,10 +44,6 @@ def tampered(change):
             return change(events, super().run(events, until))
 
     return Tampered
-
-
-def is_adaptive(event):
-    return event.get("mcs", 0) > 28
 
 
 @pytest.mark.parametrize("name", FAULTS)
@@ -112,19 +108,30 @@ def test_a_configuration_beyond_the_features_is_refused():
         campaign(SimpleUe, config=Config(tti_bundling=True)).run()
 
 
-def test_a_crash_a_hang_and_a_garbled_reply_are_three_failures():
+def test_a_crash_and_a_garbled_reply_are_two_failures():
     def misbehave(events, reply):
         if any(event["event"] == "ra_done" for event in events):
             raise RuntimeError("no such procedure")
-        if any(event.get("ul_index") == "11" and is_adaptive(event) for event in events):
-            time.sleep(5)
         return {"events": 3} if any(sent["prb"][1] > 50 for sent in reply["events"]) else reply
 
-    outcome = campaign(tampered(misbehave), 9000, timeout=0.05).run()
-    assert kinds(outcome) == ["crash", "garbled", "hang"]
+    outcome = campaign(tampered(misbehave), 5000).run()
+    assert kinds(outcome) == ["crash", "garbled"]
     crash = next(failure for failure, _ in outcome.causes if failure.fault.kind == "crash")
     assert "no such procedure" in crash.fault.stderr
     assert [type(event).__name__ for event in crash.trace.stimuli] == ["Rar", "RaDone"]
+
+
+def test_a_hang_is_shrunk_and_keeps_the_time_out_that_was_asked_for():
+    def stall(events, reply):
+        if any(event["event"] == "dci" for event in events):
+            time.sleep(60)
+        return reply
+
+    outcome = campaign(tampered(stall), config=Config(), max_failures=1, timeout=0.3).run()
+    [(failure, _)] = outcome.causes
+    assert (failure.fault.kind, failure.symptom.flaky) == ("hang", False)
+    assert "0.3 s" in failure.fault.message
+    assert len(failure.trace.stimuli) == 1
 
 
 def test_a_target_that_answers_differently_is_flaky():
@@ -202,3 +209,18 @@ def test_two_targets_are_told_apart_at_an_open_point_and_nowhere_else(monkeypatc
     assert len(apart.plays[0].trace.stimuli) == 3
     assert apart.behaviour(0) != apart.behaviour(1)
     assert len(visits) > 1
+
+
+def test_the_part_of_the_suite_that_applies_is_played_first(monkeypatch):
+    vectors = {name: load(TRACES / "conforming" / f"{name}.jsonl") for name in ("laa-1", "tdd-3")}
+    monkeypatch.setattr("harqcheck.fuzz.shard.shipped_suite", lambda: vectors)
+    configs = []
+
+    class Noting(SimpleUe):
+        def reset(self, config, t):
+            configs.append(config["cells"])
+            return super().reset(config, t)
+
+    outcome = Campaign(Noting, max_subframes=1).run()
+    assert (outcome.tally.vectors, outcome.causes) == (1, [])
+    assert configs[0] == [{"duplex": "tdd", "tdd_config": 0}]
