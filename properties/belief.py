@@ -17,6 +17,7 @@ from harqcheck.model.step import Step, step
 from harqcheck.model.terms import SOURCES, Feedback, Interruption, Request, Source
 
 MOST_MOVES = 40_000
+MOST_BELIEFS = 4_000
 MOST_EXACT_GUESSES = 24
 BEYOND_LIMITS = 32
 
@@ -94,6 +95,10 @@ class Doubt(NamedTuple):
     settings: tuple[tuple[str, Any], ...] = ()
     interruptions: tuple[Interruption, ...] = ()
 
+    def or_with(self, *settings: tuple[str, Any]) -> "Doubt":
+        """The same, where a setting may also have these values."""
+        return self._replace(settings=self.settings + settings)
+
 
 class Occasion(NamedTuple):
     """An occasion's inputs and what it shows."""
@@ -111,12 +116,13 @@ class Occasion(NamedTuple):
 class Belief:
     """A set of guesses. `process` stands for them all: the likeliest to want its subframe."""
 
-    __slots__ = ("exact", "full", "guesses", "moves", "process", "vague")
+    __slots__ = ("exact", "full", "guesses", "maybe_msg3", "moves", "process", "vague")
 
     def __init__(self, guesses: frozenset[Guess]) -> None:
         self.guesses = sorted(guesses, key=_liveliness)
         self.process = self.guesses[0].process
         self.full = self.process.full
+        self.maybe_msg3 = len(guesses) > 1 and any(guess.process.msg3 for guess in guesses)
         self.exact = [guess for guess in self.guesses if not guess.vague]
         self.vague = len(self.exact) < len(guesses)
         self.moves: dict[tuple[Any, ...], Move] = {}
@@ -197,11 +203,19 @@ class Beliefs:
 
     def of(self, guesses: Iterable[Guess]) -> Belief:
         """The one belief with these guesses."""
-        key = _reduced(set(guesses))
-        belief = self._known.get(key)
+        given = frozenset(guesses)
+        belief = self._known.get(given)
         if belief is None:
-            belief = self._known[key] = Belief(key)
+            if len(self._known) > MOST_BELIEFS:
+                self._forget()
+            key = _reduced(given)
+            belief = self._known[given] = self._known[key] = self._known.get(key) or Belief(key)
         return belief
+
+    def _forget(self) -> None:
+        for belief in self._known.values():
+            belief.moves.clear()
+        self._known, self._moves = {}, 0
 
     def anything(self, msg3: bool, sps: bool) -> tuple[Guess, ...]:
         """Every state of a process, with or without those that need Msg3 or SPS."""
@@ -256,9 +270,7 @@ class Beliefs:
         fault = nearest.fault if not nearest.miss or all(branch.fault for branch in branches) else None
         self._moves += 1
         if self._moves > MOST_MOVES:
-            for forgotten in self._known.values():
-                forgotten.moves.clear()
-            self._known, self._moves = {frozenset(belief.guesses): belief}, 0
+            self._forget()
         known = belief.moves[occasion] = Move(after, taken, fault, opened)
         return known
 
@@ -299,6 +311,9 @@ class Beliefs:
             and process.tx_nb >= limit - 1 + self._draft
             and not setting.asynchronous
         ):
+            process = process.flushed()
+        elif guess.vague and process.msg3 and signal.source == Source.C_RNTI and not setting.random_access:
+            # A grant to the C-RNTI shows that any unrecorded random access is over.
             process = process.flushed()
         lowest = self._steps[process, signal, heard, setting]
         if not (guess.vague and process.full) or lowest.value.new or setting.asynchronous:
@@ -375,7 +390,7 @@ def _miss(explained: Explained[Step], naming: Naming, granted: bool, clues: int,
     return None
 
 
-def _reduced(guesses: set[Guess]) -> frozenset[Guess]:
+def _reduced(guesses: frozenset[Guess]) -> frozenset[Guess]:
     """The same states or a few more, in few enough guesses that beliefs recur."""
     many = sum(not guess.vague for guess in guesses) > MOST_EXACT_GUESSES
     kept: set[Guess] = set()

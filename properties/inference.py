@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple, Protocol, get_args
 
 from msgspec import to_builtins
@@ -12,6 +12,7 @@ from harqcheck.model import events as ev
 from harqcheck.model.clause import EDITIONS
 from harqcheck.model.config import Ce, Cell, Config, Gap, MaxHarqTx, Prach, Sps, SpsInterval
 from harqcheck.model.errors import InputError
+from harqcheck.model.frames import in_gap
 from harqcheck.model.legality import check_config
 from harqcheck.model.tables import MOST_REPETITIONS
 from harqcheck.model.trace import Header
@@ -24,7 +25,10 @@ SAMPLE = 1_500
 FINALISTS = 3
 MOST_ROUNDS = 8
 ENOUGH_FAULTS, ENOUGH_PUSCH = 3, 20
-_BATCH = 64
+_BATCH = 16
+_MANY_VALUED = ("sps", "gap", "ce", "prach")
+_MSG3_ALLOWANCE = 4
+"""Msg3 is sent in gaps, so some PUSCH there need not be faults."""
 
 
 class Judge(Protocol):
@@ -57,7 +61,9 @@ def best_verdict(
     header, best = search.first_legal(header, unknown)
     inferred: dict[str, Inference] = {}
     for _ in range(MOST_ROUNDS):
-        found = search.improve(header, unknown | unlikely, best) if best.violations else None
+        evidence = best.faults > 1 or best.pusch >= ENOUGH_PUSCH
+        keys = unknown | unlikely if evidence else unknown
+        found = search.improve(header, keys, best) if best.violations else None
         if found is None:
             break
         candidate, better = found
@@ -67,7 +73,12 @@ def best_verdict(
         if earlier := inferred.get(candidate.key):
             first, gained = earlier.first, earlier.explains + gained
         name = "duplex" if candidate.key.endswith("tdd_config") else plain_name(candidate.key)
-        taken = name not in unlikely or name in unknown or _convincing(name, gained, better)
+        doubted = name in unlikely and name not in unknown
+        if doubted and best.judged - better.judged >= gained * (4 if gained >= ENOUGH_FAULTS else 1):
+            # It explains nothing, but only leads into open points.
+            unlikely -= {name}
+            continue
+        taken = not doubted or _convincing(name, gained, better)
         inferred[candidate.key] = Inference(candidate.key, _spelt(candidate.value), gained, first, taken)
         if taken:
             header, best = replace(header, config=candidate.config), better
@@ -79,7 +90,7 @@ def best_verdict(
 def _convincing(key: str, gained: int, verdict: Verdict) -> bool:
     """Whether a fit is more than chance. Among a few PUSCH, some gap explains any one that is missing."""
     clean = not verdict.violations and (key not in ("gap", "sps", "prach") or verdict.pusch >= ENOUGH_PUSCH)
-    return (gained >= ENOUGH_FAULTS and gained >= verdict.faults) or clean
+    return gained >= ENOUGH_FAULTS or clean
 
 
 class _Search(NamedTuple):
@@ -121,19 +132,9 @@ class _Search(NamedTuple):
         if next(_candidates(header.config, unknown), None) is None:
             return None
         for part, items in self._samples(header, best):
-            baseline = self.attempt(part, items, None)
-            bar = baseline.faults if baseline else 0
-            ranked: list[tuple[int, int, int, Candidate]] = []
-            for n, candidate in enumerate(_candidates(header.config, unknown) if bar else ()):
-                if verdict := self.attempt(replace(part, config=candidate.config), items, bar):
-                    ranked.append(
-                        (verdict.faults, verdict.pusch - min(verdict.judged, verdict.pusch), n, candidate)
-                    )
-                    bar = min(bar, verdict.faults + 1)
-                    if sum(faults == unjudged == 0 for faults, unjudged, _, _ in ranked) >= FINALISTS:
-                        break
+            ranked = self._ranked(part, items, unknown)
             found = None
-            for *_, candidate in sorted(ranked)[:FINALISTS]:
+            for candidate in ranked[:FINALISTS]:
                 to_beat = (found[1] if found else best).faults
                 if to_beat and (
                     verdict := self.attempt(replace(header, config=candidate.config), self.read(), to_beat)
@@ -143,6 +144,28 @@ class _Search(NamedTuple):
                 return found
         return None
 
+    def _ranked(self, header: Header, items: list[Item], unknown: frozenset[str]) -> list[Candidate]:
+        """The candidates that leave fewer faults in a sample, the best first."""
+        baseline = self.attempt(header, items, None)
+        if baseline is None or not baseline.violations:
+            return []
+        bar, ranked = baseline.faults, list[tuple[int, int, int, Candidate]]()
+        sent = [event for _, event in items if isinstance(event, ev.Pusch)]
+        rars = sum(isinstance(event, ev.Rar) for _, event in items) + ("rar" in header.unknown)
+        for n, candidate in enumerate(_candidates(header.config, unknown)):
+            least = min(ranked)[:2] if ranked else None
+            halved = (
+                least is not None and least[0] <= baseline.faults // 2 and min(ranked)[3].key != candidate.key
+            )
+            if least == (0, 0) or (halved and candidate.key in _MANY_VALUED):
+                break
+            if _is_hopeless(candidate, sent, bar + rars * _MSG3_ALLOWANCE):
+                continue
+            if verdict := self.attempt(replace(header, config=candidate.config), items, bar):
+                ranked.append((verdict.faults, max(baseline.judged - verdict.judged, 0), n, candidate))
+                bar = min(bar, verdict.faults + 1)
+        return [candidate for *_, candidate in sorted(ranked)]
+
     def _samples(self, header: Header, best: Verdict) -> Iterator[tuple[Header, list[Item]]]:
         """The stretches around the first violation of each kind, each as a recording of its own."""
         covered = -1
@@ -151,6 +174,20 @@ class _Search(NamedTuple):
                 part, items = _around(header, self.read(), t)
                 covered = part.end if part.end is not None else ev.LAST_SUBFRAME
                 yield part, items
+
+
+def _is_hopeless(candidate: Candidate, sent: list[ev.Pusch], faults: int) -> bool:
+    """Whether the PUSCH alone rule a candidate out, which is much quicker than trying it."""
+    config = candidate.config
+    if candidate.key == "gap" and config.gap is not None:
+        return sum(in_gap(config.gap.period, config.gap.offset, pusch.t) for pusch in sent) >= faults
+    if candidate.key in ("tti_bundling", "e_harq_pattern") and config.tti_bundling:
+        members = sum(
+            0 < later.t - one.t <= 5 and one.prb == later.prb and (one.rv != later.rv or one.rv is None)
+            for one, later in pairwise(sent)
+        )
+        return members * 3 < len(sent)
+    return False
 
 
 def _around(header: Header, items: Iterable[Item], t: int) -> tuple[Header, list[Item]]:

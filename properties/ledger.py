@@ -49,6 +49,11 @@ class Ledger:
             kept for kept in latest[::-1] if event.t - 2 * FURTHEST_SHIFT <= kept.t and kept is not event
         )[-12:]
 
+    def awaits(self, pusch: Pusch) -> bool:
+        """Whether a PUSCH is like one that went missing just before it."""
+        missing = (v.expected for v in self.violations[-4:] if v.kind == "missing-pusch")
+        return any(due and pusch.t - due.t <= FURTHEST_SHIFT and _alike(due, pusch) for due in missing)
+
     def meet(self, point: OpenPoint) -> None:
         """Record an open point."""
         if point not in self.points:
@@ -124,7 +129,7 @@ def _as_one(earlier: Violation, later: Violation) -> Violation | None:
 
 def _alike(expected: Pusch, observed: Pusch) -> bool:
     named = all(isinstance(pusch.pdu, int | float | str) for pusch in (expected, observed))
-    if named:
-        return expected.pdu == observed.pdu
     pairs = ((expected.prb, observed.prb), (expected.rv, observed.rv))
-    return all(None in pair or pair[0] == pair[1] for pair in pairs)
+    return (not named or expected.pdu == observed.pdu) and all(
+        None in pair or pair[0] == pair[1] for pair in pairs
+    )

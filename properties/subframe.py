@@ -1,5 +1,6 @@
 """Holds the PUSCH of one subframe against its slots."""
 
+from functools import partial
 from itertools import permutations
 from typing import NamedTuple
 
@@ -24,7 +25,6 @@ MOST_RIVALS = 3
 """Of more PUSCH than this for one block of one subframe, the rest are extra without further thought."""
 MOST_PLACES = 6
 _MISS = 100
-_AS_IF_IN_THE_GAP = (("in_gap", True), ("dropped", True))
 
 
 class Place(NamedTuple):
@@ -46,6 +46,7 @@ class SubframeJudge:
         self._reports = CsiReports(agenda, doubts, blame, lambda slot: self._place(slot).free)
         self._served: list[tuple[Slot, Pusch | None, Move | None]] = []
         self._unjudged = 0
+        self._maybe_msg3: list[Slot] = []
         self.spoilt: Dci | None = None
         """An illegal SPS activation, whose occasions are free."""
         self.has_dmrs = self.has_layers = False
@@ -90,7 +91,10 @@ class SubframeJudge:
             seen = self._reports.judge(t, slots, seen)
         for pusch in seen:
             groups.setdefault((pusch.cell, pusch.tb), ([], []))[1].append(pusch)
-        doubtful = t <= self._doubts.until
+        self._maybe_msg3 = (
+            [slot for slot in slots if slot.seat.memory.belief.maybe_msg3] if len(slots) > 1 else []
+        )
+        doubtful = t <= self._doubts.until or bool(self._maybe_msg3)
         self._served.clear()
         for (cell, tb), (booked, sent) in groups.items():
             if len(booked) == 1 and len(sent) <= 1 and not (doubtful or self.has_layers):
@@ -132,8 +136,7 @@ class SubframeJudge:
         free = slot.grant is not None and slot.grant is self.spoilt
         for point in slot.open:
             if point.id == points.AFTER_GAP.id:
-                doubt = doubt or Doubt()
-                doubt = doubt._replace(settings=doubt.settings + _AS_IF_IN_THE_GAP)
+                doubt = (doubt or Doubt()).or_with(("in_gap", True), ("dropped", True))
             elif point.scope == "process":
                 free = True
         for window in doubts.windows(slot.t, seat.lane.index):
@@ -141,13 +144,16 @@ class SubframeJudge:
             free = free or seat.lane.asynchronous or window.kind == "latitude"
         if slot.report is not None and len(seat.memory.belief.guesses) > 1 and seat.process.full:
             free = True
+        if any(other is not slot and other.seat.lane.index == seat.lane.index for other in self._maybe_msg3):
+            doubt = (doubt or Doubt()).or_with(("msg3_elsewhere", True), ("msg3_elsewhere", False))
         if self._duties.lacks_phich(slot):
             doubt = (doubt or Doubt())._replace(any_feedback=True)
         return Place(slot, doubt, free)
 
     def _match(self, places: list[Place], seen: list[Pusch]) -> None:
         """Give each PUSCH to a slot. Where several ways fit, keep the states of them all."""
-        if len(places) == 1 and len(seen) <= 1:
+        lone = len(places) == 1 and len(seen) <= 1
+        if lone and not (seen and places[0].slot.seat.lane.asynchronous and self._is_excused(seen[0])):
             self._serve(places[0], seen[0] if seen else None)
             return
         absorbs = any(place.free for place in places)
@@ -174,26 +180,26 @@ class SubframeJudge:
             {i: self._cost(place, None if i is None else seen[i]) for i in (*range(len(seen)), None)}
             for place in places
         ]
-        spare = [0 if absorbs or self._is_excused(pusch) else _MISS + 1 for pusch in seen]
+        spare = [
+            0 if absorbs or self._is_excused(pusch) else _MISS + 4 * (not self._ledger.awaits(pusch))
+            for pusch in seen
+        ]
         ways: dict[tuple[int | None, ...], int] = {}
         for order in sorted(set(permutations([*range(len(places)), *[len(places)] * len(seen)], len(seen)))):
             way = tuple(order.index(n) if n in order else None for n in range(len(places)))
             ways[way] = sum(cost[i] for cost, i in zip(costs, way, strict=True))
             ways[way] += sum(spare[i] for i in range(len(seen)) if i not in way)
-        best = [way for way in ways if ways[way] < _MISS] or [min(ways, key=ways.__getitem__)]
+        bar = max(min(ways.values()), _MISS - 1)
+        best = sorted((way for way in ways if ways[way] <= bar), key=ways.__getitem__)
         for n, place in enumerate(places):
             choices = [None if i is None else seen[i] for i in dict.fromkeys(way[n] for way in best)]
-            if len(choices) == 1:
+            weigh = partial(self._tracker.weigh, place.slot)
+            moves = [weigh(choice, place.doubt, self._blindness(choice)) for choice in choices]
+            if len(moves) == 1 or any(move.miss for move in moves):
                 self._serve(place, choices[0])
                 continue
-            moves = [
-                self._tracker.weigh(place.slot, choice, place.doubt, self._blindness(choice))
-                for choice in choices
-            ]
             guesses = [guess for move in moves for guess in move.belief.guesses]
-            self._tracker.accept(
-                place.slot, choices[0], guesses if all(move.plain for move in moves) else None
-            )
+            self._tracker.accept(place.slot, choices[0], guesses if all(m.plain for m in moves) else None)
         return [pusch for i, pusch in enumerate(seen) if i not in best[0]]
 
     def _cost(self, place: Place, pusch: Pusch | None) -> int:
@@ -204,8 +210,7 @@ class SubframeJudge:
         if any(map(frees_the_process, move.open)):
             return 0
         astray = pusch is not None and seat.lane.asynchronous and pusch.harq_id not in (None, seat.number)
-        # Where something is wrong in any case, the PUSCH that the model itself sends is the one in its place.
-        unlike = pusch is not None and not any(guess.process.full for guess in move.belief.exact)
+        unlike = pusch is not None and pusch.csi != place.slot.csi
         return _MISS * (move.miss is not None or astray) + (move.miss == "wrong-pdu") + astray + unlike
 
     def _blindness(self, pusch: Pusch | None) -> int:

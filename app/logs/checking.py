@@ -21,7 +21,7 @@ from harqcheck.model.events import Event
 from harqcheck.model.points import OpenPoint
 from harqcheck.model.trace import Header
 from harqcheck.properties.ledger import MOST_OF_A_KIND, MOST_POINTS_OF_AN_ID, MOST_WITH_HISTORY, Item
-from harqcheck.properties.monitor import check_events
+from harqcheck.properties.monitor import MOST_INTERVALS, check_events
 from harqcheck.properties.verdict import Counts, Inference, Party, Verdict, Violation
 
 Export = Callable[[Header, Iterable[Event]], None]
@@ -71,11 +71,14 @@ class Result:
             self._keep(Fault(violation, ue, header))
         self.open += [point for point in verdict.open if self.open_counts[point.id] < MOST_POINTS_OF_AN_ID]
         self.open_counts.update(dict(verdict.open_counts))
-        self.counts[ue] = Counts(*map(sum, zip(self.counts.get(ue, Counts()), verdict.counts, strict=True)))
+        self.counts[ue] = _added(self.counts.get(ue, Counts()), verdict.counts)
         self.activity.setdefault(ue, []).extend(
             (t, Counts(*(later - earlier for earlier, later in zip(before, after, strict=True))))
             for (t, before), (_, after) in zip(verdict.activity, verdict.activity[1:], strict=False)
         )
+        if len(intervals := self.activity[ue]) > 4 * MOST_INTERVALS:
+            pairs = zip(intervals[::2], [*intervals[1::2], (0, Counts())], strict=False)
+            self.activity[ue] = [(t, _added(one, other)) for (t, one), (_, other) in pairs]
         self.inferred += [(ue, inference) for inference in verdict.inferred]
         settled = {inference.key.rpartition(".")[2] for inference in verdict.inferred if inference.taken}
         self.unknown |= {name: header for name in header.unknown if name not in self.unknown.keys() | settled}
@@ -93,6 +96,10 @@ class Result:
             if len(kept) > MOST_WITH_HISTORY
             else fault
         )
+
+
+def _added(one: Counts, other: Counts) -> Counts:
+    return Counts(*map(sum, zip(one, other, strict=True)))
 
 
 def check_file(

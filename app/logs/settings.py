@@ -87,14 +87,27 @@ def read_config(path: Path) -> dict[str, Any]:
     with opened(path) as source:
         if len(source.head) >= HEAD:
             raise InputError(f"a configuration file is smaller than {HEAD:,} bytes")
-        text = source.head_text.rstrip("\x00\x1a")
+        text = source.head_text.rstrip("\x00\x1a").replace("\xa0", " ")
         is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
         data = parse_strictly(text) if is_json else _parse_toml(text)
         if not isinstance(data, dict):
             raise InputError('a configuration is an object such as {"max_harq_tx": 4}')
         if source.truncated:
             raise InputError("the gzip stream ends early")
-        return data
+        tidy: dict[str, Any] = _tidy(data)
+        return tidy
+
+
+def _tidy(value: Any, key: str = "") -> Any:
+    """A configuration's keys and words, whatever their case and the spaces around them."""
+    if isinstance(value, dict):
+        pairs = [(name.strip().lower(), item) for name, item in value.items()]
+        return {name: _tidy(item, name) for name, item in _without_repeats(pairs).items()}
+    if isinstance(value, list):
+        return [_tidy(item, key) for item in value]
+    if isinstance(value, str):
+        return value.strip().upper() if key in ("mode", "half_duplex") else value.strip().lower()
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e6 else value
 
 
 def parse_strictly(text: str) -> Any:
