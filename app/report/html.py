@@ -59,12 +59,8 @@ def render_html(document: Document) -> str:
 
 
 def _tags(entry: Entry) -> list[str]:
-    """What to filter by. "bundling: FDD and TDD 0, 1" gives bundling, FDD and TDD."""
-    tags = []
-    for mode in entry.modes:
-        names, _, frames = mode.partition(": ")
-        tags += names.split(", ") + re.findall("FDD|TDD", frames) if frames else mode.split(", ")
-    return list(dict.fromkeys(tags))
+    """What to filter by: the modes, without the configurations that may follow a colon."""
+    return list(dict.fromkeys(tag for mode in entry.modes for tag in mode.partition(": ")[0].split(", ")))
 
 
 def _cards(entries: tuple[Entry, ...], inspector: Inspector) -> Iterator[Card]:

@@ -1,6 +1,7 @@
 """The HARQ timing diagram as SVG. It uses no CSS, markers or ids, so that office programs import it whole."""
 
 import math
+import re
 import textwrap
 from collections.abc import Mapping
 from itertools import groupby
@@ -25,6 +26,8 @@ LETTER = 0.56
 """The mean width of a letter, as a share of the font's size."""
 PDU_FILLS = ("#cfe3f7", "#fde3b8", "#d4ecd0", "#e6d7f2", "#fbd5d5", "#cdeeee", "#f3efb9", "#e4dcd3")
 _DRAWN_AS_PILLS = {"grant": 0, "ack": BLOCK_HEIGHT - PILL_HEIGHT, "nack": BLOCK_HEIGHT - PILL_HEIGHT}
+_SPELT_OUT = {"rv": "RV", "ndi": "NDI ", "mcs": "MCS ", "ul": "UL index ", "last": "at limit"}
+_SHORTHAND = re.compile(rf"\b(?:{'|'.join(_SPELT_OUT)})(?![a-z])")
 _KEY = {
     "grant": ("DCI", "grant"),
     "pusch": ("#n", "PUSCH with PDU n"),
@@ -217,7 +220,7 @@ class _Sheet:
         self.shapes += reversed(shapes)
 
     def _shape(self, item: Item, x: int, y: int, width: int) -> Shape:
-        words = item.detail.replace("rv", "RV").replace("ndi", "NDI ").replace("mcs", "MCS ")
+        words = _SHORTHAND.sub(lambda match: _SPELT_OUT[match[0]], item.detail)
         inside, beside = "", words
         if item.kind in _DRAWN_AS_PILLS:
             box = Box(x + 1.5, y + _DRAWN_AS_PILLS[item.kind], width - 3, PILL_HEIGHT, item.label, item.kind)

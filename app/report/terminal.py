@@ -4,6 +4,7 @@ import re
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 
 from rich.console import Console
 from rich.text import Text
@@ -13,7 +14,7 @@ from harqcheck.report.diagram import Diagram
 from harqcheck.report.document import Document, Entry
 from harqcheck.report.layout import lay_out
 from harqcheck.report.text import printable
-from harqcheck.report.timeline import NARROWEST, as_text
+from harqcheck.report.timeline import NARROWEST, as_text, in_one_band
 
 PIPED_WIDTH = 100
 WIDEST = 160
@@ -132,21 +133,27 @@ def _entry(entry: Entry, width: int) -> Iterator[Text]:
     ]
     if not settled or entry.text or entry.details:
         yield from _pairs([*(fact for fact in facts if fact[1]), *entry.details], width)
-    for figure in entry.figures:
+    for block in _figures(entry, width - 2):
         yield Text()
-        most = EXCERPT_COLUMNS if "history" in figure.trace.header.unknown else ENTRY_COLUMNS
-        diagram, said = (
-            lay_out(figure, most),
-            printable(f"{entry.title} {entry.text}") * (len(entry.figures) == 1),
-        )
-        diagram.notes = [
-            note._replace(text="see above")
-            if note.sign and len(note.text) > NARROWEST and note.text in said
-            else note
-            for note in diagram.notes
-        ]
-        drawn = _timeline(diagram, width - 2)
-        yield from (Text("  ") + line if line else line for line in drawn.split("\n"))
+        yield from (Text("  ") + line if line else line for line in block)
+
+
+def _figures(entry: Entry, width: int) -> list[list[Text]]:
+    """The lines of each figure. Two stand side by side if each fits half the width in one band."""
+    diagrams = [
+        lay_out(figure, EXCERPT_COLUMNS if "history" in figure.trace.header.unknown else ENTRY_COLUMNS)
+        for figure in entry.figures
+    ]
+    if len(diagrams) == 1:
+        said, notes = printable(f"{entry.title} {entry.text}"), diagrams[0].notes
+        for index, note in enumerate(notes):
+            if note.sign and len(note.text) > NARROWEST and note.text in said:
+                notes[index] = note._replace(text="see above")
+    half = (width - 3) // 2
+    if len(diagrams) == 2 and half >= NARROWEST and all(in_one_band(each, half) for each in diagrams):
+        pairs = zip_longest(*(_timeline(each, half).split("\n") for each in diagrams), fillvalue=Text())
+        return [[a + " " * (half - a.cell_len) + (" | " if b else " |") + b for a, b in pairs]]
+    return [list(_timeline(diagram, width).split("\n")) for diagram in diagrams]
 
 
 def _timeline(diagram: Diagram, width: int) -> Text:

@@ -41,6 +41,11 @@ def as_text(diagram: Diagram, width: int) -> str:
     return "\n".join(line.rstrip() for line in lines).rstrip()
 
 
+def in_one_band(diagram: Diagram, width: int) -> bool:
+    """Whether the timeline fits the width without wrapping."""
+    return len(list(_Sheet(diagram).bands(width))) <= 1
+
+
 def _key(diagram: Diagram, width: int) -> list[str]:
     kinds = {item.kind for item in diagram.items}
     keys = [text for kind, text in _KEYS.items() if kind in kinds]

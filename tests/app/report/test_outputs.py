@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import itf_py
@@ -47,6 +48,14 @@ def test_the_terminal_shows_markup_and_escapes_as_text(capsys):
     print_document(marked_up_document())
     text = capsys.readouterr().out
     assert text.startswith(SHOWN) and "\x1b" not in text and "\x00" not in text
+
+
+def test_two_outcomes_stand_side_by_side_if_they_fit(capsys):
+    short = Figure(trace_of(grant(0), Pusch(4, pdu=1, rv=0)), "old")
+    print_entry(Entry("x", "Differs", "finding", figures=(short, replace(short, caption="new"))))
+    assert re.search(r"^  old +\| new$", capsys.readouterr().out, re.M)
+    print_entry(Entry("x", "Differs", "finding", figures=(short, wrong_rv())))
+    assert "|" not in capsys.readouterr().out
 
 
 def test_a_command_to_copy_is_never_wrapped(capsys):
@@ -107,7 +116,7 @@ def test_anchors_are_unique_and_leave_the_pages_own_alone():
 def test_a_mode_with_its_configurations_filters_by_its_parts():
     entry = Entry("a", "", "finding", modes=("bundling, uplink mode 2: FDD and TDD 0, 1", "bundling: TDD 6"))
     page = html.render_html(Document("x", entries=(entry,)))
-    assert re.findall('class="mode">([^<]*)', page) == ["bundling", "uplink mode 2", "FDD", "TDD"]
+    assert re.findall('class="mode">([^<]*)', page) == ["bundling", "uplink mode 2"]
 
 
 def test_a_page_with_too_much_to_draw_says_what_it_leaves_out(monkeypatch):
