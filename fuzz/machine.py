@@ -44,7 +44,34 @@ class Drawn(Chooser):
         return 0 <= self.below(_STEPS) - (1 - probability) * _STEPS // 2 - 1 < max(probability * _STEPS, 1)
 
 
-class HarqMachine(RuleBasedStateMachine):
+class EnbMachine(RuleBasedStateMachine):
+    """The eNB's moves. A subclass makes `enb` when it initialises."""
+
+    enb: Enb
+
+    @rule(seed=st.integers(0, 2**32), subframes=st.integers(1, 40))
+    def schedule(self, seed: int, subframes: int) -> None:
+        """Let the eNB schedule in its own style."""
+        self.enb.reseed(Dice(seed))
+        self.enb.play(subframes)
+
+    @rule(data=st.data(), ack=st.booleans())
+    def grant(self, data: st.DataObject, ack: bool) -> None:
+        """Send a grant in this subframe, if it can carry one."""
+        if not self.enb.stopped:
+            self.enb.reseed(Drawn(data))
+            self.enb.subframe(grant=True, ack=ack)
+
+    @rule(ack=st.booleans(), subframes=st.integers(1, 64))
+    def answer(self, ack: bool, subframes: int) -> None:
+        """Answer every block alike, and grant nothing."""
+        self.enb.reseed(Dice(subframes))
+        for _ in range(subframes):
+            if not self.enb.stopped:
+                self.enb.subframe(grant=False, ack=ack)
+
+
+class HarqMachine(EnbMachine):
     """One run is one connection. A rule of your own can call `self.enb`, and read `self.sent`."""
 
     target: ClassVar[TargetSpec]
@@ -55,8 +82,6 @@ class HarqMachine(RuleBasedStateMachine):
     corpus: ClassVar[Path | str | None] = None
     """A folder in which to keep the trace of a failure."""
     timeout: ClassVar[float] = DEFAULT_TIMEOUT
-
-    enb: Enb
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -96,27 +121,6 @@ class HarqMachine(RuleBasedStateMachine):
         assume(self._rig.session.reset(config, start) is None)
         self.enb = Enb(config, start, Dice(0), draw_style(chooser, features))
         self._connected = True
-
-    @rule(seed=st.integers(0, 2**32), subframes=st.integers(1, 40))
-    def schedule(self, seed: int, subframes: int) -> None:
-        """Let the eNB schedule in its own style."""
-        self.enb.reseed(Dice(seed))
-        self.enb.play(subframes)
-
-    @rule(data=st.data(), ack=st.booleans())
-    def grant(self, data: st.DataObject, ack: bool) -> None:
-        """Send a grant in this subframe, if it can carry one."""
-        if not self.enb.stopped:
-            self.enb.reseed(Drawn(data))
-            self.enb.subframe(grant=True, ack=ack)
-
-    @rule(ack=st.booleans(), subframes=st.integers(1, 64))
-    def answer(self, ack: bool, subframes: int) -> None:
-        """Answer every block alike, and grant nothing."""
-        self.enb.reseed(Dice(subframes))
-        for _ in range(subframes):
-            if not self.enb.stopped:
-                self.enb.subframe(grant=False, ack=ack)
 
     def teardown(self) -> None:
         """Let the last grants take effect, and judge the connection."""

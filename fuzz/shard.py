@@ -25,7 +25,8 @@ SHARD_SUBFRAMES = 20_000
 MOST_CONNECTIONS = 1000
 """A shard ends here too, as when most configurations are declined."""
 MOST_INQUIRIES = 6
-SURVEYING_SHARDS = 2
+SURVEY_SHARE = 90
+"""The first shards each begin with this many connections of the survey."""
 
 
 @dataclass(frozen=True)
@@ -120,8 +121,7 @@ def run_shard(rig: Rig, aim: Aim, index: int, earlier: Tally, subframes: int = S
     """Walk for some subframes. What `earlier` shards found saves shrinking, and does not steer the walk."""
     shard = _Shard(rig, aim, earlier)
     features = rig.session.features
-    surveys = index < SURVEYING_SHARDS and aim.config is None
-    first = survey(features, aim.edition)[index::SURVEYING_SHARDS] if surveys else []
+    first = [] if aim.config else survey(features, aim.edition)[index * SURVEY_SHARE :][:SURVEY_SHARE]
     walker = Walker(f"{aim.seed}/{index}", features, aim.config, aim.edition, first=first)
     walked = 0
     for _ in range(MOST_CONNECTIONS):

@@ -213,6 +213,8 @@ class Shadow:
             self._note_asynchronous(turn)
         elif slot.member + 1 == seat.lane.size and (done.on_air or done.process.awaiting):
             self._await(turn)
+        if slot.report is not None and done.on_air and not self.bold:
+            self._flag(Trouble(slot.t, "a CSI-only grant with a retransmission due"))
         if slot.grant is not None and not self.bold:
             if slot.signal.source == Source.RAR and not done.new:
                 self._flag(Trouble(slot.t, "a RAR grant that starts no Msg3"))

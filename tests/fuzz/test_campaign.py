@@ -112,7 +112,7 @@ def test_a_crash_and_a_garbled_reply_are_two_failures():
     def misbehave(events, reply):
         if any(event["event"] == "ra_done" for event in events):
             raise RuntimeError("no such procedure")
-        return {"events": 3} if any(sent["prb"][1] > 50 for sent in reply["events"]) else reply
+        return {"events": 3} if any(event.get("ul_index") == "11" for event in events) else reply
 
     outcome = campaign(tampered(misbehave), 5000).run()
     assert kinds(outcome) == ["crash", "garbled"]

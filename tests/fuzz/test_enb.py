@@ -91,7 +91,9 @@ def test_the_monitor_finds_no_fault_of_the_enb_and_no_open_point(edition, connec
         trace = loads(dumps(enb.trace()))
         verdict = check_trace(trace)
         assert verdict.violations == (), dumps(trace)
-        assert {point.id for point in verdict.open} <= {"latitude/after-gap"}, dumps(trace)
+        assert {point.id for point in verdict.open if point.scope == "process"} <= {"latitude/after-gap"}, (
+            dumps(trace)
+        )
 
 
 def test_the_shrinkers_filter_keeps_all_that_the_enb_sends():
