@@ -1,1 +1,41 @@
-"""A protocol fuzzer and state verifier for LTE uplink HARQ."""
+"""A protocol fuzzer and state verifier for LTE uplink HARQ.
+
+The public API is the names below, with `harqcheck.events` and `harqcheck.patching`. They load on first
+use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from harqcheck.api import check, diff, make_trace, read_trace, simulate, verify, write_trace
+    from harqcheck.fuzz.machine import HarqMachine
+    from harqcheck.model.edition import Patch
+    from harqcheck.model.errors import InputError
+    from harqcheck.model.trace import Trace
+
+__all__ = [
+    "HarqMachine",
+    "InputError",
+    "Patch",
+    "Trace",
+    "check",
+    "diff",
+    "make_trace",
+    "read_trace",
+    "simulate",
+    "verify",
+    "write_trace",
+]
+_HOMES = {
+    "HarqMachine": "fuzz.machine",
+    "InputError": "model.errors",
+    "Patch": "model.edition",
+    "Trace": "model.trace",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'harqcheck' has no attribute {name!r}")
+    return getattr(import_module(f"harqcheck.{_HOMES.get(name, 'api')}"), name)

@@ -11,6 +11,7 @@ from harqcheck.model.errors import InputError
 from harqcheck.model.events import Pusch
 from harqcheck.model.points import OpenPoint
 from harqcheck.model.rules import Ruling
+from harqcheck.model.terms import Notice
 from harqcheck.model.trace import Trace
 from harqcheck.model.ue import Turn, Ue
 
@@ -26,6 +27,7 @@ class Run(NamedTuple):
     points: tuple[OpenPoint, ...]
     turns: tuple[Turn, ...] = ()
     rulings: tuple[Ruling, ...] = ()
+    notices: tuple[tuple[int, int, Notice], ...] = ()
 
 
 def simulate(
@@ -48,9 +50,8 @@ def simulate(
     _run_until(ue, end, sent)
     events = tuple(merge(stimuli, sent, key=attrgetter("t")))
     points = tuple(dict.fromkeys(point for point in ue.points if point.t <= end))
-    return Run(
-        Trace(replace(trace.header, end=end), events), points, tuple(turns), tuple(ue.agenda.rulings or ())
-    )
+    answered = Trace(replace(trace.header, end=end), events)
+    return Run(answered, points, tuple(turns), tuple(ue.agenda.rulings or ()), tuple(ue.notices))
 
 
 def _run_until(ue: Ue, until: int, sent: list[Pusch]) -> None:

@@ -18,7 +18,7 @@ from harqcheck.model.radio import precoding, share_phichs
 from harqcheck.model.rules import Ruling, rules_of
 from harqcheck.model.state import Process, Setting
 from harqcheck.model.step import Step, step
-from harqcheck.model.terms import SOURCES, Interruption
+from harqcheck.model.terms import SOURCES, Interruption, Notice
 
 RNTI_NAMES = {source: name for name, source in SOURCES.items()}
 
@@ -59,6 +59,8 @@ class Ue:
         self._steps = self.rules.memo(step)
         self._built = self._msg3 = 0
         self._sent: list[Pusch] = []
+        self.notices: list[tuple[int, int, Notice]] = []
+        """The subframe, PDU and addressee of each notice of failure."""
         self._plain = watch is None and not detail and len(config.cells) == 1 and config.cells[0].ul_mode == 1
 
     @property
@@ -125,7 +127,9 @@ class Ue:
                     turns.append(Turn(slot, before, setting, done, pusch))
                 elif pusch is not None and done.on_air:
                     self._sent.append(pusch)
-                if done.process.full and not lane.asynchronous:
+                if done.at_limit:
+                    self.notices += [(slot.t, seat.memory, done.notice)] * (done.notice != Notice.NOBODY)
+                elif done.process.full and not lane.asynchronous:
                     agenda.follow(slot)
             if turns:
                 self._finish(turns)

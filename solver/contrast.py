@@ -55,16 +55,17 @@ def hybrid(base: Edition, donor: Edition, decisions: Iterable[Decision[Any, Any]
 
 
 def _undefined(run: Run) -> set[str]:
-    return {point.id for point in run.points if point.kind in ("gap", "conflict", "collision", "enb")}
+    return {point.id for point in run.points if point.kind in ("gap", "conflict", "collision")}
 
 
-def on_the_air(run: Run) -> tuple[object, ...]:
-    """What an eNB could tell of a run: each PUSCH, whether its PDU is new, and whether the text left it open."""
+def on_the_air(run: Run) -> list[Pusch] | None:
+    """What an eNB could tell of a run: each PUSCH, and whether its PDU is new. None if the text leaves it open."""
     names: dict[object, int] = {}
     sent = [event for event in run.trace.events if isinstance(event, Pusch)]
     return (
-        *(structs.replace(p, pdu=names.setdefault(p.pdu, len(names))) for p in sent),
-        bool(_undefined(run)),
+        None
+        if _undefined(run)
+        else [structs.replace(p, pdu=names.setdefault(p.pdu, len(names))) for p in sent]
     )
 
 
@@ -91,20 +92,22 @@ class Contrast:
         self.differs = on_the_air(self.runs[0]) != on_the_air(self.runs[1])
 
     def causes(self) -> list[tuple[Ruling, Ruling]]:
-        """The fewest decisions that give the first side the second's outcome, each where it last differed."""
-        (one, other), wanted = self.sides, on_the_air(self.runs[1])
-        needed = differing(one.edition, other.edition)
+        """The fewest decisions that give one side the other's outcome, each where the sides last differed."""
+        base = 1 if _undefined(self.runs[0]) else 0
+        start, goal = self.sides[base].edition, self.sides[1 - base].edition
+        wanted, needed = on_the_air(self.runs[1 - base]), differing(start, goal)
         for decision in reversed(needed.copy()):
             fewer = [kept for kept in needed if kept is not decision]
-            if (
-                on_the_air(Side("", hybrid(one.edition, other.edition, fewer)).run(self.staged.trace))
-                == wanted
-            ):
+            if on_the_air(Side("", hybrid(start, goal, fewer)).run(self.staged.trace)) == wanted:
                 needed = fewer
-        causes = [pair for d in needed for pair in _rulings_apart(self.runs[0], other.edition, d)[-1:]]
-        return causes or [
-            (a, b) for d in needed for b, a in _rulings_apart(self.runs[1], one.edition, d)[-1:]
-        ]
+        causes = []
+        for decision in needed:
+            apart = _rulings_apart(self.runs[0], self.sides[1].edition, decision)
+            apart = apart or [
+                pair[::-1] for pair in _rulings_apart(self.runs[1], self.sides[0].edition, decision)
+            ]
+            causes += [(pair[0], pair[1]) for pair in apart[-1:]]
+        return causes
 
     def finding(self, result_id: str, title: str, causes: list[tuple[Ruling, Ruling]]) -> Result:
         """Both outcomes, side by side."""
@@ -115,8 +118,8 @@ class Contrast:
         witnesses, lines = [], []
         for i, (side, run) in enumerate(zip(self.sides, self.runs, strict=True)):
             open_here = _undefined(run) - _undefined(self.runs[1 - i])
-            does = f"sends {pusch_in_words(sent_at(run.trace, t, cell))}"
-            does = "is left free" if any(not name.startswith("enb/") for name in open_here) else does
+            does = f"sends {pusch_in_words(sent_at(run.trace, t, cell), prb=True)}"
+            does = "is left free" if open_here else does
             witnesses.append(Witness(run.trace, t, cell, f"the UE {does}", side.label))
             says = " ".join(
                 answers(side.edition, pair[i], pair[i].clauses) or "No clause applies." for pair in causes

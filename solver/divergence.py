@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from harqcheck.model.clause import DECISIONS, Decision
@@ -70,8 +71,14 @@ def between_readings(edition: Edition, scope: Scope, wanted: Wanted) -> Iterator
         ):
             continue
         one, other = (Side(name, edition.read_as(name)) for name in (ambiguity.usual, ambiguity.other))
-        results = [result for scene in SCENES for result in _in_scene(scene, one, other, scope)]
-        results += process_differences(one, other, scope, most=1)
+        everywhere = chain(
+            *(_in_scene(scene, one, other, scope) for scene in SCENES), process_differences(one, other, scope)
+        )
+        results: list[Result] = []
+        for result in everywhere:
+            results.append(result)
+            if result.verdict == "finding":
+                break
         doubts = [result for result in ranked(results) if result.verdict != "proved"]
         if doubts:
             found = next((result for result in doubts if result.verdict == "finding"), doubts[0])

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -15,6 +16,18 @@ Progress = Callable[[str, int, int], None]
 """Told the name of each job as it ends, how many have, and how many there are."""
 
 _JOBS: dict[str, Callable[[], Any]] = {}
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def end_with_parent() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 def _run(name: str) -> Any:
@@ -43,9 +56,7 @@ def _finished(jobs: Mapping[str, Callable[[], T]], workers: int) -> Iterator[tup
         return
     _JOBS.update(jobs)
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(
-        workers, multiprocessing.get_context("fork"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    )
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker)
     try:
         futures = {pool.submit(_run, name): name for name in jobs}
         for future in as_completed(futures):

@@ -11,18 +11,19 @@ from harqcheck.model.rules import Ruling
 from harqcheck.solver.contrast import Contrast, Side, differing, hybrid
 from harqcheck.solver.formulas import Term
 from harqcheck.solver.lifting import can_hold, lift, rules_apart
-from harqcheck.solver.process_system import Register, System, Track, track
+from harqcheck.solver.process_system import Register, System, track
 from harqcheck.solver.process_world import ProcessWorld
 from harqcheck.solver.results import Result
 from harqcheck.solver.setups import Scope
 from harqcheck.solver.shapes import leaves, same
 from harqcheck.solver.terms import all_of, any_of, choose, equal, implies, negate
 from harqcheck.solver.variables import variable
+from harqcheck.solver.wording import outcome_in_words
 
 PROCESS_DECISIONS = {
     item for module in (entity, process) for item in vars(module).values() if isinstance(item, Decision)
 }
-ROUND_TRIPS = 5
+ROUND_TRIPS = 3
 
 
 class Pair:
@@ -36,7 +37,14 @@ class Pair:
             unseen, step = variable(f"{name}!unseen", True), each.step
             fresh = any_of(unseen, step.new)
             registers.append(Register(unseen, False, all_of(fresh, negate(step.on_air), step.process.full)))
-            air.append((step.on_air, choose(step.on_air, step.rv, 0), all_of(step.on_air, fresh)))
+            air.append(
+                (
+                    step.on_air,
+                    choose(step.on_air, step.rv, 0),
+                    all_of(step.on_air, fresh),
+                    all_of(step.on_air, step.granted),
+                )
+            )
         guesses = [equal(*pair) for pair in zip(*(leaves(each.register.now) for each in tracks), strict=True)]
         idle = all_of(tracks[0].register.now.full, negate(tracks[0].register.now.awaiting))
         guesses += [equal(registers[0].now, registers[1].now), *(implies(idle, guess) for guess in guesses)]
@@ -56,24 +64,41 @@ class Pair:
         self.world = ProcessWorld(System(scope, tracks, registers, together), one)
         self.world.prover.adopt_inductive([self.world.system.typed, *guesses])
 
-    def surface(self) -> list[Term]:
-        """How a difference shows at its last occasion."""
-        return [term for each in self.tracks for term in _shown(each)]
+    def contrasts(self, one: Side, other: Side) -> Iterator[tuple[Contrast, list[tuple[Ruling, Ruling]]]]:
+        """A shortest trace for each set of causes, and each way in which it can show on the air."""
+        world, left = self.world, self.apart
+        shown = [
+            term for each in self.tracks for term in (each.judge.decided, each.step.on_air, each.step.request)
+        ]
+        for place in () if world.prover.excluded(left) else world.depths(1, ROUND_TRIPS):
+            examples = world.examples_at(*place, left)
+            while example := next(examples, None):
+                assert example.staged is not None
+                contrast = Contrast(one, other, example.staged)
+                if contrast.differs and (causes := contrast.causes()):
+                    yield contrast, causes
+                    flags = (self.differed.get(ruling.decision, False) for ruling, _ in causes)
+                    alike = (equal(term, example.value(term)) for term in shown)
+                    left = all_of(left, negate(all_of(*filter(example.value, flags), *alike)))
+                    examples = world.examples_at(*place, left)
 
 
-def _shown(each: Track) -> list[Term]:
-    return [each.judge.decided, each.step.on_air, each.step.request]
+def _name(cause: tuple[Ruling, Ruling]) -> str:
+    one, other = ("+".join(name.partition(".")[2] for name in side.clauses) or "none" for side in cause)
+    return f"divergence/{cause[0].decision.id}/{one}-vs-{other}"
 
 
-def _name(causes: list[tuple[Ruling, Ruling]]) -> str:
-    def side(ruling: Ruling) -> str:
-        return "+".join(name.partition(".")[2] for name in ruling.clauses) or "none"
+def _title(cause: tuple[Ruling, Ruling], sides: tuple[Side, Side]) -> str:
+    says = (
+        f"{side.label}: {'left open' if ruling.open else outcome_in_words(ruling.outcome)}"
+        for side, ruling in zip(sides, cause, strict=True)
+    )
+    decision = cause[0].decision
+    case = decision.case(cause[0].facts)
+    return decision.question + ("" if case == "any" else f" For {case},") + f" {'; '.join(says)}"
 
-    decisions = "+".join(one.decision.id for one, _ in causes)
-    return f"divergence/{decisions}/{side(causes[0][0])}-vs-{side(causes[0][1])}"
 
-
-def process_differences(one: Side, other: Side, scope: Scope, most: int = 200) -> Iterator[Result]:
+def process_differences(one: Side, other: Side, scope: Scope) -> Iterator[Result]:
     """A shortest trace for each cause of a difference, and a verdict on each decision that caused none."""
     unlike = [
         decision
@@ -84,30 +109,26 @@ def process_differences(one: Side, other: Side, scope: Scope, most: int = 200) -
     if not unlike:
         return
     pair = Pair(one.edition, other.edition, scope)
-    left, blamed, found = pair.apart, set[Decision[Any, Any]](), set[str]()
-    for _ in range(most):
-        examples = pair.world.examples_within(left, ROUND_TRIPS)
-        contrasts = (
-            (example, Contrast(one, other, example.staged)) for example in examples if example.staged
-        )
-        example, contrast = next((both for both in contrasts if both[1].differs), (None, None))
-        if example is None or contrast is None or not (causes := contrast.causes()):
-            break
-        decisions = [ruling.decision for ruling, _ in causes]
-        blamed.update(decisions)
-        if (name := _name(causes)) not in found:
-            found.add(name)
+    blamed, found = set[Decision[Any, Any]](), set[str]()
+    for contrast, causes in pair.contrasts(one, other):
+        blamed.update(ruling.decision for ruling, _ in causes)
+        cause = next((cause for cause in causes if _name(cause) not in found), None)
+        if cause is not None:
+            found.update(map(_name, causes))
             config = contrast.staged.trace.header.config
             operation = (
                 "bundling" if config.tti_bundling else "asynchronous HARQ" if config.ce else "normal HARQ"
             )
-            title = f"{decisions[0].question} For {decisions[0].case(causes[0][0].facts)}".removesuffix(
-                " For any"
-            )
-            yield replace(contrast.finding(name, title, causes), configurations=(operation,))
-        explained = [pair.differed[d] for d in decisions if example.value(pair.differed.get(d, False))]
-        left = all_of(
-            left, negate(all_of(*explained, *(equal(term, example.value(term)) for term in pair.surface())))
+            finding = contrast.finding(_name(cause), _title(cause, (one, other)), causes)
+            yield replace(finding, configurations=(operation,))
+    if found and one.edition.name != other.edition.name:
+        text = f"Differences that take more than {ROUND_TRIPS} round trips of one process to show were not sought."
+        yield Result(
+            "equal/process",
+            "The HARQ process differs in no further way",
+            "bounded",
+            text=text,
+            depth=ROUND_TRIPS,
         )
     for decision in unlike:
         if decision not in blamed:

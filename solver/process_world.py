@@ -38,7 +38,7 @@ class Unrolling:
         while len(self.at) < depth:
             i = len(self.at)
             state = [variable(f"at{i}!{j}", old.boolean) for j, old in enumerate(system.now)]
-            inputs = Shape(Inputs, f"in{i}")
+            inputs = Shape(Inputs, f"in{i}", logical=True)
             at = Substitution([*system.now, *INPUTS.symbols], [*state, *inputs.symbols])
             if i:
                 arrives = all_of(
@@ -52,7 +52,9 @@ class Unrolling:
                 inputs.value, mapped(at, system.tracks[0].before), self._memory
             )
             reaches = variable(f"reaches{i}", True)
-            self.search.assume(negate(all_of(reaches, negate(all_of(arrives, fits, at(system.legal))))))
+            self.search.assume(
+                negate(all_of(reaches, negate(all_of(arrives, inputs.bounds, fits, at(system.legal)))))
+            )
             self.inputs.append(inputs)
             self.at.append(at)
             self.reaches.append(reaches)
@@ -95,14 +97,18 @@ class ProcessWorld:
         self.unrollings = [Unrolling(system, rig) for rig in rigs(edition, system.scope)]
         self.throughout: Term = True
 
-    def _search(self, condition: Term, first: int, last: int) -> Iterator[tuple[Unrolling, int]]:
-        """Where the condition is met within round trips `first` to `last`, soonest first."""
+    def depths(self, first: int, last: int) -> Iterator[tuple[Unrolling, int]]:
+        """Each rig with each depth that lies in round trips `first` to `last`, soonest first."""
         for trip in range(first, last + 1):
             for unrolling in self.unrollings:
                 size = max(unrolling.rig.lane.size, min(unrolling.rig.repetitions, 2))
                 for depth in range((trip - 1) * size + 1, min(trip * size, DEEPEST) + 1):
-                    if unrolling.search.possible(unrolling.at_depth(condition, depth, self.throughout)):
-                        yield unrolling, depth
+                    yield unrolling, depth
+
+    def _search(self, condition: Term, first: int, last: int) -> Iterator[tuple[Unrolling, int]]:
+        for unrolling, depth in self.depths(first, last):
+            if unrolling.search.possible(unrolling.at_depth(condition, depth, self.throughout)):
+                yield unrolling, depth
 
     def _places(self, condition: Term) -> Iterator[tuple[Unrolling, int]]:
         if self.prover.excluded(condition):
@@ -128,14 +134,15 @@ class ProcessWorld:
 
     def examples(self, condition: Term) -> Iterator[Example]:
         for unrolling, depth in self._places(condition):
-            yield from self._examples(unrolling, depth, condition)
+            yield from self.examples_at(unrolling, depth, condition)
 
     def examples_within(self, condition: Term, trips: int) -> Iterator[Example]:
         """Witnesses of at most so many round trips, with no attempt at a proof."""
         for unrolling, depth in () if self.prover.excluded(condition) else self._search(condition, 1, trips):
-            yield from self._examples(unrolling, depth, condition)
+            yield from self.examples_at(unrolling, depth, condition)
 
-    def _examples(self, unrolling: Unrolling, depth: int, condition: Term) -> Iterator[Example]:
+    def examples_at(self, unrolling: Unrolling, depth: int, condition: Term) -> Iterator[Example]:
+        """Witnesses of one depth on one rig, plainest first."""
         met, rig = unrolling.at_depth(condition, depth, self.throughout), unrolling.rig
         for _ in range(ATTEMPTS // 4):
             model = unrolling.search.simplest(met, unrolling.wishes(depth))

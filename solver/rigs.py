@@ -11,6 +11,7 @@ from harqcheck.model.config import Config, Gap, MaxHarqTx
 from harqcheck.model.edition import Edition
 from harqcheck.model.frames import in_gap
 from harqcheck.model.legality import config_features
+from harqcheck.model.state import Signal
 from harqcheck.model.terms import SOURCES, Feedback, Interruption, Source
 from harqcheck.solver.formulas import Term
 from harqcheck.solver.process_system import Inputs
@@ -20,6 +21,7 @@ from harqcheck.solver.terms import all_of, any_of, choose, implies, negate, one_
 from harqcheck.solver.variables import variable
 
 GAP_PERIOD = 40
+MOST_PROCESSES = 10
 LIMITS = get_args(MaxHarqTx)
 RNTIS = {source: name for name, source in SOURCES.items()}
 INTERRUPTIONS = (ev.Event, ev.RaDone, ev.TaExpiry, ev.MacReset)
@@ -58,8 +60,13 @@ class Memory(NamedTuple):
 def rigs(edition: Edition, scope: Scope) -> list["Rig"]:
     """Timelines that between them have every kind of input in scope."""
     if scope.config is not None:
-        cells = enumerate(scope.config.cells)
-        return [Rig(scope.config, i, tb, edition, True) for i, cell in cells for tb in range(cell.ul_mode)]
+        # A gap pattern treats the processes differently, so then each gets a rig.
+        return [
+            Rig(scope.config, i, tb, edition, True, nth)
+            for i, cell in enumerate(scope.config.cells)
+            for tb in range(cell.ul_mode)
+            for nth in range(MOST_PROCESSES if scope.config.gap else 1)
+        ]
     configs = [(config_from(plain), cell, tb) for plain, cell, tb in _STANDARD]
     return [
         Rig(replace(config, edition=edition.name), cell, tb, edition, False)
@@ -71,7 +78,9 @@ def rigs(edition: Edition, scope: Scope) -> list["Rig"]:
 class Rig:
     """One process of one configuration. Unless that is `given`, the gap pattern and the limits are free."""
 
-    def __init__(self, config: Config, cell: int, tb: int, edition: Edition, given: bool) -> None:
+    def __init__(
+        self, config: Config, cell: int, tb: int, edition: Edition, given: bool, nth: int = 0
+    ) -> None:
         self.config, self.tb, self.given = config, tb, given
         self.hand = Stagehand(config, cell, edition)
         self.lane = lane = self.hand.lane
@@ -86,12 +95,14 @@ class Rig:
             (sps.interval // 10 * 10 if lane.cell.tdd else sps.interval) if sps and simple else 0
         )
         self.repetitions = self.hand.least_repetitions(0 if lane.cell.tdd else 1) if config.ce else 1
-        self._occasions = self._timeline()
+        self._occasions = self._timeline(nth)
         self.occasions: list[Occasion] = []
 
-    def _timeline(self) -> Iterator[Occasion]:
+    def _timeline(self, nth: int) -> Iterator[Occasion]:
         hand, lane = self.hand, self.lane
         t, previous, member = hand.first_grant(2)[2], None, 0
+        for _ in range(nth):
+            t += lane.next_uplink[t % 10]
         # Where there is one, take a subframe with no PHICH resource: the other rigs have the rest.
         absent = [
             at
@@ -176,7 +187,8 @@ class Rig:
         events: list[ev.Event] = []
         first = run[0].setting
         before, first_block_ndi = first._replace(has_data=True), 0
-        for at, (cause, signal, heard, setting) in zip(self.occasions, run, strict=False):
+        for i, (at, (cause, signal, heard, setting)) in enumerate(zip(self.occasions, run, strict=False)):
+            prb = self.hand.prb(i % 3)
             early = 0 if at.previous is None else at.previous + 1
             events += [INTERRUPTIONS[cause](early)] * (cause != Interruption.NONE)
             if setting.limit != before.limit:
@@ -186,7 +198,7 @@ class Rig:
             if heard != Feedback.NONE:
                 events += self.hand.phich(at.previous or 0, heard == Feedback.ACK, self.tb)
             if at.rar and (signal.source == Source.RAR or setting.msg3_elsewhere):
-                flags = {"ccch": signal.ccch, "contention_free": signal.contention_free}
+                flags = {"prb": prb, "ccch": signal.ccch, "contention_free": signal.contention_free}
                 events.append(
                     self.hand.rar(at.rar[0], ul_delay=at.rar[1], repetitions=self.repetitions, **flags)
                 )
@@ -197,7 +209,7 @@ class Rig:
                     *self.hand.phich(at.t, True),
                 ]
             elif at.dci and signal.source in RNTIS:
-                events.append(self._dci(at.dci, signal))
+                events.append(self._dci(at.dci, signal, prb))
             before = setting
         config = self.config
         if not self.given:
@@ -210,7 +222,7 @@ class Rig:
             trace=staged.trace._replace(header=replace(staged.trace.header, config=config))
         )
 
-    def _dci(self, place: tuple[int, str], signal: Any) -> ev.Dci:
+    def _dci(self, place: tuple[int, str], signal: Signal, prb: ev.Prb) -> ev.Dci:
         mcs = 28 + signal.rv if signal.rv else 0 if signal.source == Source.TEMPORARY_C_RNTI else MCS
         fields: dict[str, Any] = {
             "rnti": RNTIS[signal.source],
@@ -222,4 +234,4 @@ class Rig:
             fields |= {"format": "4", "ndi": (None, signal.ndi), "mcs": (None, mcs)}
         if self.config.ce:
             fields["repetitions"] = self.repetitions
-        return self.hand.dci(place[0], ul_index=place[1], **fields)
+        return self.hand.dci(place[0], ul_index=place[1], prb=prb, **fields)

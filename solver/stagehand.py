@@ -1,12 +1,15 @@
 """Writes the events of a witness: legal, plain grants, at the times that the edition's own timing needs."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
+
+from msgspec.structs import replace
 
 from harqcheck.model.booking import Calendar
 from harqcheck.model.clauses.grant_timing import MSG3_TIMING, Granted, Response
 from harqcheck.model.config import Config
 from harqcheck.model.edition import Edition
-from harqcheck.model.events import Dci, Event, Phich, Rar
+from harqcheck.model.events import Dci, Event, Pdsch, Phich, Rar
 from harqcheck.model.frames import is_uplink, narrowband
 from harqcheck.model.rules import rules_of
 from harqcheck.model.terms import Duplex
@@ -22,6 +25,17 @@ class Staged(NamedTuple):
     trace: Trace
     focus: int
     cell: int
+
+    def moved(self, shift: int) -> "Staged":
+        """The same, later."""
+        header = replace(self.trace.header, end=(self.trace.header.end or 0) + shift)
+        return Staged(Trace(header, later(self.trace.events, shift)), self.focus + shift, self.cell)
+
+
+def later(events: Iterable[Event], shift: int) -> tuple[Event, ...]:
+    """Events, moved in time."""
+    moved = (replace(event, t=event.t + shift) for event in events)
+    return tuple(replace(e, first=e.first + shift) if isinstance(e, Pdsch) else e for e in moved)
 
 
 def ul_index(msb: bool, lsb: bool) -> Any:
@@ -39,7 +53,7 @@ class Stagehand:
         self.lane, self.msg3_lane = calendar.cells[cell], calendar.msg3_lane
 
     def prb(self, place: int = 0) -> tuple[int, int]:
-        """One of two allocations that do not overlap."""
+        """One of three allocations that do not overlap."""
         first = narrowband(self.config.cells[self.index].n_prb, 0) if self.config.ce else 0
         return first + 2 * place, 2
 

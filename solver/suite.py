@@ -1,6 +1,7 @@
 """A conformance suite: traces, found by the solver, that between them reach every clause and table cell."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from msgspec.structs import replace
 
 from harqcheck.model.codec import config_dict
 from harqcheck.model.edition import Edition
-from harqcheck.model.events import Pdsch, Phich, RaDone, Rar
+from harqcheck.model.events import Phich, RaDone, Rar
 from harqcheck.model.frames import in_gap
 from harqcheck.model.simulate import Run, simulate
 from harqcheck.model.terms import Request, Source
@@ -18,15 +19,17 @@ from harqcheck.properties.monitor import check_trace
 from harqcheck.solver.jobs import run_jobs
 from harqcheck.solver.process_questions import Watched
 from harqcheck.solver.process_system import INPUTS
-from harqcheck.solver.reach import Part, conditions, parts_of, reach
+from harqcheck.solver.reach import Part, conditions, parts_of
 from harqcheck.solver.scene import Scene
 from harqcheck.solver.scenes import SCENES
 from harqcheck.solver.setups import Scope
-from harqcheck.solver.stagehand import Staged
-from harqcheck.solver.terms import all_of, implies
-from harqcheck.solver.worlds import Example, OnlyBounded, SceneWorld, World
+from harqcheck.solver.shapes import mapped, typed
+from harqcheck.solver.stagehand import Staged, later
+from harqcheck.solver.terms import all_of, any_of, implies
+from harqcheck.solver.worlds import SceneWorld
 
-TRIES = 6
+TRIES, ROUND_TRIPS = 3, 3
+MOST_ATTEMPTS = 10
 TAIL = 60
 """Subframes after a vector's last stimulus: enough for two round trips of any kind."""
 STRIDE = 80
@@ -69,8 +72,32 @@ def build_suite(edition: Edition) -> dict[str, Trace]:
 
 
 def _scene_vectors(scene: Scene, edition: Edition, scope: Scope) -> list[Vector]:
-    world = SceneWorld(scene, edition, scope)
-    return list(_vectors(world, scene.name, world.judge.decided))
+    """The plainest trace that reaches something new, and those of its neighbours that do too, until none does."""
+    world, vectors = SceneWorld(scene, edition, scope), list[Vector]()
+    pending, sure, tried = dict(conditions(world)), set[Part](), set[object]()
+    attempts = Counter[Part]()
+    for wish in (world.judge.decided, True):
+        while model := world.search.simplest(all_of(wish, any_of(*pending.values())), world.shape.wishes):
+            frontier, met = (
+                [typed(mapped(model, world.p))],
+                {part for part in pending if model(pending[part])},
+            )
+            for values in frontier:
+                new = set() if values in tried else parts_of(world.rulings(values)) - sure
+                tried.add(values)
+                attempts.update(new)
+                hopeful = len(frontier) == 1 or any(attempts[part] <= MOST_ATTEMPTS for part in new)
+                if new and hopeful and (staged := world.stage(values)):
+                    vector = _vector(scene.name, _answered(staged, edition), edition)
+                    vectors.append(vector)
+                    met |= vector.parts
+                    if vector.sure and vector.parts & new:
+                        sure |= vector.parts
+                        frontier += world.around(values)
+                    elif len(frontier) == 1:
+                        frontier += world.around(values)
+            pending = {part: when for part, when in pending.items() if part not in met}
+    return vectors
 
 
 def _process_vectors(edition: Edition, scope: Scope) -> list[Vector]:
@@ -89,35 +116,20 @@ def _process_vectors(edition: Edition, scope: Scope) -> list[Vector]:
             all_of(signal.source == Source.SPS_C_RNTI, signal.ndi == 1), before.origin == Source.SPS_C_RNTI
         ),
     )
-    return list(_vectors(watched.world, "process", watched.decided))
-
-
-def _vectors(world: World, subject: str, decided: object) -> Iterator[Vector]:
-    pending = dict(conditions(world))
-    reachable = reach(world, set()).reached
-    sure: set[Part] = set()
-    for part, condition in pending.items():
-        if part in sure or part not in reachable:
-            continue
-        found = []
-        for example in _examples(world, [all_of(condition, decided), condition]):
-            vector = example.staged and _vector(
-                subject, _answered(example.staged, world.edition), world.edition
-            )
-            if vector and part in vector.parts:
-                found.append(vector)
-                if vector.sure:
-                    sure |= vector.parts
+    world, vectors, sure = watched.world, list[Vector](), set[Part]()
+    for part, condition in conditions(world):
+        for wish in (watched.decided, True):
+            for example in (
+                ()
+                if part in sure
+                else islice(world.examples_within(all_of(wish, condition), ROUND_TRIPS), TRIES)
+            ):
+                assert example.staged is not None
+                vectors.append(_vector("process", _answered(example.staged, edition), edition))
+                sure |= vectors[-1].parts if vectors[-1].sure else set()
+                if part in sure:
                     break
-        yield from found[-1:] if found and found[-1].sure else found[:1]
-
-
-def _examples(world: World, wishes: list[object]) -> Iterator[Example]:
-    for condition in wishes:
-        try:
-            yield from islice(world.examples(condition), TRIES)
-        except OnlyBounded:
-            continue
+    return vectors
 
 
 def _vector(subject: str, run: Run, edition: Edition) -> Vector:
@@ -164,9 +176,7 @@ def _joined(one: Vector, other: Vector, edition: Edition) -> Vector | None:
     end = one.trace.header.end or 0
     shift = (end // STRIDE + 1) * STRIDE
     events = [*one.trace.stimuli, *[RaDone(end)] * any(isinstance(event, Rar) for event in one.trace.events)]
-    for event in other.trace.stimuli:
-        moved = replace(event, first=event.first + shift) if isinstance(event, Pdsch) else event
-        events.append(replace(moved, t=event.t + shift))
+    events += later(other.trace.stimuli, shift)
     header = replace(one.trace.header, end=shift + (other.trace.header.end or 0))
     both = _vector(one.subject, simulate(Trace(header, tuple(events)), edition, explain=True), edition)
     return both if both.sure and both.parts >= one.parts | other.parts else None

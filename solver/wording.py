@@ -52,12 +52,13 @@ def answers(edition: Edition, ruling: Ruling, ids: Iterable[str]) -> str:
     )
 
 
-def pusch_in_words(sent: Iterable[Pusch]) -> str:
+def pusch_in_words(sent: Iterable[Pusch], prb: bool = False) -> str:
     """What a UE sends in a subframe."""
     blocks = [
         "a CSI report alone"
         if pusch.pdu is None
         else f"PDU {pusch.pdu} with RV {pusch.rv}"
+        + (f" from PRB {pusch.prb[0]}" if prb and pusch.prb else "")
         + (
             f" on {pusch.layers} layer{'s' * (pusch.layers > 1)}, precoder {pusch.precoder}"
             if pusch.layers

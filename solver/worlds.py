@@ -1,9 +1,12 @@
 """A world is where questions are put: a lifted scene, or the lifted process. Both answer in the same way."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
+from harqcheck.model.config import Gap
 from harqcheck.model.edition import Edition
+from harqcheck.model.frames import in_gap
 from harqcheck.model.rules import Rules, Ruling, rules_of
 from harqcheck.model.tables import MOST_REPETITIONS
 from harqcheck.model.terms import CeMode, Duplex
@@ -62,6 +65,10 @@ def frames_in_words(configs: Iterable[int]) -> str:
     return " and ".join(words)
 
 
+def _gapped(gap: Gap, staged: Staged) -> int:
+    return sum(in_gap(gap.period, gap.offset, t) for t in (staged.focus, *(e.t for e in staged.trace.events)))
+
+
 class SceneWorld:
     """A scene, lifted for one edition over a scope."""
 
@@ -93,7 +100,14 @@ class SceneWorld:
             if model is None:
                 return
             values = typed(mapped(model, self.p))
-            yield Example(self.stage(values), model)
+            staged = self.stage(values)
+            gap = staged and staged.trace.header.config.gap
+            if staged and gap:
+                # Scenes know nothing of gaps, so the trace is tried at each place in the pattern.
+                places = (staged.moved(shift) for shift in range(0, 80, 10))
+                yield from (Example(place, model) for place in sorted(places, key=partial(_gapped, gap)))
+            else:
+                yield Example(staged, model)
             moved = same(self.p[1:], values[1:])
             condition = all_of(condition, negate(all_of(moved, same(self.p.setup.cell, values.setup.cell))))
 

@@ -8,6 +8,8 @@ from typer import Argument, Option
 
 from harqcheck.cli import options
 
+MOST_NOTICES = 100
+
 
 def simulate(
     trace: Annotated[str, Argument(metavar="TRACE", help="A trace, or - for standard input.")],
@@ -41,5 +43,7 @@ def simulate(
     if out is not None:
         write_text(out / f"{'stdin' if trace == '-' else Path(trace).stem}.simulated.jsonl", text)
     sys.stdout.write(text)
+    for t, pdu, notice in run.notices[:MOST_NOTICES]:
+        print(f"notice: at t={t} MAC tells {notice.name} that PDU {pdu} has failed", file=sys.stderr)
     for point in {point.id: point for point in reversed(run.points)}.values():
         print(f"warning: from t={point.t} a UE may differ: {point.message} [{point.id}]", file=sys.stderr)

@@ -1,0 +1,83 @@
+"""The functions of the public API. The solver is imported only by those that use it."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from harqcheck.fuzz.files import write_text
+from harqcheck.logs.native import load_trace
+from harqcheck.model import simulate as model
+from harqcheck.model.codec import config_from, dumps, event_line, header_from, header_line, loads
+from harqcheck.model.edition import Edition, Patch, edition_named
+from harqcheck.model.errors import InputError
+from harqcheck.model.events import Event
+from harqcheck.model.trace import FORMAT_VERSION, Trace
+from harqcheck.properties.monitor import check_trace
+from harqcheck.properties.verdict import Verdict
+
+if TYPE_CHECKING:
+    from harqcheck.solver.results import Result
+
+
+def read_trace(path: str | Path) -> Trace:
+    """A trace from a file."""
+    return load_trace(path)
+
+
+def write_trace(trace: Trace, path: str | Path) -> None:
+    """Save a trace, whole or not at all."""
+    write_text(Path(path), dumps(trace))
+
+
+def make_trace(events: Iterable[Event], config: Mapping[str, Any] | None = None, **header: Any) -> Trace:
+    """A trace of events in order of time. It is held to the same rules as one that is read from a file."""
+    first = header_from({"harqcheck": FORMAT_VERSION, "config": dict(config or {}), **header})
+    return loads("\n".join([header_line(first), *map(event_line, events)]))
+
+
+def _edition(name: str, readings: tuple[str, ...], patch: Patch | None) -> Edition:
+    edition = edition_named(name, readings)
+    return edition if patch is None else patch.apply(edition)
+
+
+def simulate(trace: Trace, *, patch: Patch | None = None) -> Trace:
+    """The trace with the model's PUSCH in place of its own."""
+    config = trace.header.config
+    return model.simulate(trace, _edition(config.edition, config.readings, patch)).trace
+
+
+def check(trace: Trace, *, patch: Patch | None = None) -> Verdict:
+    """Hold a trace against the model. One with nothing to judge is an InputError, and never a pass."""
+    config = trace.header.config
+    verdict = check_trace(trace, _edition(config.edition, config.readings, patch))
+    if not verdict.pusch and not verdict.violations:
+        raise InputError("the trace has nothing to judge")
+    return verdict
+
+
+def verify(
+    edition: str = "rel14",
+    *,
+    config: Mapping[str, Any] | None = None,
+    patch: Patch | None = None,
+    only: Iterable[str] = (),
+) -> "list[Result]":
+    """The proofs and findings of an edition, over every configuration or over one."""
+    from harqcheck.solver import verify as solver
+    from harqcheck.solver.changes import check_patch
+
+    chosen = config_from({**(config or {}), "edition": edition})
+    text = _edition(edition, chosen.readings, patch)
+    check_patch(text, _edition(edition, chosen.readings, None))
+    return solver.verify(text, None if config is None else chosen, _globs(only)).results
+
+
+def diff(one: str, other: str, *, only: Iterable[str] = ()) -> "list[Result]":
+    """How two editions differ on the air."""
+    from harqcheck.solver import divergence
+
+    return divergence.diff(edition_named(one), edition_named(other), None, _globs(only))
+
+
+def _globs(only: Iterable[str]) -> Iterable[str]:
+    return [only] if isinstance(only, str) else only
