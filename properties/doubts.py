@@ -145,7 +145,8 @@ class Doubts:
         if unknown.isdisjoint(fields):
             return False
         unknown.add(name)
-        self.msg3_pdu = self.msg3_pdu or name == "rar"
+        if name == "rar":
+            self.msg3_pdu, self.in_random_access = True, config.edition == "draft"
         return True
 
     @property
@@ -273,7 +274,9 @@ class Doubts:
             elif primary and slot.grant is None and self._maybe_configured(t):
                 signals.append(OCCASION)
         if primary and lane is agenda.msg3_lane:
-            if self._unseen_rar(t) and slot.claim != Claim.MSG3:
+            # A grant to the C-RNTI is no sign of a random access from before the recording.
+            rival = slot.grant is None or (slot.claim != Claim.MSG3 and "rar" in self.unknown)
+            if rival and self._unseen_rar(t):
                 signals += ANY_RAR
             if unseen and seat.process.full and lane is not agenda.cells[0]:
                 signals.append(ANY_GRANT)

@@ -176,7 +176,9 @@ class Monitor:
     def _lose_sight(self, window: OpenPoint, cause: Event | None) -> None:
         """Allow for what the UE may do in a window without any PUSCH to show for it."""
         lane = self._agenda.cells[window.cell]
-        if cause is None and window.id != points.PROCESS_BUSY.id:
+        if window.id == points.PROCESS_BUSY.id:
+            return
+        if cause is None:
             self._doubts.doubt_sps()
         if window.kind == "latitude" or isinstance(cause, Rar):
             self._doubts.msg3_pdu = True

@@ -249,7 +249,7 @@ class SubframeJudge:
         if pusch is None and any(point.id == points.AFTER_GAP.id for point in slot.open):
             slot.setting = (slot.setting or seat.lane.setting)._replace(in_gap=True)
         excused = (
-            move is not None and move.miss == "extra-pusch" and self._doubts.windows(slot.t, seat.lane.index)
+            move and move.miss and pusch and not slot.grant and self._doubts.windows(slot.t, seat.lane.index)
         )
         certain = None
         if move is None or free or excused or move.fault:

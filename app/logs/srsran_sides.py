@@ -187,10 +187,15 @@ class UeSide(Side):
             )
         elif kind == "PHICH":
             self._phich(0, t, line, fields)
+            if self._random_access and not self.has_mac and fields.get("hi") == "1":
+                self._random_access = False
+                self.add(self.stream(0, 0), t + 1, line, "ra_done")
         elif kind == "PUSCH":
             at = near(t, fields.number("tti_tx", SFN_WRAP - 1))
             if abs(at - t) > 16:
                 raise Damaged
+            if not self.has_mac and at - self._rar_pdsch in (MSG3_DELAY, MSG3_DELAY + 1):
+                self._rar, self._random_access = (self._rar_pdsch, True, line), True
             if self._rar is not None and at >= self._rar[0] + MSG3_DELAY - (0 if self._rar[1] else 2):
                 self._answer(at)
             self._pusch(self.stream(0, fields.number("cc", 31, 0)), at, line, fields)
@@ -288,6 +293,9 @@ class EnbSide(Side):
             if orphan[0] + 4 == t and any(allocation(riv, width) == prb for width in WIDTHS):
                 self._orphans.remove(orphan)
                 self._granted(rnti, *orphan)
+        newcomer = stream.last_pusch < 0 and stream.first_grant is None and t > (self._since or 0) + 8
+        if newcomer and not self.has_mac and not stream.carrier and fields.get("rv") == "0":
+            self._rars[rnti] = (None, prb, line)
         if rnti in self._rars and stream.last_pusch < t - 64:
             self._respond(stream, t)
         self._pusch(stream, t, line, fields)

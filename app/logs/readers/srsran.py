@@ -26,6 +26,7 @@ ADVICE = (
 THREAD_LAG = 4
 """With several workers, the first and last subframes of a log may be incomplete."""
 _WORKER = re.compile(r"(P[UD][SC]CH|PHICH): ")
+_LTE_PUSCH = re.compile(r"PUSCH: (?:cc=\d+,|rnti=\w+, rb|tti_tx=)")
 _WIDTH = re.compile(
     r"(?:MIB Decoded:.* PRB=|Found cell with PCI=\d+ with |configured cell |thread nof_prb=)(\d{1,3})"
 )
@@ -117,17 +118,20 @@ class _Parser:
             self.tdd_configs.setdefault(value, line.number)
 
     def _worker(self, kind: str, line: Line) -> None:
+        if PREFIX.search(line.text):
+            raise Damaged
         fields = Fields(line.text)
         # NR lines may share the layer's name. They have no RBs, and no RIV or RBG mask.
-        is_lte = {"PUSCH": "prb" not in fields and "rnti" in fields, "PDCCH": "f" in fields}.get(kind, True)
+        is_lte = {
+            "PUSCH": "prb" not in fields and bool(_LTE_PUSCH.match(line.text)),
+            "PDCCH": "f" in fields,
+        }.get(kind, True)
         if line.tti is None or not is_lte or ("pid" in fields and kind != "PDCCH") or "ack_tti_tx" in fields:
             return
         if not line.whole and (
             kind != "PUSCH" or "rv" not in fields or not ("tti_tx" in fields or "crc" in fields)
         ):
             return
-        if PREFIX.search(line.text):
-            raise Damaged
         at_enb = {"PUSCH": "tti_tx" not in fields, "PUCCH": "tti_tx" not in fields, "PHICH": "rnti" in fields}
         side = self.enb if at_enb.get(kind, "tti_tx_dl" in fields) else self.ue
         self._side = side
@@ -152,7 +156,7 @@ def _recordings(side: Side, parser: _Parser, given_width: int | None, log: Log) 
         if len(values) != 1:
             unknown.append("reconfigure" if values and key == "max_harq_tx" else key)
     if not side.has_mac:
-        unknown += ["rar", "ra_done", "mac_reset"]
+        unknown += ["ra_done", "mac_reset"]
         log.notes.append(
             "There are no MAC lines, so a missing PUSCH cannot be told from a reset: set mac_level = info."
         )

@@ -94,6 +94,8 @@ class _Table:
         self.pusch = 0
         self.end: int | None = None
         self._latest: int | None = None
+        self._settled = False
+        """The last row is the one PUSCH that its subframe can have."""
         for name in _COLUMNS:
             if names.count(name) > 1:
                 raise InputError(f"there are two columns named {name}", line=line)
@@ -128,7 +130,7 @@ class _Table:
                     )
                 if any(cells) and not terminated and (source.truncated or self._is_cut(cells, filled)):
                     self.notes.append(f"Line {line} is cut short, and was left out.")
-                    self.end = None if self._latest is None else self._latest - 1
+                    self.end = None if self._latest is None else self._latest - (not self._settled)
                 elif any(cells) and column_name(filled.get("event", "")) != "event":
                     yield line, filled
                 line = self._line + reader.line_num + 1
@@ -195,6 +197,8 @@ class _Table:
         self.pusch += isinstance(event, ev.Pusch)
         self._spool.add(ue.stream, t, (line, msgspec.msgpack.encode(event)))
         self.end = self._latest
+        alone = len(self.ues) == len(ue.cells) == 1 and "4" not in ue.cells[event.cell]
+        self._settled = alone and isinstance(event, ev.Pusch)
 
 
 def _hints(event: ev.Event) -> Iterator[str]:

@@ -1,0 +1,83 @@
+"""`harqcheck check`, as a user runs it."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+from support import ROOT, TRACES, harqcheck
+
+GOOD, BAD = TRACES / "conforming" / "gaps-1.jsonl", TRACES / "faulty" / "rv-sticks.jsonl"
+LOGS = ROOT / "tests" / "logs"
+
+
+def test_a_failure_says_where_whose_and_by_which_clause():
+    done = harqcheck("check", LOGS / "noisy-ue-start.log.gz")
+    assert (done.returncode, done.stderr) == (1, "")
+    for text in ("UE at fault", "237.7", "line 1628", "36.321 §5.4.2.2", "expected", "NACK rate", "SFN.sf"):
+        assert text in " ".join(done.stdout.split())
+
+
+def test_json_has_one_object_for_each_file():
+    done = harqcheck("check", "--json", GOOD, "-", stdin=BAD.read_text())
+    good, bad = map(json.loads, done.stdout.splitlines())
+    assert (done.returncode, good["verdict"], bad["verdict"], bad["checked"]) == (
+        1,
+        "pass",
+        "fail",
+        {"pusch": 3},
+    )
+    assert {point["id"] for point in good["open"]} == {"latitude/after-gap"}
+    (violation,) = bad["violations"]
+    assert [violation[key] for key in ("t", "sfn", "line", "party")] == [20, "2.0", 8, "ue"]
+    assert (violation["expected"]["rv"], violation["observed"]["rv"]) == (3, 2)
+
+
+def test_a_file_that_cannot_be_judged_does_not_stop_the_others_or_their_reports(tmp_path):
+    (tmp_path / "mac.pcap").write_bytes(bytes.fromhex("d4c3b2a102000400") + bytes(40))
+    (tmp_path / "<b>.jsonl").write_text('{"harqcheck": 1, "config": {}}\n')
+    files = ("mac.pcap", "<b>.jsonl", "absent", GOOD, BAD)
+    done = harqcheck("check", *files, "--junit", "j.xml", "--html", "r.html", cwd=tmp_path)
+    assert done.returncode == 2
+    causes = ("hold no DCI, PHICH or RV", "nothing to judge", "cannot read it")
+    assert [cause in line for cause, line in zip(causes, done.stderr.splitlines(), strict=True)] == [True] * 3
+    suite = ElementTree.parse(tmp_path / "j.xml").getroot()
+    assert [suite.get(key) for key in ("tests", "failures", "errors")] == ["5", "1", "3"]
+    page = (tmp_path / "r.html").read_text()
+    assert "&lt;b&gt;.jsonl" in page and "<svg" in page
+
+
+def test_a_log_is_written_out_as_traces_without_identities(tmp_path):
+    logs = (LOGS / "noisy-ue-start.log.gz", LOGS / "msg3-enb.log.gz")
+    ue, enb = map(json.loads, harqcheck("check", *logs, "--json", "--out", tmp_path).stdout.splitlines())
+    assert (len(ue["traces"]), len(enb["traces"])) == (1, 15)
+    assert not any("0x4" in path.name + path.read_text() for path in tmp_path.iterdir())
+    again = [
+        json.loads(line)
+        for line in harqcheck("check", "--json", *ue["traces"], *enb["traces"]).stdout.splitlines()
+    ]
+    assert [(v["t"], v["kind"]) for each in again for v in each["violations"]] == [(2377, "extra-pusch")]
+    assert sum(each["checked"]["pusch"] for each in again) == ue["checked"]["pusch"] + 60
+
+
+def test_no_output_takes_the_place_of_an_input(tmp_path):
+    (tmp_path / "a.jsonl").write_text(BAD.read_text())
+    for option in (("--out", "."), ("--junit", "a.jsonl")):
+        done = harqcheck("check", "a.jsonl", *option, cwd=tmp_path)
+        assert (done.returncode, "not overwritten" in done.stderr) == (2, True)
+    assert (tmp_path / "a.jsonl").read_text() == BAD.read_text()
+
+
+def test_a_large_file_gets_a_progress_bar_on_a_terminal(tmp_path):
+    (tmp_path / "large.jsonl").write_text(GOOD.read_text() + (" " * 1000 + "\n") * 2100)
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-m", "harqcheck", "check", "--json", tmp_path / "large.jsonl"]
+    done = subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=theirs, env=os.environ | {"TERM": "xterm"}, check=True
+    )
+    os.write(theirs, b"end")
+    assert (b"MB" in os.read(ours, 4096), json.loads(done.stdout)["verdict"]) == (True, "pass")
+    os.close(ours)
+    os.close(theirs)
