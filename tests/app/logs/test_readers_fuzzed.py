@@ -37,7 +37,8 @@ SAMPLES = {
     "ue": _srsran("noisy-ue-start.log.gz"),
     "enb": _srsran("noisy-enb-start.log.gz"),
     "diag": log(*connection(10_200, 3)),
-    "csv": b"t,event,cell,ndi,mcs,prb,ack,rv,tb\n0,dci,0,1,5,2 3,,,\n4,pusch,0,,,2 3,,0,0\n8,phich,0,,,,0,,0\n12,pusch,0,,,2 3,,2,0\n",
+    "csv": b"t,event,cell,ndi,mcs,prb,ack,rv,tb\n0,dci,0,1,5,2 3,,,\n"
+    b"4,pusch,0,,,2 3,,0,0\n8,phich,0,,,,0,,0\n12,pusch,0,,,2 3,,2,0\n",
 }
 
 
