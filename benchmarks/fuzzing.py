@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 from mutants import mutants
 
-from harqcheck.fuzz.campaign import Campaign, Outcome
+from harqcheck.fuzz.campaign import DEFAULT_SUBFRAMES, Campaign, Outcome
 from harqcheck.fuzz.chooser import Dice
 from harqcheck.fuzz.enb import Enb, Style, draw_config, draw_start
 from harqcheck.fuzz.features import FEATURES
@@ -89,9 +89,9 @@ def walk(subframes: int, workers: int = 1, run: int = 1) -> Outcome:
 def speed() -> None:
     walk(100_000, run=0)  # Both then find the model's memos equally warm.
     began = time.process_time()
-    subframes, pusch = plain_machine(ModelTarget(), 6.0)
+    subframes, pusch = plain_machine(ModelTarget(), 10.0)
     between = time.process_time()
-    tally = walk(300_000).tally
+    tally = walk(DEFAULT_SUBFRAMES).tally
     slow, fast = between - began, time.process_time() - between
     print(f"plain machine: {subframes / slow:,.0f} subframes and {pusch / slow:,.0f} PUSCH a CPU second")
     print(f"walker: {tally.subframes / fast:,.0f} subframes and {tally.pusch / fast:,.0f} PUSCH a CPU second")

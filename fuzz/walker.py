@@ -94,7 +94,8 @@ class Walker:
         if not plan.length and dice.chance(0.02):
             _fall_silent(enb, dice)
         enb.wait(TAIL)
-        if not plan.length and dice.chance(0.3):
+        # Repetitions are seen to their end, where a miscount would show.
+        if not plan.length and dice.chance(0.3 if plan.config.ce is None else 0.5):
             enb.wait(_longest_life(enb))
         reach.finish(enb.shadow.agenda.rulings or ())
         # Early connections find everything new, so the rewards of later ones weigh more.

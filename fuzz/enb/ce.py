@@ -19,6 +19,8 @@ from harqcheck.model.state import NO_NDI
 from harqcheck.model.terms import CeMode
 
 PDSCH_DELAY = 2
+BOOKED_AHEAD = 12
+"""No grant is drawn while a PUSCH has more than this many subframes to go."""
 _LONGEST_BITMAP = 40
 
 
@@ -29,6 +31,8 @@ def _is_valid(shadow: Shadow, t: int) -> bool:
 
 def _last(shadow: Shadow, first: int, repetitions: int | None) -> int:
     """The last subframe of a PUSCH."""
+    if shadow.config.cells[0].duplex == "fdd" and not (shadow.config.ce and shadow.config.ce.ul_bitmap):
+        return first + (repetitions or 1) - 1
     return next(islice((t for t in count(first) if _is_valid(shadow, t)), (repetitions or 1) - 1, None))
 
 
@@ -175,7 +179,7 @@ class CeScheduler(Scheduler):
     def grant(self, t: int, eager: bool = False) -> Dci | None:
         shadow, lane = self.shadow, self.lane
         timing = shadow.timing[lane][t % 10]
-        if not timing or (not shadow.bold and any(last > t + 12 for _, last, _ in shadow.spans)):
+        if not timing or (not shadow.bold and any(last > t + BOOKED_AHEAD for _, last, _ in shadow.spans)):
             return None
         if self.commands_sps():
             release = shadow.next_occasion >= 0 and self.chance(0.6)

@@ -1,13 +1,14 @@
 """The eNB, a subframe at a time."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
 from msgspec.structs import replace
 
 from harqcheck.fuzz.chooser import Chooser
-from harqcheck.fuzz.enb.ce import CeScheduler
+from harqcheck.fuzz.enb.ce import BOOKED_AHEAD, CeScheduler
 from harqcheck.fuzz.enb.conduct import objection
 from harqcheck.fuzz.enb.configs import LIMITS
 from harqcheck.fuzz.enb.laa import LaaScheduler
@@ -19,11 +20,13 @@ from harqcheck.model import events as ev
 from harqcheck.model.clauses.control import DECODED, Control
 from harqcheck.model.config import Config
 from harqcheck.model.edition import Edition
+from harqcheck.model.rules import Rules
 from harqcheck.model.terms import FORMATS, RNTIS, Channel, Duplex, Space
 from harqcheck.model.trace import Trace
 from harqcheck.model.ue import Turn
 
 _ACCESS_WINDOW = 11
+_SOONEST_PHICH = 4
 _SILENCES = (20, 20, 50, 50, 120, 300)
 _UPPER_LAYER_MOVES = frozenset(
     {"msg3", "mac_reset", "ta_expiry", "reconfiguration", "no_data", "search_spaces"}
@@ -89,6 +92,12 @@ class Enb:
         while shadow.t < end and shadow.trouble is None:
             if silence and self.chooser.chance(silence):
                 self.wait(self.chooser.pick(_SILENCES))
+            elif (
+                shadow.spans
+                and not (shadow.bold or shadow.config.sps)
+                and shadow.spans[-1][1] > shadow.t + BOOKED_AHEAD
+            ):
+                self.wait(min(shadow.spans[-1][1] - BOOKED_AHEAD, end) - shadow.t)
             else:
                 self.subframe()
 
@@ -102,8 +111,10 @@ class Enb:
                 self._offer_all(self._random_access(shadow.t))
                 shadow.advance(shadow.t + 1)
             else:
-                busy = shadow.agenda.times[0] + 1 if shadow.agenda.times else end
-                shadow.advance(min(end, busy, *shadow.awaited, end))
+                # No PHICH is due sooner than this after the next PUSCH, and BL/CE has none.
+                times = shadow.agenda.times
+                busy = times[0] + _SOONEST_PHICH if times and shadow.config.ce is None else end
+                shadow.advance(min(end, busy, *shadow.awaited))
 
     def subframe(self, grant: bool | None = None, ack: bool | None = None) -> None:
         """Play one subframe. `grant` and `ack` settle what the style would leave to chance."""
@@ -208,14 +219,17 @@ class Enb:
         """The DCI on a channel and in a search space where the UE looks for it."""
         shadow, cell = self.shadow, self.shadow.agenda.cells[dci.cell].cell
         ue = (1 + cell.mode_2, cell.ce, cell.duplex == Duplex.LAA, shadow.agenda.random_access)
-        places: list[Any] = [
-            (channel.name.lower(), space.name.lower())
-            for channel, space in product(Channel, [Space.UE] if dci.cell else Space)
-            if shadow.ue.rules.decide(
-                DECODED, Control(FORMATS[dci.format], RNTIS[dci.rnti], channel, space, *ue)
-            )
-        ]
+        places = _places(shadow.ue.rules, dci.format, dci.rnti, dci.cell > 0, ue)
         if not places:
             return None
         channel, space = self.chooser.pick(places)
         return replace(dci, channel=channel, search_space=space)
+
+
+@lru_cache(maxsize=1024)
+def _places(rules: Rules, format_: str, rnti: str, secondary: bool, ue: tuple[Any, ...]) -> list[Any]:
+    return [
+        (channel.name.lower(), space.name.lower())
+        for channel, space in product(Channel, [Space.UE] if secondary else Space)
+        if rules.decide(DECODED, Control(FORMATS[format_], RNTIS[rnti], channel, space, *ue))
+    ]
