@@ -13,7 +13,15 @@ from harqcheck.fuzz.features import FEATURES, config_needs
 from harqcheck.fuzz.pools import InlinePool, Pool, ProcessPool
 from harqcheck.fuzz.rig import DEFAULT_TIMEOUT, Rig, TargetSpec, Urgency
 from harqcheck.fuzz.scope import clauses_in_scope
-from harqcheck.fuzz.shard import SHARD_SUBFRAMES, Aim, Tally, introduce, open_campaign, run_shard
+from harqcheck.fuzz.shard import (
+    SHARD_SUBFRAMES,
+    Aim,
+    Tally,
+    introduce,
+    open_campaign,
+    run_shard,
+    seldom_collecting,
+)
 from harqcheck.model.errors import InputError
 from harqcheck.model.trace import Trace
 
@@ -109,7 +117,7 @@ class Campaign:
     def run(self) -> Outcome:
         """Run to the end."""
         outcome = self.outcome
-        with self._pool() as pool:
+        with seldom_collecting(), self._pool() as pool:
             outcome.name, outcome.features = pool.result(pool.submit(introduce))
             self._check_features(outcome.features)
             self._began = time.monotonic() - self._spent

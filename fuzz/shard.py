@@ -82,10 +82,10 @@ class Tally:
 
 
 @contextmanager
-def _seldom_collecting() -> Iterator[None]:
+def seldom_collecting() -> Iterator[None]:
     """The model's memos are large and live long: searching them for cycles takes a quarter of the time."""
     before = gc.get_threshold()
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(200_000, 50, 100)
     try:
         yield
     finally:
@@ -116,7 +116,7 @@ def open_campaign(rig: Rig, aim: Aim, stored: Sequence[tuple[str, Trace]], suite
     return shard.tally
 
 
-@_seldom_collecting()
+@seldom_collecting()
 def run_shard(rig: Rig, aim: Aim, index: int, earlier: Tally, subframes: int = SHARD_SUBFRAMES) -> Tally:
     """Walk for some subframes. What `earlier` shards found saves shrinking, and does not steer the walk."""
     shard = _Shard(rig, aim, earlier)

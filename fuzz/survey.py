@@ -9,23 +9,35 @@ from typing import Literal
 
 from msgspec.structs import replace
 
+from harqcheck.fuzz.enb import Style
 from harqcheck.fuzz.features import config_needs
+from harqcheck.fuzz.walker import Plan
 from harqcheck.model.config import Ce, Cell, Config, EditionName, Gap, Prach, Sps
 from harqcheck.model.legality import is_legal
+from harqcheck.model.tables import MOST_REPETITIONS
 
 _CELLS = (Cell(), *(Cell("tdd", number) for number in range(7)))
+_BRISK = Style(load=0.5, attention=0.25, ack=0.5, silence=0)
+_LENGTH = 50
 _PHASES = 8
 """Bundles and two-interval SPS keep to the subframe that they start in, so their rows need several starts."""
 
 
-def survey(features: Set[str], edition: EditionName) -> list[tuple[Config, frozenset[str]]]:
-    """What a target can be sent, plainest first: each configuration with the moves to use under it."""
-    found = []
-    for config, moves in [*((config, "") for config in _configs()), *_meetings()]:
-        config, used = replace(config, edition=edition), frozenset(moves.split())
-        if is_legal(config) and config_needs(config) | used <= features:
-            found.append((config, used))
-    return found
+def survey(features: Set[str], edition: EditionName) -> list[Plan]:
+    """What a target can be sent, plainest first."""
+    plans = (plan._replace(config=replace(plan.config, edition=edition)) for plan in _plans())
+    return [p for p in plans if is_legal(p.config) and config_needs(p.config) | p.style.moves <= features]
+
+
+def _plans() -> Iterator[Plan]:
+    yield from (Plan(config, _BRISK, _LENGTH) for config in _configs())
+    for config, moves in _meetings():
+        length = _LENGTH * (12 if config.ce and config.ce.ul_gaps else 3)
+        yield Plan(config, _BRISK._replace(moves=frozenset(moves.split())), length)
+    modes: tuple[tuple[Literal["A", "B"], int], ...] = ("A", 4), ("B", 8)
+    for mode, levels in modes:
+        for most, level in product(MOST_REPETITIONS[mode], range(levels)):
+            yield Plan(Config(ce=Ce(mode, most or None)), _BRISK._replace(level=level), _LENGTH // 2)
 
 
 def _meetings() -> Iterator[tuple[Config, str]]:
@@ -57,7 +69,7 @@ def _configs() -> Iterator[Config]:
         )
     yield from (Config(cells=(replace(cell, ul_mode=2),)) for cell in _CELLS)
     yield from (Config(cells=(cell,), sps=Sps(32)) for cell in _CELLS[:3])
-    for cell in _CELLS[2:6] * _PHASES:
+    for cell in (*_CELLS[2:6], _CELLS[2], _CELLS[2], _CELLS[4]) * _PHASES:
         yield Config(cells=(cell,), max_harq_tx=1, sps=Sps(10, two_intervals=True))
     yield from (Config(cells=(cell,), ce=ce) for cell, ce in product(_CELLS, (Ce("A"), Ce("B", 192))))
     yield from (Config(cells=(Cell(), Cell("laa", min_l_plus_k=least))) for least in (1, 2, 3))

@@ -14,8 +14,6 @@ from harqcheck.model.rules import rules_of
 
 TAIL = 30
 """Subframes without grants at the end of a connection, in which the last ones take effect."""
-_BRISK = Style(load=0.5, attention=0.25, ack=0.5, silence=0)
-_SURVEY_LENGTH = 50
 _PROMISING = 6
 _MOST_DRAWS = 300
 _REMEMBERED = 40_000
@@ -34,7 +32,7 @@ class Plan(NamedTuple):
 class Walker:
     """What it plays follows from its seed, the features and which configurations were declined.
 
-    It begins with a short connection for each configuration in `first`, with the moves given there.
+    It begins with the plans in `first`.
     """
 
     def __init__(
@@ -44,7 +42,7 @@ class Walker:
         config: Config | None = None,
         edition: EditionName = "rel14",
         bold: bool = False,
-        first: Sequence[tuple[Config, frozenset[str]]] = (),
+        first: Sequence[Plan] = (),
     ) -> None:
         self._dice = Dice(seed)
         self._features, self._config, self._edition, self._bold = features, config, edition, bold
@@ -59,11 +57,7 @@ class Walker:
         """A fresh plan, one aimed at a clause not yet reached, or half of one that lately found new pairs."""
         dice = self._dice
         if self._survey:
-            config, moves = self._survey.pop(0)
-            style, busy = _BRISK._replace(moves=moves), bool(moves or (config.ce and config.sps))
-            return Plan(
-                config, style, _SURVEY_LENGTH * (3 if busy else 12 if config.ce and config.ce.ul_gaps else 1)
-            )
+            return self._survey.pop(0)
         style = draw_style(dice, self._features)
         used = self._features if "msg3" in style.moves else self._features - {"msg3"}
         config = self._config or draw_config(dice, used, self._edition)

@@ -17,7 +17,7 @@ _MOVES = {
 
 
 class Style(NamedTuple):
-    """The numbers are probabilities."""
+    """The floats are probabilities."""
 
     load: float = 0.1
     """A grant for a process with an empty buffer."""
@@ -33,6 +33,8 @@ class Style(NamedTuple):
     """An LAA grant waits for a trigger B."""
     rival: float = 0.2
     """A busy channel meets an LAA PUSCH, or a PDSCH comes shortly before an SPS occasion."""
+    level: int | None = None
+    """The one value of the BL/CE repetition number field that it uses, if it keeps to one."""
     moves: frozenset[str] = frozenset()
     """The features that it uses, of those that no configuration shows."""
 

@@ -74,7 +74,7 @@ def test_configurations_are_legal_in_their_edition(edition):
     dice = Dice(0)
     for config in [
         *(draw_config(dice, FEATURES, edition) for _ in range(300)),
-        *dict(survey(FEATURES, edition)),
+        *(plan.config for plan in survey(FEATURES, edition)),
     ]:
         assert is_legal(config)
         assert config.edition == edition
