@@ -115,7 +115,7 @@ class Agenda(Calendar):
         t = dci.t
         key = (t % 10, _routed_fields(dci), dci.csi and dci.prb, self.random_access)
         lane, routed, plain = self._routes.get(key) or self._route(key, dci)
-        if plain:
+        if plain and not (self._gapped and self.surroundings.in_gap(t)):
             delay, tb, signal, _, _, _ = routed.value.bookings[0]
             slot = self.slot(lane.seat_at(t + delay, tb), t + delay)
             if slot.grant is None:
@@ -135,9 +135,7 @@ class Agenda(Calendar):
         routed = self.rules.explain(
             route, receiver, replace(dci, t=dci.t % 10, prb=size, precoder=0, dmrs=None)
         )
-        special = (
-            lane.asynchronous or lane.open or routed.open or self._gapped or self.random_access or dci.csi
-        )
+        special = lane.asynchronous or lane.open or routed.open or self.random_access or dci.csi
         plain = len(routed.value.bookings) == 1 and dci.rnti == "c" and not special and self.rulings is None
         if len(self._routes) > MOST_REMEMBERED:
             self._routes.clear()

@@ -13,6 +13,7 @@ from harqcheck.model.state import Setting
 from harqcheck.model.terms import Claim, Duplex, Fate, Feedback
 
 SENDING_SPELL, PAUSE = 256, 40
+LONGEST_GAP_PERIOD = 80
 
 
 def meets_pdsch(first: int, length: int, guard: int, t: int) -> bool:
@@ -58,7 +59,8 @@ class Surroundings:
         self._pdsch: list[Pdsch] = []
         self._busy: dict[int, int] = {}
         self._patterns: dict[tuple[int, int], int] = {}
-        ce = config.ce
+        ce, gap = config.ce, config.gap
+        self._gaps = [bool(gap and in_gap(gap.period, gap.offset, t)) for t in range(LONGEST_GAP_PERIOD)]
         self._rivalled = any(cell.eimta_period for cell in config.cells) or bool(
             ce and (config.prach or ce.half_duplex or ce.ul_gaps)
         )
@@ -69,8 +71,7 @@ class Surroundings:
 
     def in_gap(self, t: int) -> bool:
         """Whether subframe t lies in a measurement gap."""
-        gap = self._config.gap
-        return gap is not None and in_gap(gap.period, gap.offset, t)
+        return self._gaps[t % LONGEST_GAP_PERIOD]
 
     def pdsch(self, event: Pdsch) -> None:
         """Keep a downlink assignment."""
@@ -106,7 +107,7 @@ class Surroundings:
                 self._alone(slot, gap)
             elif slot.signal.disabled and slot.grant and not deaf and misses_its_ack(slot, slot.grant.t):
                 self._calendar.free(slot, points.DISABLED_LATE)
-        for one, other in combinations(slots, 2):
+        for one, other in combinations(slots, 2) if len(slots) > 1 else ():
             if one.seat.lane.index == other.seat.lane.index:
                 self._pair(one, other)
 
