@@ -13,6 +13,7 @@ from harqcheck.cli.check_document import document_of
 from harqcheck.cli.check_json import as_plain
 from harqcheck.logs import diag_packets
 from harqcheck.logs.checking import check_file
+from harqcheck.logs.settings import Settings
 from harqcheck.model.errors import InputError
 from harqcheck.report.terminal import entry_text
 from support import ROOT, TRACES
@@ -73,7 +74,8 @@ def test_no_traceback(name, tmp_path):
     for seed in range(ROUNDS):
         (tmp_path / "file").write_bytes(mutated(name, random.Random(seed)))
         try:
-            result = check_file(tmp_path / "file")
+            # Trying every gap pattern takes a second or two, so only one round in ten does.
+            result = check_file(tmp_path / "file", Settings(sets=("gap=none",) * (seed % 10 != 9)))
         except InputError as error:
             assert error.source, seed
             outcomes.add("refused")
