@@ -7,7 +7,8 @@ from harqcheck.model.config import Config
 from harqcheck.model.events import Dci, Event, Phich
 from harqcheck.model.ue import Ue
 
-SUBFRAMES = 400_000
+SUBFRAMES = 50_000
+RUNS = 30
 BATCH = 1000
 NACK_RATE = 0.1
 
@@ -29,15 +30,13 @@ def full_load() -> list[list[Event]]:
 
 def main() -> None:
     batches, best = full_load(), float("inf")
-    for _ in range(3):
+    for _ in range(RUNS):
         ue, began, count = Ue(Config()), time.process_time(), 0
         for number, events in enumerate(batches, 1):
             count += len(ue.run(events, number * BATCH - 1))
         best = min(best, time.process_time() - began)
     assert count == SUBFRAMES - 4
-    print(
-        f"concrete UE: {SUBFRAMES / best:,.0f} subframes a second, {SUBFRAMES / best / 1000:.0f} times real time"
-    )
+    print(f"concrete UE: {SUBFRAMES / best:,.0f} subframes a second")
 
 
 if __name__ == "__main__":

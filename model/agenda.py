@@ -8,7 +8,6 @@ It keeps no HARQ state of its own. The simulated UE and the monitor each step th
 """
 
 from heapq import heappop
-from operator import attrgetter
 from typing import Any
 
 from msgspec.structs import replace
@@ -32,9 +31,8 @@ from harqcheck.model.terms import Claim, Feedback, Interruption, Source
 LATEST_GRANT = 24
 """No DCI reaches further than this many subframes, repetitions aside."""
 LONGEST_VALIDITY = 40
-_routed_fields = attrgetter(
-    *(name for name in ev.Dci.__struct_fields__ if name not in ("t", "prb", "precoder", "dmrs"))
-)
+Plain = tuple[int, Signal] | None
+"""The delay and signal of a DCI that books one block, with nothing else to consider."""
 _ACK, _NACK, _GRANTED = Feedback.ACK, Feedback.NACK, Claim.GRANTED_PUSCH
 INTERRUPTIONS: dict[type[ev.Event], Interruption] = {
     ev.RaDone: Interruption.RANDOM_ACCESS_DONE,
@@ -57,8 +55,9 @@ class Agenda(Calendar):
         self.sps = ConfiguredGrant(self, config.sps) if config.sps else None
         self.random_access = False
         self._msg3_seat: Seat | None = None
+        self._listening = [self.lanes] if config.tti_bundling else [[lane] for lane in self.cells]
         self._gapped = config.gap is not None
-        self._routes: dict[Any, tuple[Lane, Explained[Route], bool]] = {}
+        self._routes: dict[ev.Dci, tuple[Lane, Explained[Route], Plain]] = {}
         self._waiting: list[tuple[ev.Dci, Explained[Route], bool]] = []
 
     def feed(self, event: ev.Event) -> None:
@@ -100,7 +99,7 @@ class Agenda(Calendar):
         t = event.t
         if event.cell >= len(self.cells):
             check_event(self.config, event)
-        for lane in self.lanes if self.config.tti_bundling else (self.cells[event.cell],):
+        for lane in self._listening[event.cell]:
             delay = lane.from_phich.get((t % 10, event.i_phich))
             for slot in self.due.get(t + delay, ()) if delay else ():
                 seat = slot.seat
@@ -113,11 +112,12 @@ class Agenda(Calendar):
     def dci(self, dci: ev.Dci) -> None:
         """Book a grant."""
         t = dci.t
-        key = (t % 10, _routed_fields(dci), dci.csi and dci.prb, self.random_access)
-        lane, routed, plain = self._routes.get(key) or self._route(key, dci)
+        # Of its PRBs, only the count matters, and only with a CSI request.
+        key = replace(dci, t=t % 10, prb=(0, dci.prb[1]) if dci.csi and dci.prb else None)
+        lane, routed, plain = self._routes.get(key) or self._route(key)
         if plain and not (self._gapped and self.surroundings.in_gap(t)):
-            delay, tb, signal, _, _, _ = routed.value.bookings[0]
-            slot = self.slot(lane.seat_at(t + delay, tb), t + delay)
+            delay, signal = plain
+            slot = self.slot(lane.seat_at(t + delay), t + delay)
             if slot.grant is None:
                 slot.signal, slot.grant, slot.claim = signal, dci, _GRANTED
             else:
@@ -125,21 +125,20 @@ class Agenda(Calendar):
         else:
             self._any_dci(dci, lane, routed)
 
-    def _route(self, key: object, dci: ev.Dci) -> tuple[Lane, Explained[Route], bool]:
+    def _route(self, dci: ev.Dci) -> tuple[Lane, Explained[Route], Plain]:
         check_event(self.config, dci)
         lane = self.msg3_lane if dci.rnti == "temp" and dci.cell == 0 else self.cells[dci.cell]
         most = self.config.ce.max_repetitions or 0 if self.config.ce else 0
         subframes = self.config.cells[dci.cell].max_subframes
         receiver = Receiver(lane.cell, lane.reference, lane.count, most, subframes, self.random_access)
-        size = (0, dci.prb[1]) if dci.csi and dci.prb else None
-        routed = self.rules.explain(
-            route, receiver, replace(dci, t=dci.t % 10, prb=size, precoder=0, dmrs=None)
-        )
+        routed = self.rules.explain(route, receiver, dci)
         special = lane.asynchronous or lane.open or routed.open or self.random_access or dci.csi
-        plain = len(routed.value.bookings) == 1 and dci.rnti == "c" and not special and self.rulings is None
+        bookings = routed.value.bookings
+        lone = len(bookings) == 1 and dci.rnti == "c" and not special and self.rulings is None
+        plain = (bookings[0].delay, bookings[0].signal) if lone else None
         if len(self._routes) > MOST_REMEMBERED:
             self._routes.clear()
-        self._routes[key] = lane, routed, plain
+        self._routes[dci] = lane, routed, plain
         return lane, routed, plain
 
     def _any_dci(self, dci: ev.Dci, lane: Lane, routed: Explained[Route]) -> None:
@@ -254,6 +253,7 @@ class Agenda(Calendar):
 
     def _in_random_access(self, ongoing: bool) -> None:
         self.random_access = ongoing
+        self._routes.clear()
         for lane in (self.msg3_lane, self.cells[0]):
             lane.setting = lane.setting._replace(random_access=ongoing)
 

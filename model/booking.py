@@ -58,13 +58,16 @@ class Calendar:
 
     def slot(self, seat: Seat, t: int) -> Slot:
         """The slot of a synchronous process, which is made if there is none."""
-        slots = self.subframe(t)
-        for slot in slots:
+        if t not in self.due:
+            slot = Slot(t, seat)
+            self.due[t] = [slot]
+            heappush(self.times, t)
+            return slot
+        for slot in self.due[t]:
             if slot.seat is seat:
                 return slot
-        slot = Slot(t, seat)
-        slots.append(slot)
-        return slot
+        self.due[t].append(Slot(t, seat))
+        return self.due[t][-1]
 
     def follow(self, slot: Slot) -> Slot:
         """Book the next subframe of a synchronous process whose buffer is full after `slot`."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, cast
 
 from harqcheck.model.clause import DECISIONS, EDITIONS, Clause, Decision
 from harqcheck.model.clauses import (
@@ -22,6 +22,7 @@ from harqcheck.model.clauses import (
     semi_persistent,
     spatial,
 )
+from harqcheck.model.config import EditionName
 from harqcheck.model.errors import InputError, unknown_name
 from harqcheck.model.readings import READINGS
 from harqcheck.model.table import Key, Table, Tables
@@ -51,7 +52,7 @@ CLAUSES = {item.id: item for module in _MODULES for item in vars(module).values(
 class Edition:
     """A set of clauses, those of every reading included, with its tables and the readings picked."""
 
-    name: str
+    name: EditionName
     clauses: tuple[Clause, ...]
     tables: Mapping[str, Table]
     readings: tuple[str, ...] = ()
@@ -79,7 +80,7 @@ def edition_named(name: str, readings: tuple[str, ...] = ()) -> Edition:
     if name not in EDITIONS:
         raise InputError(unknown_name("edition", name, EDITIONS))
     clauses = tuple(clause for clause in CLAUSES.values() if name in clause.editions)
-    return Edition(name, clauses, EDITION_TABLES[name], readings)
+    return Edition(cast(EditionName, name), clauses, EDITION_TABLES[name], readings)
 
 
 Rule = Callable[[Any, Tables], Any]

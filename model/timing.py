@@ -82,7 +82,7 @@ def grant_delays(judge: Judge, grant: Granted) -> Delays | None:
 
 
 def pusch_delay(judge: Judge, grant: Granted, second: bool = False) -> int:
-    """Subframes from a DCI to its first or second PUSCH; 0 for none, or for a UL index that it cannot have."""
+    """Subframes from a DCI to its first or second PUSCH; 0 for none, or for a stray UL index."""
     if not grant.indexed and (grant.lsb or not grant.msb):
         return 0
     delays = grant_delays(judge, grant)

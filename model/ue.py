@@ -11,7 +11,7 @@ from harqcheck.model.config import Config
 from harqcheck.model.edition import Edition, edition_named
 from harqcheck.model.errors import InputError
 from harqcheck.model.events import Dci, Event, Phich, Pusch, name_of
-from harqcheck.model.lanes import Seat, Slot
+from harqcheck.model.lanes import Slot
 from harqcheck.model.legality import missing_field
 from harqcheck.model.points import OpenPoint
 from harqcheck.model.radio import precoding, share_phichs
@@ -58,6 +58,8 @@ class Ue:
         self._watch, self._detail = watch, detail
         self._steps = self.rules.memo(step)
         self._built = self._msg3 = 0
+        delays = [delay for lane in self.agenda.lanes for delay in lane.to_phich if delay]
+        self._lag = 0 if watch or config.tti_bundling else min([*delays, 4]) - 1
         self._sent: list[Pusch] = []
         self.notices: list[tuple[int, int, Notice]] = []
         """The subframe, PDU and addressee of each notice of failure."""
@@ -75,20 +77,29 @@ class Ue:
 
     def watch(self, watch: Callable[[Turn], None]) -> None:
         """Start watching part of the way through a run."""
-        self._watch, self._plain = watch, False
+        self._watch, self._plain, self._lag = watch, False, 0
         self.agenda.record()
 
     def run(self, events: Iterable[Event], until: int) -> list[Pusch]:
         """Take events in order of time, advance through `until`, and return each PUSCH not yet returned."""
-        agenda, times = self.agenda, self.agenda.times
+        agenda, times, lag = self.agenda, self.agenda.times, self._lag
         for event in events:
-            if times and times[0] < event.t:
+            # A PHICH or a format 0 grant bears on no subframe just past, so those are served a few at a time.
+            if times and times[0] + lag < event.t:
                 self._advance(event.t - 1)
             if type(event) is Phich:
                 agenda.phich(event)
-            elif type(event) is Dci and event.format == "0" and None not in (event.ndi, event.mcs, event.prb):
+            elif (
+                type(event) is Dci
+                and event.format == "0"
+                and event.prb
+                and event.ndi is not None
+                and event.mcs is not None
+                and not agenda.random_access
+            ):
                 agenda.dci(event)
             elif not isinstance(event, Pusch):
+                self._advance(event.t - 1)
                 self._feed(event)
         self._advance(until)
         sent, self._sent = self._sent, []
@@ -110,46 +121,46 @@ class Ue:
     def _advance(self, until: int) -> None:
         agenda, times, steps, plain = self.agenda, self.agenda.times, self._steps, self._plain
         while times and times[0] <= until:
-            slots = agenda.next_subframe()
             turns = []
-            for slot in slots:
+            for slot in agenda.next_subframe():
                 seat = slot.seat
                 lane, before = seat.lane, seat.process
                 setting = slot.setting or lane.setting
                 done, rulings, undecided = steps[before, slot.signal, slot.heard, setting]
-                seat.process = done.process
+                after, _, new, granted, _, sent, on_air, rv = done[:8]
+                seat.process, pusch = after, None
                 if undecided or not plain:
                     agenda.explain(slot, rulings, undecided)
-                pusch = self._transmit(slot, seat, done) if done.generated or done.granted else None
-                if pusch is None and slot.report is not None and not (setting.in_gap or setting.dropped):
+                if new and done.msg3:
+                    seat.memory = self._msg3_pdu()
+                elif new:
+                    seat.memory = self._built = self._built + 1
+                if slot.grant is not None and (granted or lane.asynchronous):
+                    seat.latest = slot.grant
+                if sent and seat.latest is not None:
+                    csi, harq_id = (
+                        slot.csi or slot.report is not None,
+                        seat.number if lane.asynchronous else None,
+                    )
+                    pusch = Pusch(slot.t, lane.index, seat.memory, rv, seat.latest.prb, seat.tb, csi, harq_id)
+                elif slot.report is not None and not (setting.in_gap or setting.dropped):
                     self._sent.append(Pusch(slot.t, lane.index, None, None, slot.report.prb, csi=True))
                 if not plain:
                     turns.append(Turn(slot, before, setting, done, pusch))
-                elif pusch is not None and done.on_air:
+                elif on_air and pusch is not None:
                     self._sent.append(pusch)
-                if done.at_limit:
-                    self.notices += [(slot.t, seat.memory, done.notice)] * (done.notice != Notice.NOBODY)
-                elif done.process.full and not lane.asynchronous:
+                if after.full and not lane.asynchronous:
                     agenda.follow(slot)
+                elif done.notice != Notice.NOBODY:
+                    self.notices.append((slot.t, seat.memory, done.notice))
             if turns:
                 self._finish(turns)
 
-    def _transmit(self, slot: Slot, seat: Seat, done: Step) -> Pusch | None:
-        lane = seat.lane
-        if done.new:
-            if done.msg3 and self._msg3:
-                seat.memory = self._msg3
-            else:
-                seat.memory = self._built = self._built + 1
-                if done.msg3:
-                    self._msg3 = self._built
-        if done.granted or lane.asynchronous:
-            seat.latest = slot.grant or seat.latest
-        if not done.sent or seat.latest is None:
-            return None
-        harq_id = seat.number if lane.asynchronous else None
-        csi = slot.csi or slot.report is not None
-        return Pusch(slot.t, lane.index, seat.memory, done.rv, seat.latest.prb, seat.tb, csi, harq_id)
+    def _msg3_pdu(self) -> int:
+        """The PDU in the Msg3 buffer, which the first attempt builds."""
+        if not self._msg3:
+            self._msg3 = self._built = self._built + 1
+        return self._msg3
 
     def _finish(self, turns: list[Turn]) -> None:
         """Add what takes a whole subframe to know."""

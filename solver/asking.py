@@ -1,9 +1,8 @@
 """Puts one question to a world, and accepts a witness only once the concrete UE has shown the same thing."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from typing import NamedTuple
 
 from harqcheck.model.events import Pusch
 from harqcheck.model.simulate import Run
@@ -14,7 +13,8 @@ from harqcheck.solver.search import GaveUp
 from harqcheck.solver.worlds import Example, OnlyBounded, World
 
 
-class Wanted(NamedTuple):
+@dataclass(frozen=True)
+class Wanted:
     """The ids that the user asks for, as globs; none means all."""
 
     globs: tuple[str, ...] = ()
@@ -38,7 +38,7 @@ def undecided(run: Run) -> bool:
 def first_confirmed(
     blank: Result, examples: Iterable[Example], confirm: Callable[[Example], Result | None]
 ) -> Result | None:
-    """The finding of the first example that replays, or why there is none. None: it is proved there is none."""
+    """The finding of the first example that replays, or a doubt; None if it is proved that there is none."""
     offered = False
     try:
         for example in examples:

@@ -17,7 +17,7 @@ UNBOUNDED = range(32)
 
 
 def check_patch(patched: Edition, original: Edition) -> None:
-    """Lift each new clause, and hold the formula against the function, since `is` and `type` fool the lifting."""
+    """Lift each new clause, and hold the formula against the function, since `is` fools the lifting."""
     draw = random.Random(0)
     for clause in patched.clauses:
         if clause in original.clauses:

@@ -1,4 +1,4 @@
-"""Runs one trace under two editions or readings, and says how the outcomes differ and which clauses did it."""
+"""Runs one trace under two editions or readings, and says what differs and which clauses did it."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -58,15 +58,11 @@ def _undefined(run: Run) -> set[str]:
     return {point.id for point in run.points if point.kind in ("gap", "conflict", "collision")}
 
 
-def on_the_air(run: Run) -> list[Pusch] | None:
-    """What an eNB could tell of a run: each PUSCH, and whether its PDU is new. None if the text leaves it open."""
+def on_the_air(run: Run) -> list[Pusch] | set[str]:
+    """What an eNB could tell of a run: each PUSCH and whether its PDU is new; or its open points."""
     names: dict[object, int] = {}
     sent = [event for event in run.trace.events if isinstance(event, Pusch)]
-    return (
-        None
-        if _undefined(run)
-        else [structs.replace(p, pdu=names.setdefault(p.pdu, len(names))) for p in sent]
-    )
+    return _undefined(run) or [structs.replace(p, pdu=names.setdefault(p.pdu, len(names))) for p in sent]
 
 
 def _rulings_apart(run: Run, other: Edition, decision: Decision[Any, Any]) -> list[tuple[Ruling, Ruling]]:
@@ -119,7 +115,7 @@ class Contrast:
         for i, (side, run) in enumerate(zip(self.sides, self.runs, strict=True)):
             open_here = _undefined(run) - _undefined(self.runs[1 - i])
             does = f"sends {pusch_in_words(sent_at(run.trace, t, cell), prb=True)}"
-            does = "is left free" if open_here else does
+            does = f"is left free ({', '.join(sorted(open_here))})" if open_here else does
             witnesses.append(Witness(run.trace, t, cell, f"the UE {does}", side.label))
             says = " ".join(
                 answers(side.edition, pair[i], pair[i].clauses) or "No clause applies." for pair in causes

@@ -141,10 +141,10 @@ def _confirm(
     sends = pusch_in_words(sent_at(run.trace, t, cell))
     if flaw == "gap":
         note = "the text does not say what is sent"
-        text = f"No clause of the edition applies here, so UEs may differ. The simulated UE sends {sends} at t={t}."
+        text = f"No clause applies here, so UEs may differ. The simulated UE sends {sends} at t={t}."
     elif flaw == "conflict":
         note = "the clauses disagree"
-        text = f"{answers(edition, ruling, clauses)} Neither overrides the other; the simulated UE follows the first."
+        text = f"{answers(edition, ruling, clauses)} The simulated UE follows the first."
     else:
         note = outcome_in_words(ruling.outcome)
         text = f"{answers(edition, ruling, clauses)} At t={t} the UE sends {sends}."

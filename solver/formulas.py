@@ -1,4 +1,4 @@
-"""Bare Z3 expressions, with constants folded. Z3's own wrappers cost several times the calls that they wrap."""
+"""Bare Z3 expressions. Z3's own wrappers cost several times the calls that they wrap."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache

@@ -96,7 +96,8 @@ class SymbolicJudge:
 
 def joined(judge: Judge, function: Callable[..., T], *arguments: Any) -> T:
     """Like `Judge.call`, for a function that puts no decision."""
-    return judge.call(_without_judge(function), *arguments)
+    value: T = judge.call(_without_judge(function), *arguments)
+    return value
 
 
 @cache

@@ -75,7 +75,7 @@ _LIFTED: dict[Clause, list[tuple[list[Table], LiftedClause]]] = {}
 
 
 def lift_clause(clause: Clause, tables: Mapping[str, Table]) -> LiftedClause:
-    """Follow every path of a clause. Editions that share it, and the tables that it reads, share the result."""
+    """Follow every path of a clause. Editions that share it and its tables share the result."""
     for used, lifted in _LIFTED.setdefault(clause, []):
         if all(tables.get(table.name) is table for table in used):
             return lifted

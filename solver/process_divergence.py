@@ -122,7 +122,7 @@ def process_differences(one: Side, other: Side, scope: Scope) -> Iterator[Result
             finding = contrast.finding(_name(cause), _title(cause, (one, other)), causes)
             yield replace(finding, configurations=(operation,))
     if found and one.edition.name != other.edition.name:
-        text = f"Differences that take more than {ROUND_TRIPS} round trips of one process to show were not sought."
+        text = f"Differences that take over {ROUND_TRIPS} round trips to show were not sought."
         yield Result(
             "equal/process",
             "The HARQ process differs in no further way",

@@ -39,17 +39,22 @@ class Watched:
         self.edition, self.track = edition, track(edition, "process")
         self._judge = SymbolicJudge(edition, Search(SEEN.bounds, timed=False))
         given, before, step = INPUTS.value, self.track.before, self.track.step
-        history = Shape(History, "history").value
+        shape = Shape(History, "history")
+        history = shape.value
         past = either(any_of(given.interruption == Interruption.NONE, before.full), history, History())
         self.seen = Seen(
             past, given.signal, given.heard, given.setting, step, all_of(before.full, negate(step.new))
         )
         self._at = Substitution(SEEN.symbols, list(leaves(self.seen)))
         after = assemble(*(mapped(self._at, self._judge.run(part, SEEN.value).value) for part in PARTS))
+        self.in_bounds = all_of(self.track.bounds, shape.bounds, self._at(SEEN.bounds))
+        """What lifting has assumed of the variables."""
         self.decided = self.track.judge.decided
         system = System(scope, [self.track], [Register(history, History(), after)], self.decided)
         self.world = ProcessWorld(system, edition)
-        self.world.prover.adopt_inductive([system.typed, *guesses(self.track.register.now, history)])
+        self.world.prover.adopt_inductive(
+            [system.typed, shape.bounds, *guesses(self.track.register.now, history)]
+        )
 
     def lift(self, stated: Property[Seen]) -> Lifted:
         """An invariant on the system's variables. It speaks of occasions at which the text decides."""
@@ -66,7 +71,7 @@ class Watched:
             yield from examine(self.world, stated, wanted, partial(self.lift, stated), confirm)
 
     def collisions(self, wanted: Wanted) -> Iterator[Result]:
-        """Claims on a subframe that meet inside one process, where grant reception or the entity settles them."""
+        """Claims on a subframe that meet inside one process, where MAC settles them."""
         for case, condition in self._contests().items():
             name = finding_id("collision", "process", case) + "/settled"
             blank = Result(
@@ -90,7 +95,7 @@ class Watched:
             "retransmission": all_of(self.track.before.full, step.feedback == Feedback.NACK),
             "Msg3": signal.source == Source.RAR,
         }
-        # A RAR against another grant goes to the `collision` decision; a grant for a retransmission is no rival.
+        # A RAR against another grant is for the `collision` decision; an adaptive grant is no rival.
         contests = {
             f"{one} against {other}": all_of(claims[one], claims[other], negate(setting.asynchronous))
             for one, other in combinations(claims, 2)

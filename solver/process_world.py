@@ -4,20 +4,27 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from harqcheck.model.edition import Edition
-from harqcheck.model.terms import Interruption, Source
+from harqcheck.model.state import Setting
+from harqcheck.model.terms import Feedback, Interruption, Source
 from harqcheck.solver.formulas import Term
 from harqcheck.solver.process_proofs import Prover
 from harqcheck.solver.process_system import INPUTS, Inputs, System
 from harqcheck.solver.rigs import GAP_PERIOD, Memory, Rig, rigs
 from harqcheck.solver.search import Model, Search
 from harqcheck.solver.shapes import Shape, mapped, same, typed
-from harqcheck.solver.terms import all_of, negate
-from harqcheck.solver.variables import Substitution, variable
+from harqcheck.solver.terms import Sym, all_of, choose, negate, split
+from harqcheck.solver.variables import Substitution, choice, variable
 from harqcheck.solver.worlds import ATTEMPTS, Example, OnlyBounded
 
 SHALLOW = 2
 """Round trips that are searched before a proof is tried: most witnesses are that short."""
 DEEPEST = 32
+
+
+def _like(old: Sym, name: str) -> tuple[Term, Term]:
+    """A fresh variable of the same kind, and what must be assumed of it."""
+    large, cases = split(old)
+    return (variable(name, old.boolean), True) if old.boolean or large else choice(name, list(cases))
 
 
 class Unrolling:
@@ -37,7 +44,9 @@ class Unrolling:
         system = self.system
         while len(self.at) < depth:
             i = len(self.at)
-            state = [variable(f"at{i}!{j}", old.boolean) for j, old in enumerate(system.now)]
+            state, typed_state = zip(
+                *(_like(old, f"at{i}!{j}") for j, old in enumerate(system.now)), strict=True
+            )
             inputs = Shape(Inputs, f"in{i}", logical=True)
             at = Substitution([*system.now, *INPUTS.symbols], [*state, *inputs.symbols])
             if i:
@@ -53,7 +62,11 @@ class Unrolling:
             )
             reaches = variable(f"reaches{i}", True)
             self.search.assume(
-                negate(all_of(reaches, negate(all_of(arrives, inputs.bounds, fits, at(system.legal)))))
+                negate(
+                    all_of(
+                        reaches, negate(all_of(arrives, *typed_state, inputs.bounds, fits, at(system.legal)))
+                    )
+                )
             )
             self.inputs.append(inputs)
             self.at.append(at)
@@ -76,11 +89,24 @@ class Unrolling:
         wishes += [(given.setting.limit == run[0].setting.limit, True) for given in run]
         wishes += [(given.setting.has_data, True) for given in run]
         wishes += [(given.signal.source, Source.NONE) for given in reversed(run)]
-        return [
-            *wishes,
-            *(wish for shape in self.inputs[:depth] for wish in shape.wishes),
-            (self.rig.offset, 0),
-        ]
+        wishes += [(run[0].setting.limit, Setting().limit), (run[0].setting.msg3_limit, Setting().msg3_limit)]
+        for _, signal, heard, setting in run:
+            flags = (
+                signal.release,
+                signal.disabled,
+                signal.contention_free,
+                signal.ccch,
+                setting.msg3_elsewhere,
+            )
+            wishes += [
+                (flag, False)
+                for flag in (*flags, signal.ndi == 1, heard == Feedback.ACK, heard == Feedback.NONE)
+            ]
+            wishes.append((signal.rv, 0))
+        changed = (
+            choose(given.setting.limit == run[0].setting.limit, 0, given.setting.limit) for given in run
+        )
+        return [*wishes, *((limit, 0) for limit in changed), (self.rig.offset, 0)]
 
     def reader(self, model: Model, depth: int) -> Callable[[Term], Any]:
         """Reads terms of the system at the last occasion."""

@@ -124,7 +124,7 @@ def _replay_law(
     holds, rulings, undecided = rules.logged(judged, ())
     if holds is None or (holds and not undecided):
         return None
-    text = f"It should hold that {stated.title[0].lower()}{stated.title[1:]} ({stated.cite})."
+    text = _should(stated)
     used = tuple(dict.fromkeys(name for ruling in rulings for name in ruling.clauses))
     if stated.kind == "unreachable" or example.staged is None:
         return replace(
@@ -146,6 +146,10 @@ def _replay_law(
         text=text,
         witnesses=(Witness(run.trace, t, cell, stated.failure),),
     )
+
+
+def _should(stated: Property[Any]) -> str:
+    return f'What should hold is "{stated.title}" ({stated.cite}).'
 
 
 def _where(values: Any, t: int) -> str:
@@ -174,5 +178,5 @@ def replay_invariant(
         dict.fromkeys(name for r in rulings if r.decision.id in stated.decisions for name in r.clauses)
     )
     sends = pusch_in_words(sent_at(run.trace, t, cell))
-    text = f"The property is: {stated.title} ({stated.cite}). A UE that follows the text breaks it at t={t}, where it sends {sends}."
+    text = f"{_should(stated)} A UE that follows the text breaks this at t={t}, where it sends {sends}."
     return replace(blank, clauses=used, text=text, witnesses=(Witness(run.trace, t, cell, blank.title),))

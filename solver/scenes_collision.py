@@ -64,11 +64,11 @@ class Claimant(NamedTuple):
 
 
 class Span(NamedTuple):
-    """A PUSCH of `count` uplink subframes, 0 if there is none. It starts `delay + wait` after its event."""
+    """A PUSCH of `length` uplink subframes, 0 if there is none. It starts `delay + wait` after its event."""
 
     delay: int = 0
     wait: int = 0
-    count: int = 0
+    length: int = 0
 
 
 class Contest(NamedTuple):
@@ -127,7 +127,7 @@ def _span(judge: Judge, setup: Setup, reference: int, claimant: Claimant) -> Spa
 def _covers(p: Contest, row: int, claimant: Claimant, span: Span) -> Any:
     first = (p.t - claimant.into) % 10
     arrives = ((claimant.subframe + span.delay) % 10 + span.wait % 10) % 10 == first
-    return all_of(arrives, _UPLINKS[row, p.t % 10, claimant.into] < span.count)
+    return all_of(arrives, _UPLINKS[row, p.t % 10, claimant.into] < span.length)
 
 
 def _on_prach(judge: Judge, p: Contest, t: int) -> bool:
@@ -230,7 +230,7 @@ class CollisionScene(Scene):
             t += period * (period > 10)
         elif kind == Claim.BUSY_CHANNEL:
             events.append(ChannelBusy(t, hand.index))
-        for _ in range(min(own.count, 2 * UNROLLED) - 1):
+        for _ in range(min(own.length, 2 * UNROLLED) - 1):
             end += to_next_uplink(row, end % 10)
         return hand.staged(events, t, end)
 
@@ -301,6 +301,6 @@ class PrachScene(CollisionScene):
         _, row, own = _own(judge, p)
         t, hits = (p.t - p.own.into) % 20, []
         for i in range(UNROLLED):
-            hits.append(implies(i < own.count, _on_prach(judge, p, t)))
+            hits.append(implies(i < own.length, _on_prach(judge, p, t)))
             t = (t + to_next_uplink(row, t % 10)) % 20
-        return {"lost in part": negate(all_of(*hits)), "lost in whole": all_of(own.count <= UNROLLED, *hits)}
+        return {"lost in part": negate(all_of(*hits)), "lost in whole": all_of(own.length <= UNROLLED, *hits)}

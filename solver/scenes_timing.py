@@ -148,7 +148,7 @@ def repetitions(judge: Judge, setup: Setup, field: int) -> int:
 
 
 class Repeated(NamedTuple):
-    """A BL/CE DCI in subframe n, and the subframe `later` than its PUSCH's first; the rules repeat after 80."""
+    """A BL/CE DCI in subframe n, and a subframe `later` than its PUSCH's first. The rules repeat after 80."""
 
     setup: Setup
     field: Annotated[int, range(8)] = 0

@@ -62,7 +62,7 @@ class Search:
         z3.Z3_solver_assert(REF, self._solver.solver, node_of(all_of(*conditions)).ast)
 
     def _named(self, condition: Bool, levels: int = NAMED_LEVELS) -> Bool:
-        """A variable that implies a deep condition. Z3 would otherwise take the whole of it in at every query."""
+        """A variable that implies a deep condition. Z3 would otherwise take all of it in at every query."""
         node = condition.node
         if node.id not in self._names:
             if node.depth <= SHALLOW:
@@ -96,18 +96,26 @@ class Search:
         model = self.example(condition)
         if model is None:
             return None
-        fixed = [condition]
-        for term, wished in wishes:
-            if model(term) != wished:
-                model = self.example(*fixed, equal(term, wished)) or self._least(term, model, fixed)
-            fixed.append(equal(term, model(term)))
+        # What is settled is asserted, which prunes far more than assuming it at each query would.
+        settled, names = [self._named(condition) if isinstance(condition, Bool) else True], dict(self._names)
+        self._solver.push()
+        try:
+            for term, wished in wishes:
+                if model(term) != wished:
+                    self.assume(*settled)
+                    settled.clear()
+                    model = self.example(equal(term, wished)) or self._least(term, model)
+                settled.append(equal(term, model(term)))
+        finally:
+            self._solver.pop()
+            self._names = names
         return model
 
-    def _least(self, term: Term, model: Model, fixed: list[Term]) -> Model:
+    def _least(self, term: Term, model: Model) -> Model:
         low = 0
         while isinstance(term, Sym) and not term.boolean and low < model(term):
             middle = (low + model(term) - 1) // 2
-            if smaller := self.example(*fixed, term <= middle, term >= 0):
+            if smaller := self.example(term <= middle, term >= 0):
                 model = smaller
             else:
                 low = middle + 1

@@ -21,7 +21,7 @@ _PRACH_INDICES = [prach.legal_indices(config) for config in (*range(prach.FDD), 
 
 
 class Setup(NamedTuple):
-    """A cell and the rest of the configuration. 0, or NONE where 0 is a value, stands for "not configured"."""
+    """A cell and the rest of the configuration. 0, or NONE where 0 is a value, means not configured."""
 
     cell: Serving = Serving()
     sps_interval: Annotated[int, (0, *get_args(SpsInterval))] = 0

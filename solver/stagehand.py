@@ -68,7 +68,7 @@ class Stagehand:
 
     def dci(self, t: int, **fields: Any) -> Dci:
         """A grant of the cell's plainest format, with any fields changed."""
-        plain: dict[str, Any] = {"ndi": 1, "mcs": MCS, "prb": self.prb()}
+        plain: dict[str, Any] = {"cell": self.index, "ndi": 1, "mcs": MCS, "prb": self.prb()}
         if self.config.ce:
             plain |= {
                 "format": f"6-0{self.config.ce.mode}",
@@ -83,7 +83,7 @@ class Stagehand:
                 "k": 0,
                 "prb": (0, min(10, self.config.cells[self.index].n_prb)),
             }
-        return Dci(t, **{"cell": self.index} | plain | fields)
+        return Dci(t, **plain | fields)
 
     def laa_dci(self, t: int, subframes: int, **fields: Any) -> Dci:
         """An LAA grant for some subframes."""
@@ -92,7 +92,8 @@ class Stagehand:
 
     def rar(self, t: int, **fields: Any) -> Rar:
         """A Random Access Response."""
-        return Rar(t, **{"mcs": 0, "prb": self.prb(1)} | fields)
+        plain: dict[str, Any] = {"mcs": 0, "prb": self.prb(1)}
+        return Rar(t, **plain | fields)
 
     def grant_for(self, t: int) -> tuple[int, str] | None:
         """The latest subframe from 0, with its UL index, whose DCI starts a PUSCH in subframe t."""

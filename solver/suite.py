@@ -72,7 +72,7 @@ def build_suite(edition: Edition) -> dict[str, Trace]:
 
 
 def _scene_vectors(scene: Scene, edition: Edition, scope: Scope) -> list[Vector]:
-    """The plainest trace that reaches something new, and those of its neighbours that do too, until none does."""
+    """The plainest trace that reaches something new, and its neighbours that do too, until none does."""
     world, vectors = SceneWorld(scene, edition, scope), list[Vector]()
     pending, sure, tried = dict(conditions(world)), set[Part](), set[object]()
     attempts = Counter[Part]()
@@ -139,7 +139,7 @@ def _vector(subject: str, run: Run, edition: Edition) -> Vector:
 
 
 def _answered(staged: Staged, edition: Edition) -> Run:
-    """Go on as an eNB would, so that the timing of feedback shows too: NACK what is in flight, then ACK it."""
+    """Go on as an eNB would, so that feedback timing shows too: NACK what is in flight, then ACK it."""
     trace = staged.trace
     quiet_from = max(event.t for event in trace.events) + 1
     header = replace(trace.header, end=(trace.header.end or 0) + TAIL)

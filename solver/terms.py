@@ -99,10 +99,10 @@ class Sym:
 
     def __mul__(self, factor: Term) -> Term:
         if isinstance(factor, Sym):
-            small, large = sorted(
+            small, other = sorted(
                 (self, factor), key=lambda term: (bool(split(term)[0]), len(split(term)[1]))
             )
-            return _for_each(small, large.__mul__)
+            return _for_each(small, other.__mul__)
         large, cases = split(self)
         scaled = {name: (node, times * factor) for name, (node, times) in large.items() if factor}
         return number(scaled, _regroup(cases, lambda value: value * factor))

@@ -66,7 +66,7 @@ def _folded(node: Node) -> Term:
 
 
 class Substitution:
-    """Puts terms in the place of variables, and the terms' own conditions in the place of `variable == value`."""
+    """Puts terms in the place of variables, and their own conditions in that of `variable == value`."""
 
     def __init__(self, formals: Sequence[Sym], actuals: Sequence[Term]) -> None:
         self._actual: dict[int, Term] = {}

@@ -21,7 +21,7 @@ from harqcheck.solver.scene import Scene
 from harqcheck.solver.scenes import SCENES
 from harqcheck.solver.search import GaveUp
 from harqcheck.solver.setups import Scope
-from harqcheck.solver.terms import any_of, negate
+from harqcheck.solver.terms import all_of, any_of, negate
 from harqcheck.solver.wording import quoted
 from harqcheck.solver.worlds import OnlyBounded, SceneWorld, World
 
@@ -104,7 +104,13 @@ def _scene(scene: Scene, edition: Edition, scope: Scope, wanted: Wanted, needles
 def _process(edition: Edition, scope: Scope, wanted: Wanted, needless: set[Part]) -> Answers:
     watched = Watched(edition, scope)
     world = watched.world
-    if not world.prover.never(any_of(out_of_bounds(world), negate(world.system.typed))):
+    if not world.prover.never(
+        any_of(
+            out_of_bounds(world),
+            all_of(watched.decided, negate(watched.in_bounds)),
+            negate(world.system.typed),
+        )
+    ):
         raise GaveUp("a clause gives a value outside the range of the fact that it feeds")
     return Answers([*flaws(world, wanted, {}), *watched.collisions(wanted)], reach(world, needless))
 
@@ -165,7 +171,8 @@ def _unreachable(
     for name, table in edition.tables.items():
         keys = [key for key in table.cells if (name, key) in parts]
         if keys:
-            text = f"No input makes a clause answer from the cells at ({', '.join(table.axes)}) = {', '.join(map(str, keys))}."
+            places = f"({', '.join(table.axes)}) = {', '.join(map(str, keys))}"
+            text = f"No input makes a clause answer from the cells at {places}."
             doubtful = any((name, key) in found.doubtful for key in keys)
             yield finding(
                 f"unreachable/table/{name}",

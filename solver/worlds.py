@@ -12,7 +12,7 @@ from harqcheck.model.tables import MOST_REPETITIONS
 from harqcheck.model.terms import CeMode, Duplex
 from harqcheck.solver.formulas import Term
 from harqcheck.solver.judge import Call, SymbolicJudge
-from harqcheck.solver.paths import follow
+from harqcheck.solver.paths import Joined, follow
 from harqcheck.solver.scene import Scene
 from harqcheck.solver.search import Model, Search
 from harqcheck.solver.setups import Scope
@@ -45,7 +45,7 @@ class World(Protocol):
     calls: list[Call]
 
     def meets(self, condition: Term) -> Callable[[Term], Any] | None:
-        """The values at some reachable moment that meets the condition; None if it is proved that none does."""
+        """The values at a reachable moment that meets the condition; None if it is proved that none does."""
 
     def examples(self, condition: Term) -> Iterator[Example]:
         """Witnesses, shortest first; none if it is proved that there is none."""
@@ -81,10 +81,12 @@ class SceneWorld:
         self._domain = all_of(self.shape.bounds, scope.allows(p.setup), legal.defined, legal.value)
         judge.search.assume(self._domain)
         self.search = Search(self._domain)
-        self.sends, self.sent = judge.run(scene.play, judge, p) if self.search.possible() else (False, None)
+        played = judge.run(scene.play, judge, p) if self.search.possible() else Joined(False, None)
+        self.sends: Term = played.defined
+        self.sent: Any = played.value
         self.before_sequel = judge.fork()
         if self.sent is not None:
-            follow(judge.search, lambda: self.sends and scene.sequel(judge, p, self.sent))
+            follow(judge.search, lambda: scene.sequel(judge, p, self.sent) if self.sends else None)
         self.calls = [call for call in judge.calls if call.lifted.decision.id in scene.questioned]
 
     def afresh(self) -> None:

@@ -1,4 +1,4 @@
-"""A failed attempt at random access flushes Msg3 (36.321 §5.1.5), and only the next RAR shows that it failed."""
+"""A failed attempt at random access flushes Msg3 (36.321 §5.1.5), and only the next RAR shows it."""
 
 import pytest
 

@@ -1,0 +1,148 @@
+import json
+
+import pytest
+
+from support import ROOT, TRACES, harqcheck
+
+PATCHES = ROOT / "examples" / "patches"
+GAP = "gap/grant-timing/ul-index-00"
+TDD_0 = ("--set", "cells.0.tdd_config=0")
+
+
+def refused(done, message):
+    assert done.returncode == 2 and "Traceback" not in done.stderr
+    assert message in done.stderr.splitlines()[-1]
+
+
+def test_a_finding_is_printed_with_its_clauses_timeline_and_trace(tmp_path):
+    done = harqcheck("verify", *TDD_0, "--only", "*/both-ul-index-bits/*", cwd=tmp_path)
+    assert done.returncode == 0 and "Analysing rel14" in done.stderr
+    for text in (
+        "FINDING",
+        "grant-timing.both-bits (36.213 §8.0)",
+        "TDD 0",
+        "SFN.sf",
+        "[#2]",
+        "harqcheck-out/rel14/",
+    ):
+        assert text in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("patch", "only", "closed", "proved"),
+    [
+        ("csi_with_lsb", "*/csi-timing*", 1, "decided/csi-timing"),
+        ("empty_buffer", "*/update*", 2, "decided/update"),
+    ],
+)
+def test_the_worked_patches_close_their_findings(tmp_path, patch, only, closed, proved):
+    done = harqcheck("verify", "--patch", PATCHES / f"{patch}.py", "--only", only, "--json", cwd=tmp_path)
+    changes = json.loads(done.stdout)["patch"]
+    assert (len(changes["closed"]), changes["opened"], changes["broken"], changes["proved"]) == (
+        closed,
+        [],
+        [],
+        [proved],
+    )
+
+
+def test_a_baseline_fails_only_on_a_new_finding(tmp_path):
+    def verify(*more):
+        return harqcheck("verify", *TDD_0, *more, cwd=tmp_path)
+
+    assert verify("--only", GAP, "--write-baseline", "base.json").returncode == 0
+    assert json.loads((tmp_path / "base.json").read_text()) == {
+        "harqcheck_baseline": 1,
+        "edition": "rel14",
+        "findings": [GAP],
+    }
+    assert verify("--only", GAP, "--baseline", "base.json").returncode == 0
+    done = verify("--only", "*/grant-timing/*", "--baseline", "base.json", "--json", "--junit", "out.xml")
+    assert (done.returncode, json.loads(done.stdout)["new"]) == (
+        1,
+        ["conflict/grant-timing/both-ul-index-bits/settled"],
+    )
+    assert (tmp_path / "out.xml").read_text().count("<failure") == 1
+    refused(verify("--edition", "rel8", "--baseline", "base.json"), "a baseline of edition 'rel14'")
+
+
+def test_a_time_out_is_unknown_and_writes_no_baseline(tmp_path):
+    done = harqcheck(
+        "verify",
+        "--only",
+        "property/own-phich",
+        "--timeout",
+        "0.001",
+        "--json",
+        "--write-baseline",
+        "b",
+        cwd=tmp_path,
+    )
+    assert done.returncode == 2 and not (tmp_path / "b").exists()
+    assert {result["verdict"] for result in json.loads(done.stdout)["results"]} == {"unknown"}
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("def (", "p.py:3: the patch is not Python"),
+        ("patch.remove('limit.at-limt')", "p.py:3: the patch does not load: unknown clause"),
+        ("pass", "p.py: the patch changes nothing"),
+        (
+            "@patch.replace('limit.at-limit')\ndef f(x, tables):\n    return x.proces.full",
+            "p.py:5: the solver cannot lift",
+        ),
+        (
+            "@patch.replace('limit.at-limit')\ndef f(x, tables):\n    return x.process.tx_nb / 2 > 1",
+            "p.py:5: the solver cannot",
+        ),
+        ("@patch.replace('limit.at-limit')\ndef f(x, tables):\n    return 'yes'", "a value of type bool"),
+        (
+            "@patch.replace('limit.at-limit')\ndef f(x, tables):\n    return x.process.full is True",
+            "not with `is`",
+        ),
+        (
+            "@patch.replace('limit.at-limit')\ndef f(x, tables):\n"
+            "    n = 0\n    while n < x.process.tx_nb:\n        n += 1",
+            "p.py:6: the solver cannot lift",
+        ),
+    ],
+)
+def test_a_bad_patch_gets_its_line(tmp_path, body, message):
+    (tmp_path / "p.py").write_text(f"from harqcheck import Patch\npatch = Patch()\n{body}\n")
+    refused(harqcheck("verify", "--patch", "p.py", cwd=tmp_path), message)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("verify", "--set", "max_harq_txx=4"), "did you mean 'max_harq_tx'"),
+        (("verify", "--only", "nothing"), "no result has an id that matches 'nothing'"),
+        (("verify", "--baseline", TRACES / "faulty" / "expected.json"), "not a baseline"),
+        (("diff", "rel8", "rel9"), "unknown edition 'rel9'"),
+        (("diff", "rel14", "rel8", "--set", "ce.mode=A"), "rel8 has no ce"),
+        (("simulate", "missing.jsonl"), "missing.jsonl"),
+    ],
+)
+def test_bad_input_is_one_message(tmp_path, arguments, message):
+    refused(harqcheck(*arguments, cwd=tmp_path), message)
+    assert not list(tmp_path.iterdir())
+
+
+def test_diff_saves_both_outcomes(tmp_path):
+    done = harqcheck("diff", "rel8", "rel10", "--json", "--html", "diff.html", cwd=tmp_path)
+    [finding] = [result for result in json.loads(done.stdout)["results"] if "trace" in result]
+    assert done.returncode == 0 and finding["id"] == "divergence/csi-timing/only-the-lsb-of-the-ul-index"
+    editions = [
+        json.loads((tmp_path / path).read_text().splitlines()[0])["config"]["edition"]
+        for path in finding["traces"]
+    ]
+    assert editions == ["rel8", "rel10"]
+
+
+def test_simulate_fills_in_a_trace_from_standard_input():
+    lines = (TRACES / "conforming" / "tdd-1.jsonl").read_text().splitlines()
+    done = harqcheck("simulate", "-", stdin="\n".join(line for line in lines if '"pusch"' not in line))
+    assert [json.loads(line) for line in done.stdout.splitlines() if '"pusch"' in line] == [
+        json.loads(line) for line in lines if '"pusch"' in line
+    ]

@@ -1,0 +1,110 @@
+import pytest
+
+from harqcheck.model import rules
+from harqcheck.model.agenda import Agenda
+from harqcheck.model.clause import DECISIONS, EDITIONS
+from harqcheck.model.clauses.laa import ASYNC_PROCESS, Numbered
+from harqcheck.model.codec import config_from
+from harqcheck.model.edition import CLAUSES, Patch, edition_named
+from harqcheck.model.errors import InputError
+from harqcheck.model.events import Dci
+from harqcheck.model.readings import READINGS
+from support import ce_grant, grant, laa_grant, opened, run_of, sent, tdd
+
+REL14 = edition_named("rel14")
+
+
+def test_every_clause_is_cited_worded_and_tied_to_known_names():
+    for clause in CLAUSES.values():
+        assert clause.cite.startswith("36.") and clause.summary.endswith(".")
+        assert set(clause.overrides) <= set(CLAUSES) and set(clause.editions) <= set(EDITIONS)
+        assert clause.reading in (None, *READINGS)
+    assert {clause.decision.id for clause in REL14.clauses} == set(DECISIONS)
+    assert (CLAUSES["limit.at-limit"].layer, CLAUSES["grant-timing.fdd"].layer) == ("MAC", "PHY")
+
+
+def test_a_patch_replaces_adds_and_removes():
+    patch = Patch().set_cell("8-2", (1, 1), 7).remove("csi-timing.tdd")
+
+    @patch.replace("limit.at-limit")
+    def at_once(x, tables):
+        return True
+
+    @patch.add("version.always-2", overrides=("version.sequence",))
+    def always_2(x, tables):
+        return CLAUSES["version.sequence"].rule(x, tables)._replace(rv=2)
+
+    patched = patch.apply(REL14)
+    assert sent(run_of(grant(1), cells=[tdd(1)], edition_of=patched), "rv") == [(8, 2)]
+    assert "csi-timing.tdd" not in {clause.id for clause in patched.clauses}
+    assert sent(run_of(grant(1), cells=[tdd(1)], max_harq_tx=2), "rv") == [(7, 0), (17, 2)]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda patch: patch.remove("limit.at-limt"), "did you mean 'limit.at-limit'"),
+        (lambda patch: patch.add("limt.mine"), "did you mean 'limit'"),
+        (lambda patch: patch.add("limit.at-limit"), "an id of its own"),
+        (lambda patch: patch.set_cell("8-22", (0, 0), 1), "unknown table"),
+        (lambda patch: patch.set_cell("8-2", 0, 1), r"\(configuration, subframe\)"),
+        (
+            lambda patch: patch.remove("limit.draft-at-limit").apply(REL14),
+            "rel14 has no limit.draft-at-limit",
+        ),
+        (lambda patch: edition_named("rel9"), "unknown edition"),
+    ],
+)
+def test_a_patch_that_names_nothing_is_refused(change, message):
+    with pytest.raises(InputError, match=message):
+        change(Patch())
+
+
+@pytest.mark.parametrize(
+    ("clause", "dci", "config", "point"),
+    [
+        ("grant-timing.fdd", grant(0), {}, "gap/grant-timing/no-ul-index"),
+        ("phich-timing.fdd", grant(0), {}, "gap/phich-timing"),
+        ("takes-repetition.single", ce_grant(0, 1), {"ce": {"mode": "A"}}, "gap/takes-repetition"),
+        (
+            "laa-timing.one-step",
+            laa_grant(0),
+            {"cells": [{}, {"duplex": "laa"}]},
+            "gap/laa-timing/a-one-step-grant",
+        ),
+    ],
+)
+def test_a_missing_clause_is_an_open_point(clause, dci, config, point):
+    assert point in opened(run_of(dci, end=20, edition_of=Patch().remove(clause).apply(REL14), **config))
+
+
+@pytest.mark.parametrize(
+    ("dci", "config"),
+    [
+        (Dci(0, rnti="sps"), {"sps": {"interval": 10}}),
+        (Dci(0, format="6-0A"), {"ce": {"mode": "A"}}),
+        (Dci(0, 1, format="0A"), {"cells": [{}, {"duplex": "laa"}]}),
+    ],
+)
+def test_a_recorded_grant_that_cannot_be_placed_frees_the_cell(dci, config):
+    agenda = Agenda(config_from(config), rules.rules_of(REL14))
+    agenda.feed(dci)
+    assert [point.kind for point in agenda.points] == ["unrecorded"]
+
+
+def test_skipping_ahead_keeps_the_phase_of_sps():
+    config = config_from({"cells": [tdd(1)], "sps": {"interval": 20, "two_intervals": True}})
+    agenda = Agenda(config, rules.rules_of(REL14))
+    agenda.skip_to(0)
+    agenda.feed(grant(1, rnti="sps", ndi=0))
+    agenda.next_subframe()
+    agenda.skip_to(4 * 10**12 + 30)
+    assert agenda.times == [4 * 10**12 + 47]
+
+
+def test_caches_start_afresh_instead_of_growing(monkeypatch):
+    for module in ("rules", "agenda"):
+        monkeypatch.setattr(f"harqcheck.model.{module}.MOST_REMEMBERED", 1)
+    judge = rules.Rules(REL14)
+    assert [judge.ask(ASYNC_PROCESS, Numbered(True, 15, i)).value for i in range(4)] == [15, 0, 1, 2]
+    assert sent(run_of(*(grant(t) for t in range(4)), max_harq_tx=1)) == [4, 5, 6, 7]

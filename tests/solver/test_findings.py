@@ -1,0 +1,146 @@
+"""What the queries find in the shipped editions."""
+
+import json
+import subprocess
+import sys
+from functools import cache
+
+import pytest
+from known import PROVED
+
+from harqcheck.model.codec import config_from
+from harqcheck.model.edition import edition_named
+from harqcheck.model.events import Dci, Pdsch, Pusch
+from harqcheck.model.simulate import simulate
+from harqcheck.properties.monitor import check_trace
+from harqcheck.solver.divergence import diff
+from harqcheck.solver.verify import verify
+from support import ROOT, harqcheck, load, sent, tdd
+
+together = pytest.mark.xdist_group("findings")
+
+
+def results_of(edition, *only, config=None):
+    config = config and config_from(config | {"edition": edition})
+    return {result.id: result for result in verify(edition_named(edition), config, only, workers=1).results}
+
+
+@cache
+def whole(folder):
+    """The main job, as a user runs it."""
+    done = harqcheck("verify", "--json", "--out", folder, "--html", folder / "verify.html")
+    assert done.returncode == 0, done.stderr
+    return {result["id"]: result for result in json.loads(done.stdout)["results"]}
+
+
+@pytest.fixture
+def rel14(tmp_path_factory):
+    return whole(tmp_path_factory.getbasetemp())
+
+
+def trace_of_finding(result):
+    return load(ROOT / result["trace"])
+
+
+@together
+def test_the_properties_are_proved_and_nothing_is_left_in_doubt(rel14):
+    assert {name.removeprefix("property/") for name in rel14 if name.startswith("property/")} == PROVED
+    assert {result["verdict"] for result in rel14.values()} == {"proved", "finding"}
+    assert 24 < sum(result["verdict"] == "finding" for result in rel14.values()) < 72
+
+
+@together
+def test_each_saved_trace_is_what_the_model_does_and_passes_the_monitor(rel14):
+    traced = [result for result in rel14.values() if "trace" in result]
+    assert {
+        result["kind"] for result in rel14.values() if result["verdict"] == "finding" and result not in traced
+    } == {"unreachable"}
+    for result in traced:
+        trace = trace_of_finding(result)
+        assert simulate(trace).trace.events == trace.events and len(trace.stimuli) <= 5
+        assert [v for v in check_trace(trace).violations if v.party == "ue"] == [], result["id"]
+
+
+@together
+def test_both_ul_index_bits(rel14):
+    trace = trace_of_finding(rel14["conflict/grant-timing/both-ul-index-bits/settled"])
+    assert [event.ul_index for event in trace.stimuli] == ["11"]
+    assert sent(simulate(trace)) == [4, 7]
+
+
+@together
+def test_what_prach_and_pdsch_take(rel14):
+    for extent, lost in (
+        ("part", lambda got, asked: 0 < got < asked),
+        ("whole", lambda got, asked: got == 0),
+    ):
+        trace = trace_of_finding(rel14[f"collision/pusch-against-prach/lost-in-{extent}"])
+        [dci] = trace.stimuli
+        assert lost(sum(isinstance(event, Pusch) for event in trace.events), dci.repetitions)
+    result = rel14["collision/sps-pusch-against-pdsch/settled"]
+    trace = trace_of_finding(result)
+    assert [type(event) for event in trace.stimuli] == [Dci, Pdsch]
+    assert result["t"] not in sent(simulate(trace)) and result["clauses"] == ["collision.ce-half-duplex"]
+
+
+@together
+def test_every_two_step_grant_that_is_too_early_is_listed(rel14):
+    signalled = [
+        {"p": p, "l": wait, "k": k} for p in range(1, 21) for wait in (1, 2, 3, 4, 6) for k in range(4)
+    ]
+    assert rel14["gap/laa-timing/p+l+k-below-4"]["values"] == [
+        row for row in signalled if sum(row.values()) < 4
+    ]
+
+
+def test_the_change_request_closes_the_conflict_that_it_describes():
+    before = results_of("rel10-before-cr", "*/process-count*")
+    assert {"process-count.two-a-subframe", "process-count.fdd-in-any-mode"} == set(
+        before["conflict/process-count/uplink-mode-2"].clauses
+    )
+    assert before["gap/process-count/a-tdd-secondary-cell"].verdict == "finding"
+    after = results_of("rel10", "*/process-count*")
+    assert {name: result.verdict for name, result in after.items()} == {
+        "decided/process-count": "proved",
+        "property/process-counts": "proved",
+    }
+
+
+def test_one_configuration_narrows_the_analysis():
+    config = {"cells": [tdd(1)], "max_harq_tx": 3, "gap": {"period": 40, "offset": 0}}
+    results = results_of("rel14", config=config)
+    assert {result.verdict for result in results.values()} == {"proved", "finding"}
+    assert results["property/quiet-in-gap"].verdict == "proved"
+    assert not [
+        name
+        for name in results
+        if "ul-index" in name or "laa" in name or "sps-p" in name.partition("decided")[0]
+    ]
+    witnesses = [witness for result in results.values() for witness in result.witnesses]
+    assert witnesses and all(witness.trace.header.config == config_from(config) for witness in witnesses)
+
+
+def test_two_editions_differ_on_the_air():
+    results = {result.id: result for result in diff(edition_named("draft"), edition_named("rel8"), workers=1)}
+    limit = results["divergence/limit/draft-at-limit-vs-at-limit"]
+    draft, rel8 = (sent(simulate(witness.trace)) for witness in limit.witnesses)
+    assert len(draft) == len(rel8) + 1
+    assert "divergence/grant-timing/both-ul-index-bits" in results
+    assert results["equal/phich-timing"].verdict == results["equal/notice"].verdict == "proved"
+    assert "unknown" not in {result.verdict for result in results.values()}
+
+
+def test_an_edition_equals_itself():
+    assert {result.verdict for result in diff(edition_named("rel8"), edition_named("rel8"), workers=1)} == {
+        "proved"
+    }
+
+
+def test_the_generated_pages_are_up_to_date():
+    done = subprocess.run(
+        [sys.executable, ROOT / "docs" / "generate.py", "--check"],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
