@@ -8,7 +8,7 @@ verify: setup
 	$(BIN)/harqcheck verify
 
 test: setup
-	$(BIN)/pytest -q -n auto --dist worksteal --cov --cov-report=term
+	$(BIN)/pytest -q -n auto --dist loadgroup --cov --cov-report=term
 
 lint: setup
 	$(BIN)/ruff check .

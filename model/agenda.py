@@ -144,7 +144,7 @@ class Agenda(Calendar):
     def _any_dci(self, dci: ev.Dci, lane: Lane, routed: Explained[Route]) -> None:
         t, (bookings, change, fault) = dci.t, routed.value
         reach = t + LATEST_GRANT + 10 * (dci.repetitions or 0) + (LONGEST_VALIDITY if dci.trigger_a else 0)
-        contested = self.random_access and dci.rnti == "c" and lane.index == 0
+        contested = self.random_access and dci.rnti == "c"
         if self.surroundings.in_gap(t) and dci.rnti != "temp":
             if contested:
                 self.points.append(points.DURING_RANDOM_ACCESS.point(t, 0, t + 1, reach))
@@ -160,7 +160,7 @@ class Agenda(Calendar):
                 ]
             elif bookings:
                 self._release(dci, routed, Trigger(False, dci.k or 0), t)
-            return
+            bookings = ()
         claim = Claim.MSG3 if dci.rnti == "temp" else _GRANTED
         for delay, tb, signal, harq_id, csi, csi_only in bookings:
             at = t + delay
@@ -186,22 +186,23 @@ class Agenda(Calendar):
                 slot.csi = slot.csi or csi
             for slot in slots[:1]:
                 self._explain_grant(slot, routed)
-                if contested:
-                    self._contest(slot)
+                if contested and lane.index == 0:
+                    self.free(slot, points.DURING_RANDOM_ACCESS)
                 if (
                     claim == Claim.MSG3
                     and slot.seat.process.msg3
                     and self._msg3_seat not in (None, slot.seat)
                 ):
                     self.free(slot, points.ATTEMPT_FAILED)
+        if contested:
+            self._doubt_msg3()
 
     def _explain_grant(self, slot: Slot, routed: Explained[Any]) -> None:
         self.explain(slot, slot.seat.lane.rulings, slot.seat.lane.open)
         if self.rulings is not None:
             slot.why += routed.rulings
 
-    def _contest(self, granted: Slot) -> None:
-        self.free(granted, points.DURING_RANDOM_ACCESS)
+    def _doubt_msg3(self) -> None:
         for slots in self.due.values():
             for slot in slots:
                 if slot.claim == Claim.MSG3 or slot.seat.process.msg3:

@@ -110,6 +110,9 @@ class Calendar:
             self.subframe(slot.t).append(slot)
             slots.append(slot)
             t = slot.t + 1
+        bitmap = (self.config.ce and self.config.ce.ul_bitmap) or "1"
+        if claim != Claim.GRANTED_PUSCH and len(slots) == 1 and bitmap[start % len(bitmap)] == "0":
+            self.points.append(points.OUTSIDE_BITMAP.point(start, 0, start, start + LONGEST_BITMAP))
         if slots and seat.busy_until >= slots[0].t:
             self.points.append(points.PROCESS_BUSY.point(start, 0, slots[0].t, max(t - 1, seat.busy_until)))
         seat.busy_until = max(t - 1, seat.busy_until)

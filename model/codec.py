@@ -70,6 +70,8 @@ def event_from(value: object) -> Event:
     name = value["event"]
     if not isinstance(name, str) or name not in EVENT_TYPES:
         raise InputError(unknown_name("event", name, EVENT_TYPES))
+    if name == "dci" and value.get("release") is True:
+        value = {key: item for key, item in value.items() if key not in ("mcs", "prb")}
     return _convert(value, EVENT_TYPES[name], name)
 
 

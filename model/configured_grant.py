@@ -13,6 +13,7 @@ from harqcheck.model.clauses.semi_persistent import (
 from harqcheck.model.config import Sps
 from harqcheck.model.events import SFN_WRAP, Dci
 from harqcheck.model.lanes import Seat
+from harqcheck.model.points import EITHER_GRANT
 from harqcheck.model.rules import Explained, T
 from harqcheck.model.state import Signal
 from harqcheck.model.terms import Claim, Source
@@ -45,12 +46,15 @@ class ConfiguredGrant:
 
     def seat_at(self, t: int) -> Seat:
         """The asynchronous process of an occasion."""
-        occasion = Occasion(t % SFN_WRAP, self._sps.interval, self._sps.processes)
+        occasion = Occasion(t % SFN_WRAP, self._sps.interval, self._sps.processes, self._lane.cell.tdd)
         return self._lane.seats[0][self._take(self._calendar.rules.ask(SPS_PROCESS, occasion), t) % 16]
 
     def tick(self, t: int) -> None:
         """Carry out what is due in subframe t, before its slots are served."""
         command = self._commands.pop(t, None)
+        if command is not None and any(slot.claim == Claim.MSG3 for slot in self._calendar.due[t]):
+            # A UE that takes the RAR's grant does not act on the DCI, then or later.
+            self._calendar.points.append(EITHER_GRANT.point(t, 0, t, t + 1))
         if command is not None and command[0] == Change.CLEARED:
             self.grant, self.next = None, -1
         elif command is not None:

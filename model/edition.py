@@ -41,9 +41,9 @@ _MODULES = (
     spatial,
     collisions,
     semi_persistent,
+    draft_mac,
     entity,
     process,
-    draft_mac,
 )
 CLAUSES = {item.id: item for module in _MODULES for item in vars(module).values() if isinstance(item, Clause)}
 

@@ -124,8 +124,8 @@ def _ce_faults(config: Config) -> Iterator[str]:
         yield "ce.ul_gaps needs CE mode B and FDD"
     if ce.ul_bitmap is not None:
         bits = ce.ul_bitmap
-        if len(bits) not in (10, 40) or set(bits) - {"0", "1"}:
-            yield "ce.ul_bitmap must be a string of 10 or 40 bits, subframe 0 first"
+        if not bits or 40 % len(bits) or set(bits) - {"0", "1"}:
+            yield "ce.ul_bitmap must be a string of 10 or 40 bits (or any divisor of 40), subframe 0 first"
         elif not any(bit == "1" and is_uplink(primary.tdd_config, t) for t, bit in enumerate(bits)):
             yield "ce.ul_bitmap leaves no uplink subframe"
 

@@ -79,6 +79,9 @@ DISABLED_LATE = Reason(
 PROCESS_BUSY = Reason(
     "latitude/process-busy", "36.321 §5.4.2.1", "a process is granted again before its last repetition"
 )
+OUTSIDE_BITMAP = Reason(
+    "latitude/outside-bitmap", "36.213 §8.0", "Msg3 or an SPS occasion may wait for a subframe in the bitmap"
+)
 EITHER_GRANT = Reason(
     "latitude/rar-or-grant",
     "36.321 §5.4.1",

@@ -53,5 +53,11 @@ AMBIGUITIES = (
         "released-once",
         "released-by-every-trigger",
     ),
+    Ambiguity(
+        "sps-process",
+        "In TDD, does an SPS occasion's process follow from the rounded interval or the signalled one?",
+        "sps-process-by-rounded-interval",
+        "sps-process-by-signalled-interval",
+    ),
 )
 READINGS = {name: ambiguity for ambiguity in AMBIGUITIES for name in (ambiguity.usual, ambiguity.other)}

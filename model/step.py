@@ -60,7 +60,7 @@ def step(judge: Judge, process: Process, signal: Signal, heard: Feedback, settin
     if at_limit:
         after, notice = after.flushed(), judge.decide(NOTICE, x)
     new = (x.request == Request.NEW) | (x.request == Request.NEW_FROM_MSG3_BUFFER)
-    granted = new | (x.request == Request.ADAPTIVE)
+    granted = new | ((x.request == Request.ADAPTIVE) & x.generated)
     stored = x.process
     return Step(
         after,

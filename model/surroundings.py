@@ -9,7 +9,7 @@ from harqcheck.model.clauses.collisions import COLLISION, Clash
 from harqcheck.model.events import ChannelBusy, Eimta, Pdsch
 from harqcheck.model.frames import in_gap, is_uplink
 from harqcheck.model.lanes import Slot
-from harqcheck.model.state import Setting
+from harqcheck.model.state import NO_NDI, Setting
 from harqcheck.model.terms import Claim, Duplex, Fate, Feedback
 
 SENDING_SPELL, PAUSE = 256, 40
@@ -121,7 +121,7 @@ class Surroundings:
             calendar.free(slot, points.BUNDLE_CUT)
         if slot.report is not None:
             ndi = slot.report.ndi
-            if process.full and (ndi[slot.seat.tb] if isinstance(ndi, tuple) else ndi) != process.ndi:
+            if process.ndi not in (NO_NDI, ndi[slot.seat.tb] if isinstance(ndi, tuple) else ndi):
                 calendar.free(slot, points.CSI_NDI)
             if own != Claim.CSI_REPORT:
                 self._clash(slot, own, Claim.CSI_REPORT, True)

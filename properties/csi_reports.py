@@ -6,6 +6,7 @@ from msgspec import UNSET
 
 from harqcheck.model import points
 from harqcheck.model.agenda import Agenda
+from harqcheck.model.clauses.csi import CONTENT, Coding
 from harqcheck.model.events import Dci, Pusch
 from harqcheck.model.lanes import Slot
 from harqcheck.model.surroundings import may_send
@@ -100,6 +101,12 @@ class CsiReports:
                 return True
             if isinstance(dci, Dci) and (dci.csi or "csi" in doubts.unknown):
                 mcs = dci.mcs if isinstance(dci.mcs, tuple) else (dci.mcs,)
-                if dci.mcs is None or FIRST_RETRANSMISSION_MCS in mcs:
+                # A trace need not say how many cells a report is on, so take the more that it allows.
+                several = len(self._agenda.cells) > 1
+                narrowest = Coding(
+                    FIRST_RETRANSMISSION_MCS, True, dci.prb[1] if dci.prb else 1, several, True
+                )
+                narrow = not self._agenda.rules.decide(CONTENT, narrowest).block
+                if narrow and (dci.mcs is None or FIRST_RETRANSMISSION_MCS in mcs):
                     return True
         return False

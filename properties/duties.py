@@ -77,7 +77,7 @@ class Duties:
         replaced = slot.signal.source != Source.NONE or slot.signal.disabled or slot.report is not None
         unseen = "phich" in doubts.unknown or "dci" in doubts.unknown
         in_gap = self._agenda.surroundings.in_gap(slot.phich_at)
-        return not (replaced or unseen or in_gap or doubts.windows(slot.t, slot.seat.lane.index))
+        return not (replaced or unseen or in_gap or slot.cut or doubts.windows(slot.t, slot.seat.lane.index))
 
     def feedback(self, slot: Slot) -> None:
         """Judge the feedback on a process's last transmission, once no DCI can come in its place."""

@@ -97,7 +97,7 @@ def due_rv(seen: Seen) -> int:
     """The RV that a synchronous transmission must have on this occasion."""
     if seen.step.new:
         return 0
-    return seen.signal.rv if seen.step.granted else seen.past.next_rv
+    return seen.signal.rv if seen.step.request == Request.ADAPTIVE else seen.past.next_rv
 
 
 def _next_rv(seen: Seen) -> int:

@@ -47,6 +47,8 @@ def differing(one: Edition, other: Edition) -> list[Decision[Any, Any]]:
 def hybrid(base: Edition, donor: Edition, decisions: Iterable[Decision[Any, Any]]) -> Edition:
     """One edition with some decisions taken from another."""
     taken = set(decisions)
+    if not taken:
+        return base
     clauses = (
         *(c for c in base.clauses if c.decision not in taken),
         *(c for c in donor.clauses if c.decision in taken),

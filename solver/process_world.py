@@ -14,11 +14,13 @@ from harqcheck.solver.search import Model, Search
 from harqcheck.solver.shapes import Shape, mapped, same, typed
 from harqcheck.solver.terms import Sym, all_of, choose, negate, split
 from harqcheck.solver.variables import Substitution, choice, variable
-from harqcheck.solver.worlds import ATTEMPTS, Example, OnlyBounded
+from harqcheck.solver.worlds import Example, OnlyBounded
 
 SHALLOW = 2
 """Round trips that are searched before a proof is tried: most witnesses are that short."""
 DEEPEST = 32
+ATTEMPTS = 3
+"""Witnesses offered at each depth, in case side effects spoil the plainest."""
 
 
 def _like(old: Sym, name: str) -> tuple[Term, Term]:
@@ -102,7 +104,7 @@ class Unrolling:
                 (flag, False)
                 for flag in (*flags, signal.ndi == 1, heard == Feedback.ACK, heard == Feedback.NONE)
             ]
-            wishes.append((signal.rv, 0))
+            wishes += [(setting.random_access, False), (signal.rv, 0)]
         changed = (
             choose(given.setting.limit == run[0].setting.limit, 0, given.setting.limit) for given in run
         )
@@ -170,7 +172,7 @@ class ProcessWorld:
     def examples_at(self, unrolling: Unrolling, depth: int, condition: Term) -> Iterator[Example]:
         """Witnesses of one depth on one rig, plainest first."""
         met, rig = unrolling.at_depth(condition, depth, self.throughout), unrolling.rig
-        for _ in range(ATTEMPTS // 4):
+        for _ in range(ATTEMPTS):
             model = unrolling.search.simplest(met, unrolling.wishes(depth))
             if model is None:
                 return

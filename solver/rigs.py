@@ -121,6 +121,11 @@ class Rig:
                 t += lane.next_uplink[t % 10] if member + 1 < lane.size else lane.onward[t % 10]
                 member = (member + 1) % lane.size
 
+    def _foreign_rar(self, at: Occasion) -> tuple[int, int] | None:
+        lane = self.lane
+        alone = lane.asynchronous or lane.size > 1 or self.config.edition != "draft"
+        return None if alone else self.hand.rar_for(at.t + lane.next_uplink[at.t % 10])
+
     def _in_gap(self, t: int) -> Term:
         period = self.config.gap.period if self.config.gap else GAP_PERIOD
         if self.given:
@@ -147,6 +152,9 @@ class Rig:
         random_access = choose(
             rar, negate(signal.contention_free), all_of(memory.random_access, negate(ended))
         )
+        # A RAR for the next process starts random access too, which in the draft bears on this one.
+        foreign = all_of(self._foreign_rar(at) is not None, negate(rar), setting.random_access)
+        random_access = any_of(random_access, foreign)
         rules = (
             setting.bundling == (lane.size > 1),
             setting.asynchronous == lane.asynchronous,
@@ -186,7 +194,7 @@ class Rig:
         """A run's inputs as a trace."""
         events: list[ev.Event] = []
         first = run[0].setting
-        before, first_block_ndi = first._replace(has_data=True), 0
+        before, first_block_ndi = first._replace(has_data=True, random_access=False), 0
         for i, (at, (cause, signal, heard, setting)) in enumerate(zip(self.occasions, run, strict=False)):
             prb = self.hand.prb(i % 3)
             early = 0 if at.previous is None else at.previous + 1
@@ -202,6 +210,12 @@ class Rig:
                 events.append(
                     self.hand.rar(at.rar[0], ul_delay=at.rar[1], repetitions=self.repetitions, **flags)
                 )
+            elif (
+                setting.random_access
+                and (cause != Interruption.NONE or not before.random_access)
+                and (other := self._foreign_rar(at))
+            ):
+                events.append(self.hand.rar(other[0], ul_delay=other[1]))
             if at.dci and signal.disabled:
                 first_block_ndi ^= 1
                 events += [

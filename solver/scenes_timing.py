@@ -292,7 +292,9 @@ class SpsScene(Scene):
         first, _ = (judge.decide(SPS_PERIOD, period._replace(odd=odd)) for odd in (False, True))
         t = start + first * p.odd
         if cell.ce != CeMode.NONE:
-            judge.decide(SPS_PROCESS, Occasion(t % SFN_WRAP, setup.sps_interval, setup.sps_processes))
+            judge.decide(
+                SPS_PROCESS, Occasion(t % SFN_WRAP, setup.sps_interval, setup.sps_processes, cell.tdd)
+            )
         return Sent(reference, p.n, t)
 
     def stage(self, hand: Stagehand, p: Configured, sent: Sent | None) -> Staged:

@@ -16,12 +16,9 @@ from harqcheck.solver.paths import Joined, follow
 from harqcheck.solver.scene import Scene
 from harqcheck.solver.search import Model, Search
 from harqcheck.solver.setups import Scope
-from harqcheck.solver.shapes import Shape, mapped, same, typed
+from harqcheck.solver.shapes import Shape, mapped, typed
 from harqcheck.solver.stagehand import Staged, Stagehand
 from harqcheck.solver.terms import all_of, choose, negate, split
-
-ATTEMPTS = 12
-"""How many witnesses are offered for one question, in case side effects spoil the simplest."""
 
 
 class Example(NamedTuple):
@@ -97,21 +94,26 @@ class SceneWorld:
         return self.search.example(condition)
 
     def examples(self, condition: Term) -> Iterator[Example]:
-        for _ in range(ATTEMPTS):
-            model = self.search.simplest(condition, self.shape.wishes)
-            if model is None:
-                return
-            values = typed(mapped(model, self.p))
-            staged = self.stage(values)
-            gap = staged and staged.trace.header.config.gap
-            if staged and gap:
-                # Scenes know nothing of gaps, so the trace is tried at each place in the pattern.
-                places = (staged.moved(shift) for shift in range(0, 80, 10))
-                yield from (Example(place, model) for place in sorted(places, key=partial(_gapped, gap)))
-            else:
-                yield Example(staged, model)
-            moved = same(self.p[1:], values[1:])
-            condition = all_of(condition, negate(all_of(moved, same(self.p.setup.cell, values.setup.cell))))
+        plainest = self.search.simplest(condition, self.shape.wishes)
+        if plainest is None:
+            return
+        yield from self._placed(plainest)
+        # Side effects may spoil it, so then each parameter of the scene is made to differ in turn.
+        for field in self.shape.fields:
+            if not field.name.startswith("p.setup."):
+                other = all_of(condition, field.symbol != plainest(field.symbol))
+                if model := self.search.simplest(other, self.shape.wishes):
+                    yield from self._placed(model)
+
+    def _placed(self, model: Model) -> Iterator[Example]:
+        staged = self.stage(typed(mapped(model, self.p)))
+        gap = staged and staged.trace.header.config.gap
+        if staged and gap:
+            # Scenes know nothing of gaps, so the trace is tried at each place in the pattern.
+            places = (staged.moved(shift) for shift in range(0, 80, 10))
+            yield from (Example(place, model) for place in sorted(places, key=partial(_gapped, gap)))
+        else:
+            yield Example(staged, model)
 
     def rulings(self, values: Any) -> tuple[Ruling, ...]:
         """The scene's decisions on concrete parameters."""

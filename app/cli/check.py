@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from harqcheck.cli import options
+from harqcheck.cli.outputs import refuse_to_overwrite
 from harqcheck.model.errors import InputError
 from harqcheck.report.text import printable
 
@@ -65,7 +66,7 @@ def check(
     if files.count("-") > 1:
         raise InputError("standard input can be read only once")
     inputs = {path.resolve() for path in (*map(Path, files), *([config] if config else []))}
-    _refuse_to_overwrite(inputs, *filter(None, [junit, html]))
+    refuse_to_overwrite(inputs, [junit, html])
     outcomes: list[Result | InputError] = []
     exporter = _Exporter(out, inputs) if out is not None else None
     for name in files:
@@ -86,14 +87,6 @@ def check(
         outcomes.append(result)
     _write_reports(outcomes, junit, html)
     raise Exit(max(2 if isinstance(each, InputError) else 0 if each.passed else 1 for each in outcomes))
-
-
-def _refuse_to_overwrite(inputs: set[Path], *outputs: Path) -> None:
-    for output in outputs:
-        if output.resolve() in inputs:
-            raise InputError("this is one of the inputs, and is not overwritten", str(output))
-    if len({output.resolve() for output in outputs}) < len(outputs):
-        raise InputError("--junit and --html name the same file")
 
 
 def _print(result: "Result", traces: list[Path] | None, as_json: bool, spaced: bool) -> None:
@@ -179,7 +172,7 @@ class _Exporter:
         number = len(self.written) + 1
         while (path := self._folder / f"{self._stem}{f'.{number}' * (number > 1)}.jsonl") in self._taken:
             number += 1
-        _refuse_to_overwrite(self._inputs, path)
+        refuse_to_overwrite(self._inputs, [path])
         with replacing(path) as file:
             print(header_line(replace(header, note=None)), file=file)
             file.writelines(f"{event_line(event)}\n" for event in events)

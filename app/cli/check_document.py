@@ -247,7 +247,9 @@ def _figure(fault: Fault) -> Figure:
     events = sorted((*violation.history, *seen), key=lambda event: event.t)
     last = max([violation.t, *(event.t for event in events)])
     first = min([violation.t, *(event.t for event in events)])
-    header = structs.replace(fault.header, start=first, end=last, unknown=("history",), note=None)
+    header = structs.replace(
+        fault.header, start=first, end=last, unknown=("history", *fault.header.unknown), note=None
+    )
     mark = Mark(violation.t, violation.message, violation.cell, violation.expected, violation.observed)
     return Figure(Trace(header, tuple(events)), "The earlier events of the process", (mark,))
 

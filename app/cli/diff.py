@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument, Exit
 
 from harqcheck.cli import options
+from harqcheck.cli.outputs import check_writable, refuse_to_overwrite
 
 
 def diff(
@@ -22,7 +23,6 @@ def diff(
 ) -> None:
     """Find the shortest trace for each way in which two editions differ on the air."""
     from harqcheck.cli import solving
-    from harqcheck.cli.live import check_writable
     from harqcheck.logs.settings import Settings
     from harqcheck.model.edition import edition_named
     from harqcheck.report.findings import Report
@@ -33,6 +33,7 @@ def diff(
         solving.scope_of(Settings(config, tuple(sets or ()), name)) for name in (one, other)
     )
     check_writable([out], [junit, html])
+    refuse_to_overwrite([config], [junit, html])
     LIMITS.timeout = timeout
     editions = edition_named(one, chosen.readings), edition_named(other, chosen.readings)
     with solving.progress(f"{one} against {other}") as tell:

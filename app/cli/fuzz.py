@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from harqcheck.cli import options
+from harqcheck.cli.outputs import check_writable, refuse_to_overwrite
 
 Target = Annotated[
     str, Option("--target", metavar="CMD", help="The UE: a shell command, or python:MODULE:CLASS to load it.")
@@ -74,7 +75,8 @@ def fuzz(
     seed = secrets.randbelow(10**9) if seed is None else seed
     aim = Aim(seed, given if config or sets else None, given.edition, max_failures)
     folders = [folder for folder in (corpus, out) if folder is not None] or [options.DEFAULT_OUT]
-    live.check_writable(folders, [junit, html])
+    check_writable(folders, [junit, html])
+    refuse_to_overwrite([config], [junit, html])
     stored = live.stored_traces([corpus], Settings()) if corpus and corpus.is_dir() else []
     campaign = Campaign(target, aim, max_time, max_subframes, workers, cluster, timeout, stored)
     report = CampaignReport(campaign.outcome, target, timeout, min_coverage)

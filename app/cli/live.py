@@ -14,7 +14,6 @@ from harqcheck.fuzz.corpus import playable, trace_files
 from harqcheck.fuzz.files import write_text
 from harqcheck.logs.native import load_trace
 from harqcheck.logs.settings import Settings
-from harqcheck.model.errors import InputError
 from harqcheck.model.trace import Trace
 from harqcheck.report.document import Document
 from harqcheck.report.text import printable
@@ -24,20 +23,6 @@ def stored_traces(paths: Iterable[Path], settings: Settings) -> list[tuple[str, 
     """Each trace in these files and folders, with its path."""
     names = [str(path) for path in trace_files(paths)]
     return [(name, playable(load_trace(name, settings, complete=True), name)) for name in names]
-
-
-def check_writable(folders: Iterable[Path], files: Iterable[Path | None]) -> None:
-    """Refuse now what could only be written after a long run, and then not."""
-    for path, is_folder in [*((path, True) for path in folders), *((path, False) for path in files if path)]:
-        nearest = next(
-            place for place in (path.absolute(), *path.absolute().parents) if os.path.exists(place)
-        )
-        if nearest.is_dir() != (is_folder or nearest != path.absolute()):
-            raise InputError(
-                f"cannot write it ({nearest} is {'a' if nearest.is_dir() else 'no'} folder)", str(path)
-            )
-        if not os.access(nearest, os.W_OK):
-            raise InputError("cannot write it (Permission denied)", str(path))
 
 
 def warn(message: str) -> None:

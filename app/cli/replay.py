@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 from harqcheck.cli import options
 from harqcheck.cli.fuzz import Target, Timeout
+from harqcheck.cli.outputs import check_writable, refuse_to_overwrite
 
 
 def replay(
@@ -36,7 +37,8 @@ def replay(
     from harqcheck.model.errors import InputError
     from harqcheck.report.campaign import ReplayReport
 
-    live.check_writable([out] if out else [], [junit, html])
+    check_writable([out] if out else [], [junit, html])
+    refuse_to_overwrite([*paths, config], [junit, html])
     stored = live.stored_traces(paths, Settings(config, tuple(sets or ()), edition))
     if not stored:
         raise InputError(f"there is no trace (*.jsonl) in {', '.join(map(str, paths))}")

@@ -1,7 +1,6 @@
 """`harqcheck show`."""
 
 import json
-import os
 import re
 import sys
 from collections.abc import Callable
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from harqcheck.cli import options
+from harqcheck.cli.outputs import refuse_to_overwrite
 from harqcheck.model.errors import InputError, brief
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def show(
         stem = Path(name.removesuffix(".gz")).stem
         files = {suffix: path or out / f"{stem}.{suffix}" for suffix, path in files.items()}
     wanted = {suffix: path for suffix, path in files.items() if path is not None}
-    _refuse_to_overwrite([Path(trace), *filter(None, [config])], list(wanted.values()))
+    refuse_to_overwrite([trace, config], wanted.values())
     try:
         figure = _figure(load_trace(trace, Settings(config, tuple(sets or ()), edition)), name)
     except InputError as error:
@@ -76,14 +76,6 @@ def show(
         print_diagram(diagram)
     if cut:
         print("Pick another part of the trace with --from and --to.", file=sys.stderr)
-
-
-def _refuse_to_overwrite(inputs: list[Path], outputs: list[Path]) -> None:
-    taken = {os.path.realpath(path) for path in inputs}
-    for path in outputs:
-        if os.path.realpath(path) in taken:
-            raise InputError("this command already reads or writes it; give another name", str(path))
-        taken.add(os.path.realpath(path))
 
 
 def _figure(trace: "Trace", name: str) -> "Figure":

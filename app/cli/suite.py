@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from harqcheck.cli import options
+from harqcheck.cli.outputs import check_writable
 
 
 def suite(
@@ -18,7 +19,6 @@ def suite(
     """Write a conformance suite that reaches every clause."""
     import json
 
-    from harqcheck.cli.live import check_writable
     from harqcheck.fuzz.features import features_of
     from harqcheck.fuzz.files import write_text
     from harqcheck.fuzz.reach import clause_counts

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from harqcheck.cli import options
+from harqcheck.cli.outputs import check_writable, refuse_to_overwrite
 
 
 def verify(
@@ -33,7 +34,6 @@ def verify(
     """Prove the properties, and find gaps, conflicts and collisions in the text."""
     from harqcheck.cli import solving
     from harqcheck.cli.baseline import read_baseline, save_baseline
-    from harqcheck.cli.live import check_writable
     from harqcheck.cli.patches import load_patch
     from harqcheck.logs.settings import Settings
     from harqcheck.model.edition import edition_named
@@ -46,6 +46,8 @@ def verify(
     original = text = edition_named(chosen.edition, chosen.readings)
     known = None if baseline is None else read_baseline(baseline, original.name)
     check_writable([out], [junit, html, write_baseline])
+    refuse_to_overwrite([config, patch, baseline], [junit, html])
+    refuse_to_overwrite([config, patch, junit, html], [write_baseline])
     LIMITS.timeout = timeout
     if patch is not None:
         text = load_patch(patch, original)

@@ -113,8 +113,8 @@ def adaptive(x: Moment, tables: Tables) -> Request | None:
 
 @ENTITY.clause("draft-non-adaptive", ENTITY_CITE, DRAFT)
 def non_adaptive(x: Moment, tables: Tables) -> Request | None:
-    """With no NDI to compare, a full buffer asks for a non-adaptive retransmission."""
-    return Request.NON_ADAPTIVE if x.process.full and not _has_ndi(x) else None
+    """With no grant that could carry an NDI, a full buffer asks for a non-adaptive retransmission."""
+    return Request.NON_ADAPTIVE if x.process.full and x.passed != Passed.AS_SIGNALLED else None
 
 
 @NDI_MEMORY.clause("draft-any-ndi", ENTITY_CITE, DRAFT)

@@ -127,8 +127,16 @@ def padding(x: Moment, tables: Tables) -> bool:
     return True
 
 
+def _as_granted(x: Moment) -> Request:
+    if x.passed == Passed.NO_GRANT:
+        return Request.NOTHING
+    if x.signal.source == Source.TEMPORARY_C_RNTI:
+        return Request.ADAPTIVE
+    return Request.NEW_FROM_MSG3_BUFFER if _takes_msg3(x) else Request.NEW
+
+
 ENTITY = Decision[Moment, Request](
-    "entity", "What does the entity ask of the process?", lambda _: Request.NOTHING, occasion_case
+    "entity", "What does the entity ask of the process?", _as_granted, occasion_case
 )
 
 

@@ -86,15 +86,28 @@ class Occasion(NamedTuple):
     tti: int
     interval: int
     processes: int
+    tdd: bool
 
 
 SPS_PROCESS = Decision[Occasion, int]("sps-process", "Which process does this occasion use?", lambda _: 0)
 
 
 @SPS_PROCESS.clause("by-time", "36.321 §5.4.1", REL14)
-def by_time(x: Occasion, tables: Tables) -> int:
-    """An asynchronous occasion's process follows from its subframe."""
-    return x.tti // x.interval % x.processes
+def by_time(x: Occasion, tables: Tables) -> int | None:
+    """In FDD, an asynchronous occasion's process follows from its subframe and the interval."""
+    return None if x.tdd else x.tti // x.interval % x.processes
+
+
+@SPS_PROCESS.clause("tdd-rounded", "36.321 §5.4.1", REL14, reading="sps-process-by-rounded-interval")
+def tdd_rounded(x: Occasion, tables: Tables) -> int | None:
+    """In TDD it follows from the interval as the UE rounds it, to whole frames."""
+    return x.tti // (x.interval // 10 * 10) % x.processes if x.tdd else None
+
+
+@SPS_PROCESS.clause("tdd-signalled", "36.321 §5.4.1", REL14, reading="sps-process-by-signalled-interval")
+def tdd_signalled(x: Occasion, tables: Tables) -> int | None:
+    """In TDD it follows from the interval as RRC signals it."""
+    return x.tti // x.interval % x.processes if x.tdd else None
 
 
 class Padding(NamedTuple):

@@ -119,6 +119,10 @@ def test_a_bad_patch_gets_its_line(tmp_path, body, message):
         (("verify", "--set", "max_harq_txx=4"), "did you mean 'max_harq_tx'"),
         (("verify", "--only", "nothing"), "no result has an id that matches 'nothing'"),
         (("verify", "--baseline", TRACES / "faulty" / "expected.json"), "not a baseline"),
+        (
+            ("verify", "--patch", PATCHES / "csi_with_lsb.py", "--html", PATCHES / "csi_with_lsb.py"),
+            "not overwritten",
+        ),
         (("diff", "rel8", "rel9"), "unknown edition 'rel9'"),
         (("diff", "rel14", "rel8", "--set", "ce.mode=A"), "rel8 has no ce"),
         (("simulate", "missing.jsonl"), "missing.jsonl"),
