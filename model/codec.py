@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import Any, TypeVar, get_args
 
 import msgspec
 
 from harqcheck.model.config import Cell, Config
 from harqcheck.model.errors import InputError, brief, unknown_name
-from harqcheck.model.events import AnyEvent, Dci, Event, Pusch
+from harqcheck.model.events import AnyEvent, Dci, Event, Pusch, name_of
 from harqcheck.model.explain import misfit
 from harqcheck.model.legality import check_config, check_event
 from harqcheck.model.trace import FORMAT_VERSION, Header, Trace
@@ -120,22 +121,34 @@ def loads(text: str, source: str | None = None) -> Trace:
     return Trace(header, tuple(events))
 
 
+def _plain(value: Any) -> Any:
+    """JSON data without defaults. msgspec omits a string only if it is the very object of the default."""
+    if isinstance(value, msgspec.Struct):
+        items = ((name, getattr(value, name), default) for name, default in _defaults(type(value)))
+        return {name: _plain(item) for name, item, default in items if item != default}
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+@cache
+def _defaults(kind: type[msgspec.Struct]) -> list[tuple[str, object]]:
+    return [(field.name, field.default) for field in msgspec.structs.fields(kind)]
+
+
 def config_dict(config: Config) -> dict[str, Any]:
     """A configuration as plain JSON data, with each cell's duplex mode spelt out."""
-    plain: dict[str, Any] = json.loads(msgspec.json.encode(config))
-    cells = plain.get("cells", [{}])
-    return plain | {"cells": [{"duplex": "fdd"} | cell for cell in cells]}
+    plain: dict[str, Any] = _plain(config)
+    return plain | {"cells": [{"duplex": "fdd"} | cell for cell in plain.get("cells", [{}])]}
 
 
 def event_dict(event: Event) -> dict[str, Any]:
     """An event as plain JSON data, time first."""
-    return {"t": event.t, **json.loads(msgspec.json.encode(event))}
+    return {"t": event.t, "event": name_of(event), **_plain(event)}
 
 
 def header_line(header: Header) -> str:
     """The first line of a trace, without its line end."""
     first = {"harqcheck": FORMAT_VERSION, "config": None, "start": header.start}
-    return json.dumps(first | msgspec.to_builtins(header) | {"config": config_dict(header.config)})
+    return json.dumps(first | _plain(header) | {"config": config_dict(header.config)})
 
 
 def event_line(event: Event) -> str:

@@ -46,7 +46,8 @@ def _levels(shadow: Shadow) -> list[int]:
 def _sps_process(shadow: Shadow, t: int) -> int:
     sps = shadow.config.sps
     assert sps is not None
-    return shadow.ue.rules.decide(SPS_PROCESS, Occasion(t % SFN_WRAP, sps.interval, sps.processes))
+    occasion = Occasion(t % SFN_WRAP, sps.interval, sps.processes, shadow.agenda.cells[0].cell.tdd)
+    return shadow.ue.rules.decide(SPS_PROCESS, occasion)
 
 
 def _occasions(shadow: Shadow, until: int) -> Iterator[tuple[int, int]]:

@@ -189,3 +189,11 @@ def test_tables_merge_key_by_key():
 
 def test_time_as_engineers_write_it():
     assert sfn_subframe(10253) == "1.3"
+
+
+def test_a_default_is_left_out_however_it_came_about():
+    dci = grant(0, ul_index="".join("10"), rnti="".join(["c"]))
+    assert dumps(trace_of(dci, edition="".join("rel14"))).splitlines() == [
+        '{"harqcheck": 1, "config": {"cells": [{"duplex": "fdd"}]}, "start": 0}',
+        '{"t": 0, "event": "dci", "ndi": 1, "mcs": 5, "prb": [1, 2]}',
+    ]

@@ -120,7 +120,7 @@ def test_a_bad_patch_gets_its_line(tmp_path, body, message):
         (("verify", "--only", "nothing"), "no result has an id that matches 'nothing'"),
         (("verify", "--baseline", TRACES / "faulty" / "expected.json"), "not a baseline"),
         (
-            ("verify", "--patch", PATCHES / "csi_with_lsb.py", "--html", PATCHES / "csi_with_lsb.py"),
+            ("verify", "--patch", "p.py", "--html", "p.py"),
             "not overwritten",
         ),
         (("diff", "rel8", "rel9"), "unknown edition 'rel9'"),
