@@ -7,8 +7,10 @@ PACKAGE := app model properties solver fuzz
 verify: setup
 	$(BIN)/harqcheck verify
 
+# Tracing slows the tests by half, so only the model's own are run under it.
 test: setup
-	$(BIN)/pytest -q -n auto --dist loadgroup --cov --cov-report=term
+	$(BIN)/pytest -q --cov --cov-report=term tests/model
+	$(BIN)/pytest -q -n auto --dist loadgroup
 
 lint: setup
 	$(BIN)/ruff check .

@@ -154,7 +154,11 @@ def _others() -> Iterator[Explained[Any]]:
         ),
         (laa.ASYNC_PROCESS, laa.Numbered, [_BITS, range(16), range(4)]),
         (semi_persistent.CONFIGURED_GRANT, semi_persistent.Command, [(0, 1), _BITS]),
-        (semi_persistent.SPS_PROCESS, semi_persistent.Occasion, [range(80), (10, 20), range(1, 9)]),
+        (
+            semi_persistent.SPS_PROCESS,
+            semi_persistent.Occasion,
+            [range(80), (10, 20, 32), range(1, 9), (False, True)],
+        ),
         (semi_persistent.IMPLICIT_RELEASE, semi_persistent.Padding, [range(9), (2, 3, 4, 8)]),
         (spatial.PRECODING, spatial.Spatial, [precodings, (1, 2), *[_BITS] * 5]),
     ]

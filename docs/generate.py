@@ -105,8 +105,11 @@ def findings_page(found: dict[str, dict[str, Result]]) -> Iterator[str]:
                 yield from finding(result, [edition for edition, results in found.items() if name in results])
 
 
-def pages() -> dict[str, str]:
-    found = {name: {result.id: result for result in verify(edition_named(name)).results} for name in EDITIONS}
+def pages(workers: int | None) -> dict[str, str]:
+    found = {
+        name: {result.id: result for result in verify(edition_named(name), workers=workers).results}
+        for name in EDITIONS
+    }
     doubts = [
         r.id for results in found.values() for r in results.values() if r.verdict not in ("proved", "finding")
     ]
@@ -122,7 +125,7 @@ def pages() -> dict[str, str]:
 def main() -> None:
     stale = {
         name: text
-        for name, text in pages().items()
+        for name, text in pages(1 if "--check" in sys.argv else None).items()
         if not (DOCS / name).exists() or (DOCS / name).read_text("utf-8") != text
     }
     if stale and "--check" in sys.argv:

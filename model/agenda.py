@@ -158,7 +158,7 @@ class Agenda(Calendar):
                     *(kept for kept in self._waiting if t - kept[0].t <= LONGEST_VALIDITY),
                     (dci, routed, False),
                 ]
-            elif bookings:
+            else:
                 self._release(dci, routed, Trigger(False, dci.k or 0), t)
             bookings = ()
         claim = Claim.MSG3 if dci.rnti == "temp" else _GRANTED

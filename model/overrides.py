@@ -48,7 +48,9 @@ def _owner(data: dict[str, Any], path: list[str], key: str) -> Any:
     if len(path) < 3 and path[-1] in ("tdd_config", "duplex"):
         raise InputError(f"--set {key}: that is a key of a cell; write cells.0.{path[-1]}")
     owner: Any = data
-    for depth, part in enumerate(path):
+    depth = 0
+    while True:
+        part = path[depth]
         index: str | int = part
         if isinstance(owner, list):
             if not (part.isascii() and part.isdigit() and len(part) < 3 and int(part) <= len(owner)):
@@ -59,11 +61,10 @@ def _owner(data: dict[str, Any], path: list[str], key: str) -> Any:
         elif not isinstance(owner, dict):
             raise InputError(f"--set {key}: {path[depth - 1]} has no keys")
         if depth == len(path) - 1:
-            break
+            return owner
         if isinstance(owner, dict) and owner.get(index) is None:
             owner[index] = [{}] if part == "cells" else {}
-        owner = owner[index]
-    return owner
+        owner, depth = owner[index], depth + 1
 
 
 def _value(key: str, text: str) -> object:

@@ -1,6 +1,6 @@
 """What must hold of a HARQ process on every occasion."""
 
-from harqcheck.model.clause import DRAFT, REL14
+from harqcheck.model.clause import DRAFT
 from harqcheck.model.state import NO_NDI
 from harqcheck.model.terms import Feedback, Notice, Request, Source
 from harqcheck.properties.history import Seen, due_rv
@@ -103,18 +103,6 @@ def msg3_on_rar(seen: Seen) -> bool | None:
     if seen.signal.source == Source.RAR and seen.setting.random_access:
         return starts and seen.step.sent
     return not starts if seen.granted else None
-
-
-@INVARIANTS.state(
-    "asynchronous-needs-grant",
-    ENTITY,
-    "An asynchronous process sends with no grant",
-    ("entity",),
-    editions=REL14,
-)
-def asynchronous_needs_grant(seen: Seen) -> bool | None:
-    """An asynchronous process sends only on a grant, or to repeat."""
-    return seen.granted or seen.setting.continues if seen.setting.asynchronous and seen.step.sent else None
 
 
 def _loss(seen: Seen) -> str:

@@ -10,6 +10,11 @@ from harqcheck.model.clause import EDITIONS
 Subject = TypeVar("Subject")
 
 
+def one_case(subject: object) -> str:
+    """For a property that fails in only one way."""
+    return "any"
+
+
 @dataclass(frozen=True, eq=False)
 class Property(Generic[Subject]):
     """`statement` gives None where its premise is false, and otherwise whether it holds.
@@ -43,7 +48,7 @@ class Catalogue(list[Property[Subject]]):
         cite: str,
         failure: str,
         decisions: tuple[str, ...],
-        case: Callable[[Subject], str] = lambda _: "any",
+        case: Callable[[Subject], str] = one_case,
         editions: tuple[str, ...] = EDITIONS,
         kind: str = "violation",
         harmful: bool = True,

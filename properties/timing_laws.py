@@ -153,10 +153,15 @@ def process_counts(flight: Flight) -> bool | None:
     return count == uplinks * (2 if flight.cell.mode_2 else 1)
 
 
+def _delays(flight: Flight, n: int) -> list[int]:
+    """From a DCI in subframe n to its PUSCH, for the MSB and for the LSB of the UL index; 0 for none."""
+    grants = (Granted(flight.cell, flight.reference, n % 10, msb, not msb) for msb in (True, False))
+    return [flight.judge.call(pusch_delay, grant) for grant in grants]
+
+
 def _grants(flight: Flight, n: int, t: int) -> bool:
     """Whether some DCI in subframe n sends in subframe t."""
-    grants = (Granted(flight.cell, flight.reference, n % 10, msb, not msb) for msb in (True, False))
-    by_msb, by_lsb = (flight.judge.call(pusch_delay, grant) for grant in grants)
+    by_msb, by_lsb = _delays(flight, n)
     return (n + by_msb == t) | (n + by_lsb == t)
 
 
@@ -172,6 +177,22 @@ def grant_beside_phich(flight: Flight) -> bool | None:
         return None
     trip = flight.trip(flight.t)
     return _grants(flight, flight.t + trip.phich, flight.t + trip.again)
+
+
+@EVERY_SUBFRAME.state(
+    "grant-after-feedback",
+    TIMING,
+    "A DCI comes too early, or its two UL index bits name one subframe",
+    ("grant-timing",),
+)
+def grant_after_feedback(flight: Flight) -> bool | None:
+    """A DCI never precedes the feedback on the process that it grants, and each UL index bit has its own."""
+    if not flight.cell.normal or flight.borrowed:
+        return None
+    trip = flight.trip(flight.t)
+    by_msb, by_lsb = _delays(flight, flight.other)
+    grants = _grants(flight, flight.other, flight.t + trip.again)
+    return not (grants and flight.other < flight.t + trip.phich) and (by_msb == 0 or by_msb != by_lsb)
 
 
 @EVERY_SUBFRAME.state(
@@ -218,7 +239,8 @@ def sps_whole_frames(flight: Flight) -> bool | None:
     return holds
 
 
-def _grantable(flight: Flight) -> bool:
+def grantable(flight: Flight) -> bool:
+    """Whether some DCI starts a PUSCH in the subframe `other`."""
     return any(_grants(flight, flight.other - delay, flight.other) for delay in range(4, 8))
 
 
@@ -228,7 +250,7 @@ def _grantable(flight: Flight) -> bool:
 def uplink_grantable(flight: Flight) -> bool | None:
     """Every uplink subframe can be granted, in a cell with its own timing."""
     if flight.synchronous and not flight.borrowed and flight.uplink(flight.other):
-        return _grantable(flight)
+        return grantable(flight)
     return None
 
 
@@ -245,4 +267,4 @@ def uplink_grantable(flight: Flight) -> bool | None:
 def uplink_startable(flight: Flight) -> bool | None:
     """A PUSCH can start in every uplink subframe of a BL/CE or cross-scheduled cell."""
     special = flight.cell.ce != CeMode.NONE or (flight.synchronous and flight.borrowed)
-    return _grantable(flight) if special and flight.uplink(flight.other) else None
+    return grantable(flight) if special and flight.uplink(flight.other) else None

@@ -1,5 +1,6 @@
 """Puts one question to a world, and accepts a witness only once the concrete UE has shown the same thing."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -21,6 +22,11 @@ class Wanted:
 
     def __call__(self, result_id: str) -> bool:
         return not self.globs or any(fnmatchcase(result_id, glob) for glob in self.globs)
+
+    def some_of(self, start: str) -> bool:
+        """Whether an id with this start may be wanted."""
+        fixed = (re.split(r"[*?\[]", glob, maxsplit=1)[0] for glob in self.globs)
+        return not self.globs or any(start.startswith(part) or part.startswith(start) for part in fixed)
 
 
 def sent_at(trace: Trace, t: int, cell: int) -> list[Pusch]:

@@ -31,9 +31,23 @@ def by_decision(calls: list[Call]) -> dict[Decision[Any, Any], list[Call]]:
     return groups
 
 
+def asks_about(wanted: Wanted, decision: Decision[Any, Any]) -> bool:
+    """Whether any result on a decision may be wanted."""
+    kinds, ends = ("gap", "conflict", "collision"), ("", f"/{SETTLED}", "/lost-in-part", "/lost-in-whole")
+    names = (
+        finding_id(kind, decision.id, case) + end
+        for case in cases_of(decision)
+        for kind in kinds
+        for end in ends
+    )
+    return wanted(f"decided/{decision.id}") or any(map(wanted, names))
+
+
 def flaws(world: World, wanted: Wanted, extents: dict[str, Term]) -> Iterator[Result]:
     """Every gap, conflict and collision that the world reaches, one for each case of each decision."""
     for decision, calls in by_decision(world.calls).items():
+        if not asks_about(wanted, decision):
+            continue
         lifted = calls[0].lifted
         settled = all_of(negate(lifted.open), True if decision is COLLISION else lifted.overruled)
         for flaw, formal in (("gap", lifted.gap), ("conflict", lifted.conflict), (SETTLED, settled)):

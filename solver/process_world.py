@@ -14,11 +14,11 @@ from harqcheck.solver.search import Model, Search
 from harqcheck.solver.shapes import Shape, mapped, same, typed
 from harqcheck.solver.terms import Sym, all_of, choose, negate, split
 from harqcheck.solver.variables import Substitution, choice, variable
-from harqcheck.solver.worlds import Example, OnlyBounded
+from harqcheck.solver.worlds import GIVEN, Example, OnlyBounded
 
 SHALLOW = 2
 """Round trips that are searched before a proof is tried: most witnesses are that short."""
-DEEPEST = 32
+DEEP = 8
 ATTEMPTS = 3
 """Witnesses offered at each depth, in case side effects spoil the plainest."""
 
@@ -121,6 +121,7 @@ class ProcessWorld:
     def __init__(self, system: System, edition: Edition) -> None:
         self.system, self.edition = system, edition
         self.calls = system.tracks[0].judge.calls
+        self.narrowed = system.scope.config is not None
         self.prover = Prover(system)
         self.unrollings = [Unrolling(system, rig) for rig in rigs(edition, system.scope)]
         self.throughout: Term = True
@@ -130,7 +131,7 @@ class ProcessWorld:
         for trip in range(first, last + 1):
             for unrolling in self.unrollings:
                 size = max(unrolling.rig.lane.size, min(unrolling.rig.repetitions, 2))
-                for depth in range((trip - 1) * size + 1, min(trip * size, DEEPEST) + 1):
+                for depth in range((trip - 1) * size + 1, min(trip * size, 2 * DEEP) + 1):
                     yield unrolling, depth
 
     def _search(self, condition: Term, first: int, last: int) -> Iterator[tuple[Unrolling, int]]:
@@ -141,17 +142,44 @@ class ProcessWorld:
     def _places(self, condition: Term) -> Iterator[tuple[Unrolling, int]]:
         if self.prover.excluded(condition):
             return
-        found = False
-        for place in self._search(condition, 1, SHALLOW):
-            found = True
-            yield place
-        if not found and self.prover.never(condition):
+        for stage in (self._shallow, self._at_the_limit, self._deep):
+            if stage == self._deep and self.prover.never(condition):
+                return
+            found = False
+            for place in stage(condition):
+                found = True
+                yield place
+            if found:
+                return
+        raise OnlyBounded(DEEP)
+
+    def _shallow(self, condition: Term) -> Iterator[tuple[Unrolling, int]]:
+        return self._search(condition, 1, SHALLOW)
+
+    def _deep(self, condition: Term) -> Iterator[tuple[Unrolling, int]]:
+        return self._search(condition, SHALLOW + 1, DEEP)
+
+    def _at_the_limit(self, condition: Term) -> Iterator[tuple[Unrolling, int]]:
+        """A given limit can put a witness too deep to find by a proof that fails, or one depth at a time."""
+        config = self.system.scope.config
+        if config is None or config.max_harq_tx <= DEEP // 2:
             return
-        for place in self._search(condition, SHALLOW + 1, SHALLOW + 1 if found else DEEPEST):
-            found = True
-            yield place
-        if not found:
-            raise OnlyBounded(DEEPEST)
+        unrolling, process = self.unrollings[0], self.system.tracks[0].register.now
+        if self.prover.excluded(all_of(condition, process.tx_nb >= config.max_harq_tx - 2)):
+            return
+        yield from self._search(condition, SHALLOW + 1, SHALLOW + 1)
+        for depth in range(config.max_harq_tx, config.max_harq_tx + 2 * unrolling.rig.lane.size + 1):
+            # Keeping to one PDU for most of the way makes the query easy.
+            unrolling.grow(depth)
+            steady = all_of(
+                *(at(process.tx_nb) == i for i, at in enumerate(unrolling.at[1 : config.max_harq_tx - 1])),
+                *(
+                    shape.value.signal.source == Source.NONE
+                    for shape in unrolling.inputs[1 : config.max_harq_tx - 2]
+                ),
+            )
+            if unrolling.search.possible(unrolling.at_depth(condition, depth, self.throughout), steady):
+                yield unrolling, depth
 
     def meets(self, condition: Term) -> Callable[[Term], Any] | None:
         for unrolling, depth in self._places(condition):
@@ -184,7 +212,9 @@ class ProcessWorld:
             met = all_of(met, negate(all_of(*signals)))
 
     def affected(self, condition: Term) -> list[str]:
-        everywhere, found = self.unrollings, []
+        everywhere, found = self.unrollings, list[str]()
+        if self.narrowed:
+            return [GIVEN]
         try:
             for operation in dict.fromkeys(unrolling.rig.operation for unrolling in everywhere):
                 self.unrollings = [

@@ -11,7 +11,7 @@ from harqcheck.model.points import finding_id
 from harqcheck.model.rules import Rules, rules_of
 from harqcheck.model.simulate import simulate
 from harqcheck.properties.runtime import Onlooker
-from harqcheck.properties.statement import Property
+from harqcheck.properties.statement import Property, one_case
 from harqcheck.properties.timing_laws import EVERY_SUBFRAME, Flight
 from harqcheck.solver.asking import Wanted, ask, sent_at
 from harqcheck.solver.formulas import Term
@@ -38,6 +38,13 @@ def proof_id(stated: Property[Any]) -> str:
     return f"property/{stated.id}"
 
 
+def asks_for(wanted: Wanted, stated: Property[Any]) -> bool:
+    """Whether any result of a property may be wanted."""
+    name = finding_id(stated.kind, stated.id, "any")
+    names = proof_id(stated), f"unreachable/premise/{stated.id}", name
+    return any(map(wanted, names)) or (stated.case is not one_case and wanted.some_of(f"{name}/"))
+
+
 def applicable(catalogue: list[Property[Any]], edition: Edition) -> list[Property[Any]]:
     """The properties that an edition is held to."""
     return [stated for stated in catalogue if edition.name in stated.editions]
@@ -62,6 +69,8 @@ def examine(
     clauses = tuple(clause.id for decision in stated.decisions for clause in in_force[decision])
     proof = Result(proof_id(stated), stated.title, "proved", clauses)
     consequence = Consequence.HARMFUL if stated.harmful else Consequence.SETTLED
+    if not asks_for(wanted, stated):
+        return
     lifted = lift()
     ids = {case: finding_id(stated.kind, stated.id, case) for case in lifted.cases}
     if not any(map(wanted, (proof.id, f"unreachable/premise/{stated.id}", *ids.values()))):

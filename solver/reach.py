@@ -50,6 +50,9 @@ def reach(world: World, known: set[Part]) -> Reach:
         return _sweep(world, pending)
     while pending:
         part, condition = pending.popitem()
+        # Under one configuration it only matters whether a decision is reached, and some clauses lie deep.
+        if world.narrowed and not (isinstance(part, str) and not any(_siblings(part, found.reached))):
+            continue
         try:
             value = world.meets(condition)
         except (GaveUp, OnlyBounded):
@@ -61,6 +64,10 @@ def reach(world: World, known: set[Part]) -> Reach:
             for other in also:
                 del pending[other]
     return found
+
+
+def _siblings(clause: str, parts: set[Part]) -> Iterator[bool]:
+    return (isinstance(part, str) and part.partition(".")[0] == clause.partition(".")[0] for part in parts)
 
 
 def parts_of(rulings: Iterable[Ruling]) -> set[Part]:

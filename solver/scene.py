@@ -14,6 +14,8 @@ from harqcheck.properties.statement import Catalogue
 from harqcheck.properties.timing_laws import EVERY_GRANT, Flight
 from harqcheck.solver.stagehand import Staged, Stagehand
 
+NO_LAWS = Catalogue[Flight]()
+
 
 class Sent(NamedTuple):
     """The fields of a `Flight` that a scene works out."""
@@ -47,6 +49,10 @@ class Scene(ABC):
 
     def sequel(self, judge: Judge, p: Any, sent: Sent) -> None:  # noqa: B027 - most scenes have none
         """Put the decisions that follow the PUSCH."""
+
+    def showable(self, judge: Judge, p: Any) -> bool:
+        """Whether `stage` can write a trace. Such parameters are preferred."""
+        return True
 
     def extents(self, judge: Judge, p: Any) -> dict[str, bool]:
         """Named kinds of one collision that deserve a finding each."""

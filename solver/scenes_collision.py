@@ -26,7 +26,7 @@ from harqcheck.model.timing import (
     uplinks_before,
 )
 from harqcheck.solver.judge import joined
-from harqcheck.solver.scene import Scene, Sent, downlink, uplink
+from harqcheck.solver.scene import NO_LAWS, Scene, Sent, downlink, uplink
 from harqcheck.solver.scenes_timing import repetitions, synchronous
 from harqcheck.solver.setups import NONE, Setup, prach_row
 from harqcheck.solver.stagehand import MCS, Staged, Stagehand, ul_index
@@ -186,6 +186,7 @@ class CollisionScene(Scene):
 
     Parameters = Contest
     questioned = ("collision",)
+    laws = NO_LAWS
     rivals: ClassVar[tuple[Claim, ...]]
 
     @abstractmethod

@@ -9,7 +9,7 @@ from harqcheck.model.clauses.feedback_timing import PHICH_RESOURCE, Assignment
 from harqcheck.model.clauses.spatial import PRECODING, Precoding, Spatial
 from harqcheck.model.events import GRANT_FORMATS, Dci, Event
 from harqcheck.model.terms import FORMATS, RNTIS, Channel, Claim, Duplex, Format, Rnti, Space
-from harqcheck.solver.scene import Scene, Sent
+from harqcheck.solver.scene import NO_LAWS, Scene, Sent
 from harqcheck.solver.setups import Setup
 from harqcheck.solver.shapes import same
 from harqcheck.solver.stagehand import MCS, Staged, Stagehand
@@ -31,6 +31,7 @@ class ControlScene(Scene):
 
     Parameters = Controlled
     questioned = ("decoded",)
+    laws = NO_LAWS
 
     def legal(self, p: Controlled) -> bool:
         if p.setup.cell.secondary:
@@ -82,6 +83,7 @@ class PrecodingScene(Scene):
 
     Parameters = Precoded
     questioned = ("precoding",)
+    laws = NO_LAWS
 
     def legal(self, p: Precoded) -> bool:
         x, (layers, precoder) = p.facts, p.facts.granted
@@ -128,6 +130,7 @@ class PhichScene(Scene):
 
     Parameters = Assigned
     questioned = ("phich-resource", "collision")
+    laws = NO_LAWS
 
     def legal(self, p: Assigned) -> bool:
         cell = p.setup.cell

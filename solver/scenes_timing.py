@@ -28,7 +28,7 @@ from harqcheck.model.clauses.semi_persistent import (
 from harqcheck.model.events import SFN_WRAP, Data, Event, TriggerB
 from harqcheck.model.terms import CeMode, Duplex
 from harqcheck.model.timing import process_count, pusch_delay, reference_of, round_trip
-from harqcheck.properties.timing_laws import EVERY_SUBFRAME
+from harqcheck.properties.timing_laws import EVERY_SUBFRAME, Flight, grantable
 from harqcheck.solver.scene import Scene, Sent, downlink, uplink
 from harqcheck.solver.setups import Setup
 from harqcheck.solver.shapes import LongTime, Time
@@ -108,6 +108,9 @@ class TablesScene(Scene):
 
     def play(self, judge: Judge, p: Subframes) -> Sent:
         return Sent(judge.call(reference_of, p.setup.cell), p.t, p.t, p.other)
+
+    def showable(self, judge: Judge, p: Subframes) -> bool:
+        return grantable(Flight(judge, p.setup.cell, *self.play(judge, p)._replace(other=p.t)))
 
     def stage(self, hand: Stagehand, p: Subframes, sent: Sent | None) -> Staged | None:
         found = hand.grant_for(p.t)

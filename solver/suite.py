@@ -1,6 +1,5 @@
 """A conformance suite: traces, found by the solver, that between them reach every clause and table cell."""
 
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
@@ -29,7 +28,6 @@ from harqcheck.solver.terms import all_of, any_of, implies
 from harqcheck.solver.worlds import SceneWorld
 
 TRIES, ROUND_TRIPS = 3, 3
-MOST_ATTEMPTS = 10
 TAIL = 60
 """Subframes after a vector's last stimulus: enough for two round trips of any kind."""
 STRIDE = 80
@@ -74,29 +72,24 @@ def build_suite(edition: Edition) -> dict[str, Trace]:
 def _scene_vectors(scene: Scene, edition: Edition, scope: Scope) -> list[Vector]:
     """The plainest trace that reaches something new, and its neighbours that do too, until none does."""
     world, vectors = SceneWorld(scene, edition, scope), list[Vector]()
-    pending, sure, tried = dict(conditions(world)), set[Part](), set[object]()
-    attempts = Counter[Part]()
-    for wish in (world.judge.decided, True):
-        while model := world.search.simplest(all_of(wish, any_of(*pending.values())), world.shape.wishes):
-            frontier, met = (
-                [typed(mapped(model, world.p))],
-                {part for part in pending if model(pending[part])},
-            )
+    pending, sure, reached, tried = dict(conditions(world)), set[Part](), set[Part](), set[object]()
+    for wish in (all_of(world.judge.decided, world.sends), world.judge.decided, True):
+        pending = {part: when for part, when in pending.items() if part not in reached}
+        left = dict(pending)
+        while model := world.search.simplest(all_of(wish, any_of(*left.values())), world.shape.wishes):
+            frontier = [typed(mapped(model, world.p))]
             for values in frontier:
-                new = set() if values in tried else parts_of(world.rulings(values)) - sure
-                tried.add(values)
-                attempts.update(new)
-                hopeful = len(frontier) == 1 or any(attempts[part] <= MOST_ATTEMPTS for part in new)
-                if new and hopeful and (staged := world.stage(values)):
-                    vector = _vector(scene.name, _answered(staged, edition), edition)
-                    vectors.append(vector)
-                    met |= vector.parts
-                    if vector.sure and vector.parts & new:
-                        sure |= vector.parts
-                        frontier += world.around(values)
-                    elif len(frontier) == 1:
-                        frontier += world.around(values)
-            pending = {part: when for part, when in pending.items() if part not in met}
+                rulings = world.rulings(values)
+                new = frozenset(parts_of(rulings) - sure)
+                # Fields that change neither what is new nor where the PUSCH falls are not worth a trace.
+                attempt = new, values.setup.cell, tuple(r.outcome for r in rulings), getattr(values, "n", 0)
+                if new and attempt not in tried and (staged := world.stage(values)):
+                    vectors.append(vector := _vector(scene.name, _answered(staged, edition), edition))
+                    reached |= vector.parts
+                    sure |= vector.parts if vector.sure else set()
+                    frontier += world.around(values) if new & sure or len(frontier) == 1 else ()
+                tried.add(attempt)
+            left = {part: when for part, when in left.items() if part not in reached and not model(when)}
     return vectors
 
 

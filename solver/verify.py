@@ -11,10 +11,10 @@ from harqcheck.properties.invariants import INVARIANTS
 from harqcheck.properties.timing_laws import EVERY_GRANT, EVERY_SUBFRAME
 from harqcheck.solver import divergence
 from harqcheck.solver.asking import Wanted
-from harqcheck.solver.flaws import flaws
+from harqcheck.solver.flaws import asks_about, flaws
 from harqcheck.solver.jobs import Progress, run_jobs
 from harqcheck.solver.process_questions import Watched
-from harqcheck.solver.proofs import applicable, hold_to_laws, proof_id
+from harqcheck.solver.proofs import applicable, asks_for, hold_to_laws, proof_id
 from harqcheck.solver.reach import Part, Reach, out_of_bounds, reach
 from harqcheck.solver.results import Consequence, Result, gave_up, merged, ranked
 from harqcheck.solver.scene import Scene
@@ -95,6 +95,11 @@ def _check_bounds(world: World) -> None:
 
 
 def _scene(scene: Scene, edition: Edition, scope: Scope, wanted: Wanted, needless: set[Part]) -> Answers:
+    clauses = {clause.id for name in scene.questioned for clause in edition.in_force[name]}
+    cells = any((name, key) not in needless for name, table in edition.tables.items() for key in table.cells)
+    asked = any(asks_about(wanted, DECISIONS[name]) for name in scene.questioned)
+    if not (asked or cells or clauses - needless or any(asks_for(wanted, law) for law in scene.laws)):
+        return Answers([], Reach(set(), set()))
     world = SceneWorld(scene, edition, scope)
     _check_bounds(world)
     extents = scene.extents(world.judge.fork(), world.p) if world.calls else {}

@@ -40,6 +40,8 @@ class World(Protocol):
 
     edition: Edition
     calls: list[Call]
+    narrowed: bool
+    """One configuration is given."""
 
     def meets(self, condition: Term) -> Callable[[Term], Any] | None:
         """The values at a reachable moment that meets the condition; None if it is proved that none does."""
@@ -51,6 +53,7 @@ class World(Protocol):
         """The configurations in which the condition can be met."""
 
 
+GIVEN = "the given configuration"
 _OPERATIONS = ("normal HARQ", "cross-carrier", "bundling", "CE mode A", "CE mode B", "LAA")
 
 
@@ -71,6 +74,7 @@ class SceneWorld:
 
     def __init__(self, scene: Scene, edition: Edition, scope: Scope) -> None:
         self.scene, self.edition, self.scope = scene, edition, scope
+        self.narrowed = scope.config is not None
         self.shape = Shape(scene.Parameters, "p", logical=True)
         self.p = p = self.shape.value
         self.judge = judge = SymbolicJudge(edition, Search(self.shape.bounds, scope.allows(p.setup)))
@@ -94,9 +98,12 @@ class SceneWorld:
         return self.search.example(condition)
 
     def examples(self, condition: Term) -> Iterator[Example]:
-        plainest = self.search.simplest(condition, self.shape.wishes)
-        if plainest is None:
+        if not self.search.possible(condition):
             return
+        showable = self.judge.fork().call(self.scene.showable, self.p)
+        condition = all_of(condition, showable if self.search.possible(condition, showable) else True)
+        plainest = self.search.simplest(condition, self.shape.wishes)
+        assert plainest is not None
         yield from self._placed(plainest)
         # Side effects may spoil it, so then each parameter of the scene is made to differ in turn.
         for field in self.shape.fields:
@@ -148,6 +155,8 @@ class SceneWorld:
         return self.scene.stage(Stagehand(config, index, self.edition), values, sent)
 
     def affected(self, condition: Term) -> list[str]:
+        if self.narrowed:
+            return [GIVEN]
         cell = self.p.setup.cell
         operation = choose(cell.cross_scheduled, 1, choose(cell.bundling, 2, 0))
         operation = choose(

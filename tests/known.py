@@ -1,8 +1,8 @@
 """The properties that hold of rel14. One test proves them, and another meets them at run time."""
 
 PROVED = {
-    "asynchronous-needs-grant",
     "four-after-grant",
+    "grant-after-feedback",
     "grant-beside-phich",
     "grant-where-phich",
     "msg3-on-rar",

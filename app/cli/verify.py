@@ -70,7 +70,7 @@ def verify(
         {
             clause.id: int(clause.id in done.reached)
             for clause in text.clauses
-            if text.follows(clause.reading) and not only
+            if text.follows(clause.reading) and not only and scope is None
         },
     )
     doubt = any(result.verdict == "unknown" for result in (*done.results, *(before or ())))

@@ -7,7 +7,7 @@ from harqcheck.model.clauses.laa import ASYNC_PROCESS, Numbered
 from harqcheck.model.codec import config_from
 from harqcheck.model.edition import CLAUSES, Patch, edition_named
 from harqcheck.model.errors import InputError
-from harqcheck.model.events import Dci
+from harqcheck.model.events import Dci, Rar
 from harqcheck.model.readings import READINGS
 from support import ce_grant, grant, laa_grant, opened, run_of, sent, tdd
 
@@ -64,6 +64,7 @@ def test_a_patch_that_names_nothing_is_refused(change, message):
     ("clause", "dci", "config", "point"),
     [
         ("grant-timing.fdd", grant(0), {}, "gap/grant-timing/no-ul-index"),
+        ("msg3-timing.from-n-plus-6", Rar(0, prb=(0, 1)), {}, "gap/msg3-timing"),
         ("phich-timing.fdd", grant(0), {}, "gap/phich-timing"),
         ("takes-repetition.single", ce_grant(0, 1), {"ce": {"mode": "A"}}, "gap/takes-repetition"),
         (

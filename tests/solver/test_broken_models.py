@@ -4,11 +4,12 @@ import pytest
 from known import PROVED
 
 from harqcheck.model.clause import DECISIONS
+from harqcheck.model.clauses.grant_timing import Granted
 from harqcheck.model.codec import config_from
 from harqcheck.model.edition import CLAUSES, Patch, edition_named
 from harqcheck.model.rules import Rules
 from harqcheck.model.terms import Request
-from harqcheck.model.timing import serving
+from harqcheck.model.timing import pusch_delay, serving
 from harqcheck.patching import Delays, Feedback
 from harqcheck.properties.timing_laws import EVERY_SUBFRAME, Flight
 from harqcheck.solver.lifting import can_hold, lift
@@ -45,10 +46,7 @@ BREAKS = {
     "nack-answered": (reworded("feedback.nack", lambda x, _: Feedback.ACK), FDD),
     "quiet-in-gap": (reworded("send.outside-gaps", lambda x, _: True), {"gap": {"period": 40, "offset": 6}}),
     "msg3-on-rar": (reworded("entity.new-msg3", lambda x, _: Request.NEW), FDD),
-    "asynchronous-needs-grant": (
-        reworded("entity.idle", lambda x, idle: Request.NON_ADAPTIVE if x.process.full else idle),
-        {"ce": {"mode": "A"}},
-    ),
+    "grant-after-feedback": (cell("8-2", (0, 1), 16), {"cells": [tdd(0)]}),
     "pusch-in-uplink": (cell("8-2", (1, 1), 5), {"cells": [tdd(1)]}),
     "four-after-grant": (reworded("grant-timing.fdd", lambda x, _: Delays(3)), FDD),
     "own-phich": (cell("9.1.2-1", (6, 4), 5), {"cells": [tdd(6)]}),
@@ -121,6 +119,9 @@ def laws_hold(edition, config, bundling):
 
     def hold(judge, t, other):
         flight = Flight(judge, own, config, t, t, other)
+        delay = pusch_delay(judge, Granted(own, config, other % 10))
+        if delay and not flight.uplink(other + delay):
+            return False
         return not flight.uplink(t) or all(law.statement(flight) in (True, None) for law in EVERY_SUBFRAME)
 
     judge = Rules(edition)

@@ -121,7 +121,9 @@ def test_one_configuration_narrows_the_analysis():
 
 
 def test_two_editions_differ_on_the_air():
-    results = {result.id: result for result in diff(edition_named("draft"), edition_named("rel8"), workers=1)}
+    config = config_from({"cells": [tdd(0)], "max_harq_tx": 2})
+    editions = edition_named("draft"), edition_named("rel8")
+    results = {result.id: result for result in diff(*editions, config, workers=1)}
     limit = results["divergence/limit/draft-at-limit-vs-at-limit"]
     draft, rel8 = (sent(simulate(witness.trace)) for witness in limit.witnesses)
     assert len(draft) == len(rel8) + 1

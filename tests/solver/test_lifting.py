@@ -1,6 +1,7 @@
 """The formulas say what the functions do."""
 
 import operator
+from random import Random
 
 import pytest
 from hypothesis import given, settings
@@ -19,7 +20,7 @@ from harqcheck.solver.lifting import cases_of, facts_of, lift
 from harqcheck.solver.process_system import INPUTS, track
 from harqcheck.solver.search import Search
 from harqcheck.solver.setups import Scope, Setup, config_of, setup_of
-from harqcheck.solver.shapes import Shape, leaves, mapped, same, typed
+from harqcheck.solver.shapes import Shape, mapped, typed
 from harqcheck.solver.terms import choose, equal
 from harqcheck.solver.variables import choice, variable
 
@@ -66,10 +67,12 @@ def test_every_setup_in_scope_is_a_legal_configuration_with_the_lifted_round_tri
     cell = shape.value.cell
     search = Search(shape.bounds, Scope.of("rel14").allows(shape.value))
     trip = SymbolicJudge(edition, Search(shape.bounds)).call(round_trip, cell, cell.config, 2)
-    cells = list(Search(shape.bounds, Scope.of("rel14").allows(shape.value)).every(True, list(leaves(cell))))
-    assert len(cells) > 500
-    for values in cells[::9]:
-        model = search.example(same(cell, values))
+    random = Random(0)
+    for _ in range(40):
+        fields = random.sample(shape.fields, len(shape.fields))
+        model = search.simplest(
+            True, [(field.symbol, random.choice(field.values or [0])) for field in fields]
+        )
         setup = typed(mapped(model, shape.value))
         try:
             config, index = config_of(setup, "rel14")

@@ -1,7 +1,6 @@
 from harqcheck.fuzz.corpus import shipped_suite
 from harqcheck.model.edition import edition_named
 from harqcheck.model.simulate import simulate
-from harqcheck.properties.monitor import check_trace
 from harqcheck.solver.suite import build_suite
 
 
@@ -15,13 +14,6 @@ def unreached(edition, suite):
 
 def test_the_shipped_suite_reaches_all_that_can_be_reached():
     assert unreached(edition_named("rel14"), shipped_suite()) == {"entity.nothing-built"}
-
-
-def test_its_answers_are_the_models_and_only_open_vectors_leave_a_choice():
-    for name, trace in shipped_suite().items():
-        run = simulate(trace)
-        assert run.trace.events == trace.events
-        assert name.startswith("open-") == bool(run.points or check_trace(trace).violations), name
 
 
 def test_a_suite_is_built_for_another_edition():

@@ -82,7 +82,7 @@ def test_out_writes_every_format(stimuli, tmp_path):
 def test_the_trace_is_never_overwritten(stimuli):
     done = harqcheck("show", stimuli, "--itf", stimuli)
     assert (done.returncode, done.stdout, stimuli.read_text()) == (2, "", STIMULI)
-    assert "give another name" in done.stderr
+    assert "not overwritten" in done.stderr
 
 
 def test_stimuli_that_cannot_be_simulated_are_drawn_as_they_are(stimuli):
