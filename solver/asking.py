@@ -54,8 +54,9 @@ def first_confirmed(
     except GaveUp as error:
         return replace(blank, verdict="unknown", text=f"The solver gave up ({error}).")
     except OnlyBounded as bound:
-        text = f"No trace of up to {bound.depth} occasions of one process shows otherwise. Longer ones may."
-        return replace(blank, verdict="bounded", text=text, depth=bound.depth)
+        text = f"No trace of up to {bound.depth} occasions of one process shows it. Longer ones may."
+        title = f"Neither shown nor ruled out: {blank.title}"
+        return replace(blank, title=title, verdict="bounded", text=text, depth=bound.depth)
     if offered:
         return replace(
             blank, verdict="unknown", text="The solver's witnesses do not replay on the concrete UE."

@@ -88,7 +88,9 @@ def examine(
     try:
         if doubts:
             worst = max(doubts, key=lambda result: result.verdict == "unknown")
-            yield replace(proof, verdict=worst.verdict, text=worst.text, depth=worst.depth)
+            yield replace(
+                proof, verdict=worst.verdict, text=f"{worst.title}. {worst.text}", depth=worst.depth
+            )
         elif findings:
             # It tells the merge that a proof from another world does not stand.
             yield replace(proof, verdict="finding")

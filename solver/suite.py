@@ -19,7 +19,7 @@ from harqcheck.solver.jobs import run_jobs
 from harqcheck.solver.process_questions import Watched
 from harqcheck.solver.process_system import INPUTS
 from harqcheck.solver.reach import Part, conditions, parts_of
-from harqcheck.solver.scene import Scene
+from harqcheck.solver.scene import Scene, uplink
 from harqcheck.solver.scenes import SCENES
 from harqcheck.solver.setups import Scope
 from harqcheck.solver.shapes import mapped, typed
@@ -73,7 +73,8 @@ def _scene_vectors(scene: Scene, edition: Edition, scope: Scope) -> list[Vector]
     """The plainest trace that reaches something new, and its neighbours that do too, until none does."""
     world, vectors = SceneWorld(scene, edition, scope), list[Vector]()
     pending, sure, reached, tried = dict(conditions(world)), set[Part](), set[Part](), set[object]()
-    for wish in (all_of(world.judge.decided, world.sends), world.judge.decided, True):
+    on_air = world.sent is not None and all_of(world.sends, uplink(world.p.setup.cell, world.sent.t))
+    for wish in (all_of(world.judge.decided, on_air), world.judge.decided, True):
         pending = {part: when for part, when in pending.items() if part not in reached}
         left = dict(pending)
         while model := world.search.simplest(all_of(wish, any_of(*left.values())), world.shape.wishes):

@@ -8,6 +8,7 @@ import pytest
 from harqcheck.fuzz.corpus import shipped_suite
 from harqcheck.model.clause import DECISIONS
 from harqcheck.model.edition import edition_named
+from harqcheck.model.points import slug
 from harqcheck.model.readings import READINGS
 from harqcheck.model.rules import rule_on
 from harqcheck.model.simulate import simulate
@@ -31,6 +32,7 @@ def test_each_clause_answers_in_the_type_of_its_decision(decision):
     for _ in range(300):
         values = iter([random.choice(field.values or range(4)) for field in shape.fields])
         facts = typed(mapped(lambda _: next(values), shape.value))  # noqa: B023
+        assert slug(decision.case(facts))
         for edition in editions:
             outcome = rule_on(edition, decision, facts).outcome
             assert isinstance(outcome, type(decision.fallback(facts)))

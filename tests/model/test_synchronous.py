@@ -189,3 +189,13 @@ def test_a_csi_only_grant_with_a_toggled_ndi_leaves_the_ue_free():
 
 def test_idle_time_costs_nothing():
     assert sent(run_of(grant(0), grant(10**12), max_harq_tx=1)) == [4, 10**12 + 4]
+
+
+def test_a_csi_only_grant_on_a_retransmission_is_open():
+    run = run_of(grant(0), grant(8, mcs=29, csi=True), end=12)
+    assert opened(run) == {"collision/csi-only-pusch-against-another-pusch"}
+
+
+def test_both_ul_index_bits_start_two_bundles_under_the_wider_reading():
+    config = {"cells": [tdd(0)], "tti_bundling": True, "max_harq_tx": 1}
+    assert sent(run_of(grant(0, ul_index="11"), readings=["both-bits-with-bundling"], **config)) == [4, 7]

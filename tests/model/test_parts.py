@@ -1,0 +1,85 @@
+"""The parts of the model that the monitor, the solver and the reports use on their own."""
+
+from harqcheck.model.agenda import Agenda
+from harqcheck.model.clauses.grant_timing import Granted
+from harqcheck.model.codec import config_from
+from harqcheck.model.config import Cell, Config
+from harqcheck.model.edition import Patch, edition_named
+from harqcheck.model.events import Dci, MacReset, Phich, Pusch, TriggerB
+from harqcheck.model.explain import misfit
+from harqcheck.model.frames import subframe_kind
+from harqcheck.model.legality import is_legal
+from harqcheck.model.rules import rules_of
+from harqcheck.model.state import UNKNOWN
+from harqcheck.model.tables import GRANT_DELAY
+from harqcheck.model.timing import pusch_delay, serving
+from harqcheck.model.ue import Ue
+from harqcheck.solver.search import Search
+from harqcheck.solver.variables import variable
+from support import ce_grant, grant, laa_grant, opened, run_of, sent, tdd
+
+REL14 = edition_named("rel14")
+GAP = {"period": 40, "offset": 5}
+
+
+def test_the_agenda_takes_a_recording_that_lacks_fields():
+    agenda = Agenda(Config(), rules_of(REL14))
+    agenda.feed(Dci(0))
+    [slot] = agenda.next_subframe()
+    assert (slot.t, slot.signal.ndi, slot.signal.rv) == (4, UNKNOWN, UNKNOWN)
+    later = agenda.follow(slot)
+    agenda.feed(Phich(8, ack=True))
+    assert later.phich == Phich(8, ack=True)
+    agenda.skip_to(100)
+    assert agenda.times == []
+
+
+def test_a_ue_can_be_watched_from_part_of_the_way_and_ignores_recorded_pusch():
+    ue, turns = Ue(Config()), []
+    assert [pusch.t for pusch in ue.run([grant(0), Pusch(1), Phich(8, ack=False)], 8)] == [4]
+    ue.watch(turns.append)
+    ue.run([], 12)
+    [turn] = turns
+    assert "generate.on-nack" in {clause for ruling in turn.rulings for clause in ruling.clauses}
+
+
+def test_a_trigger_in_a_gap_is_not_heard():
+    events = laa_grant(0, trigger_a=True, v=20), TriggerB(10, 1, l=4)
+    assert sent(run_of(*events, cells=[{}, {"duplex": "laa"}], gap=GAP)) == []
+
+
+def test_a_bundle_that_a_gap_cut_short_is_open_without_a_phich():
+    gap = GAP | {"offset": 1}
+    assert "latitude/bundle-cut-short" in opened(run_of(grant(0), tti_bundling=True, gap=gap, end=20))
+
+
+def test_a_suspended_bundle_overlaps_and_a_flushed_one_does_not():
+    suspended = run_of(grant(0), Phich(11, ack=True), grant(17), tti_bundling=True, max_harq_tx=8, end=24)
+    assert opened(suspended) == {"latitude/bundle-overlap"}
+    flushed = run_of(grant(0), MacReset(8), grant(15), tti_bundling=True, max_harq_tx=8, end=22)
+    assert (sent(flushed), opened(flushed)) == ([4, 5, 6, 7, 19, 20, 21, 22], set())
+
+
+def test_bl_ce_has_no_timing_in_a_row_with_no_k():
+    patched = Patch().set_cell("8-2", (5, 8), 0).apply(REL14)
+    run = run_of(ce_grant(0, 1), cells=[tdd(5)], ce={"mode": "A"}, edition_of=patched)
+    assert opened(run) == {"gap/grant-timing/no-ul-index"}
+
+
+def test_the_delay_of_each_pusch_of_a_grant():
+    cell, rules = serving(config_from({"cells": [tdd(0)]}), 0), rules_of(REL14)
+    both = Granted(cell, 0, 1, msb=True, lsb=True)
+    assert [pusch_delay(rules, both, second) for second in (False, True)] == [6, 7]
+    assert pusch_delay(rules, both._replace(subframe=2)) == 0
+    assert pusch_delay(rules, both._replace(reference=1)) == 0
+
+
+def test_a_table_answers_a_symbolic_key():
+    subframe = variable("subframe")
+    assert sorted(Search().every(GRANT_DELAY[1, subframe] == 4, [subframe])) == [(4,), (9,)]
+
+
+def test_small_helpers():
+    assert [subframe_kind(config, 11) for config in (None, 0)] == ["F", "S"]
+    assert is_legal(Config()) and not is_legal(Config(cells=(Cell("laa"),)))
+    assert misfit({"cells": [{}]}, Config) is None
