@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from harqcheck.model.clauses.process_count import PROCESS_COUNT
 from harqcheck.model.config import Config
 from harqcheck.model.edition import Edition, edition_named
 from harqcheck.model.lanes import Seat
@@ -55,7 +56,9 @@ class Onlooker:
             past = past.interrupted(turn.before.full)
         now = slot.seat.memory if turn.pusch is None else turn.pusch.pdu
         seen = Seen(past, slot.signal, slot.heard, turn.setting, step, turn.before.full and now == pdu)
-        undecided = any(ruling.open and ruling.decision.scope == "process" for ruling in slot.why)
+        # A doubt about how many processes there are leaves each one's own steps as they are.
+        rulings = (ruling for ruling in slot.why if ruling.decision is not PROCESS_COUNT)
+        undecided = any(ruling.open and ruling.decision.scope == "process" for ruling in rulings)
         if not lost and not undecided:
             yield from self._hold(INVARIANTS, seen, turn)
         history = history_after(seen)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 from harqcheck.model.events import Pusch
-from harqcheck.model.simulate import Run
 from harqcheck.model.trace import Trace
 from harqcheck.solver.formulas import Term
 from harqcheck.solver.results import Result
@@ -34,11 +33,6 @@ def sent_at(trace: Trace, t: int, cell: int) -> list[Pusch]:
     return [
         event for event in trace.events if isinstance(event, Pusch) and (event.t, event.cell) == (t, cell)
     ]
-
-
-def undecided(run: Run) -> bool:
-    """Whether a run meets a point at which the text leaves the process open."""
-    return any(ruling.open and ruling.decision.scope == "process" for ruling in run.rulings)
 
 
 def first_confirmed(

@@ -89,7 +89,11 @@ def _size(judge: Judge, setup: Setup, claimant: Claimant) -> int:
         return repetitions(judge, setup, claimant.size) if cell.ce == CeMode.B or claimant.size < 4 else 0
     if cell.duplex == Duplex.LAA:
         return claimant.size + 1 if claimant.size < setup.max_subframes else 0
-    return 1 if claimant.kind in (Claim.MSG3, Claim.CSI_REPORT) else judge.decide(BUNDLE_SIZE, cell)
+    return (
+        1
+        if claimant.kind in (Claim.MSG3, Claim.CSI_REPORT)
+        else min(judge.decide(BUNDLE_SIZE, cell), setup.limit)
+    )
 
 
 def _span(judge: Judge, setup: Setup, reference: int, claimant: Claimant) -> Span:

@@ -120,6 +120,18 @@ def test_one_configuration_narrows_the_analysis():
     assert witnesses and all(witness.trace.header.config == config_from(config) for witness in witnesses)
 
 
+@pytest.mark.parametrize(
+    ("edition", "only", "config"),
+    [
+        ("rel14", "collision/*bundle*", {"tti_bundling": True, "max_harq_tx": 2}),
+        ("rel10-before-cr", "*/agree-on-new*", {"cells": [{"ul_mode": 2}]}),
+        ("draft", "*/within-limit", {"max_harq_tx": 28}),
+    ],
+)
+def test_witnesses_replay_under_an_awkward_configuration(edition, only, config):
+    assert {result.verdict for result in results_of(edition, only, config=config).values()} == {"finding"}
+
+
 def test_two_editions_differ_on_the_air():
     config = config_from({"cells": [tdd(0)], "max_harq_tx": 2})
     editions = edition_named("draft"), edition_named("rel8")
