@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgspec import UNSET
 
 from harqcheck.fuzz.target import Session, TargetFailure
-from harqcheck.model.events import Event, Pusch
+from harqcheck.model.events import Event, Pusch, air_order
 from harqcheck.model.trace import Header, Trace
 from harqcheck.properties.monitor import check_trace
 
@@ -17,7 +17,6 @@ BATCH = 200
 """Subframes in one request."""
 BREAKDOWNS = ("crash", "hang", "garbled", "error")
 _time = attrgetter("t")
-_air_order = attrgetter("t", "cell", "tb")
 
 
 class Fault(NamedTuple):
@@ -104,7 +103,7 @@ def same_answers(expected: Sequence[Pusch], observed: Sequence[Pusch]) -> bool:
         return False
     ours: dict[object, object] = {None: None}
     theirs: dict[object, object] = {None: None}
-    for a, b in zip(sorted(expected, key=_air_order), observed, strict=True):
+    for a, b in zip(sorted(expected, key=air_order), observed, strict=True):
         if a.t != b.t or a.cell != b.cell or a.tb != b.tb or a.csi != b.csi:
             return False
         if (b.rv is not None and a.rv != b.rv) or (b.prb is not None and a.prb != b.prb):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from harqcheck.fuzz.causes import Failure, Symptom, group, symptom_of
 from harqcheck.fuzz.corpus import replay, shipped_suite
+from harqcheck.fuzz.drills import drills
 from harqcheck.fuzz.enb.conduct import tidy
 from harqcheck.fuzz.features import features_of
 from harqcheck.fuzz.play import BREAKDOWNS, Played, cut, unreported
@@ -25,7 +26,7 @@ SHARD_SUBFRAMES = 20_000
 MOST_CONNECTIONS = 1000
 """A shard ends here too, as when most configurations are declined."""
 MOST_INQUIRIES = 6
-SURVEY_SHARE = 90
+SURVEY_SHARE = 150
 """The first shards each begin with this many connections of the survey."""
 
 
@@ -98,7 +99,7 @@ def introduce(rig: Rig) -> tuple[str, frozenset[str]]:
 
 
 def open_campaign(rig: Rig, aim: Aim, stored: Sequence[tuple[str, Trace]], suite: bool) -> Tally:
-    """Replay the stored failures, then play the part of the suite that applies."""
+    """Replay the stored failures, then play the part of the suite and of the drills that applies."""
     shard = _Shard(rig, aim, Tally())
     for path, trace in stored:
         if rig.urgency() == Urgency.NONE:
@@ -107,12 +108,10 @@ def open_campaign(rig: Rig, aim: Aim, stored: Sequence[tuple[str, Trace]], suite
             if result.played is not None:
                 shard.tally.stored += result.played.declined is None
                 shard.tally.count(result.played, result.clauses)
-    for vector in shipped_suite().values() if suite else ():
-        config = vector.header.config
-        suits = config.edition == aim.edition and aim.config in (None, config)
-        if suits and features_of(vector) <= rig.session.features and not shard.over:
-            shadow = tidy(vector)
-            shard.tally.vectors += shard.play(shadow.trace(), shadow.agenda.rulings or ())
+    if suite:
+        shard.tally.vectors = sum(map(shard.play_script, shipped_suite().values()))
+        for drill in drills(aim.edition):
+            shard.play_script(drill)
     return shard.tally
 
 
@@ -165,6 +164,15 @@ class _Shard:
                     self._declined.add(config)
                     self.tally.declined[reason] += 1
         return config in self._declined
+
+    def play_script(self, script: Trace) -> bool:
+        """Play what a sensible eNB would send of some stimuli, and say whether they applied."""
+        config = script.header.config
+        suits = config.edition == self._aim.edition and self._aim.config in (None, config)
+        if not suits or not features_of(script) <= self._rig.session.features or self.over:
+            return False
+        shadow = tidy(script)
+        return self.play(shadow.trace(), shadow.agenda.rulings or ())
 
     def play(self, trace: Trace, rulings: Iterable[Ruling]) -> bool:
         """Play a trace of the model's, look into its faults, and say whether it was accepted."""

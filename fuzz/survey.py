@@ -24,13 +24,13 @@ _PHASES = 8
 
 
 def survey(features: Set[str], edition: EditionName) -> list[Plan]:
-    """What a target can be sent, plainest first."""
+    """What a target can be sent: the plainest first, and last the rows that the suite also has."""
     plans = (plan._replace(config=replace(plan.config, edition=edition)) for plan in _plans())
     return [p for p in plans if is_legal(p.config) and config_needs(p.config) | p.style.moves <= features]
 
 
 def _plans() -> Iterator[Plan]:
-    yield from (Plan(config, _BRISK, _LENGTH) for config in _configs())
+    yield from (Plan(Config(cells=(cell,), max_harq_tx=4), _BRISK, _LENGTH) for cell in _CELLS)
     for config, moves in _meetings():
         length = _LENGTH * (12 if config.ce and config.ce.ul_gaps else 3)
         yield Plan(config, _BRISK._replace(moves=frozenset(moves.split())), length)
@@ -38,6 +38,7 @@ def _plans() -> Iterator[Plan]:
     for mode, levels in modes:
         for most, level in product(MOST_REPETITIONS[mode], range(levels)):
             yield Plan(Config(ce=Ce(mode, most or None)), _BRISK._replace(level=level), _LENGTH // 2)
+    yield from (Plan(config, _BRISK, _LENGTH) for config in _rows())
 
 
 def _meetings() -> Iterator[tuple[Config, str]]:
@@ -46,10 +47,12 @@ def _meetings() -> Iterator[tuple[Config, str]]:
     half_duplex = Config(ce=Ce("A", half_duplex="B"), sps=Sps(20, processes=2))
     yield from [(two_blocks, "msg3")] * _PHASES
     yield from [(Config(gap=Gap(40, 17)), "msg3"), (Config(), "csi"), (half_duplex, "")] * 3
+    yield from [(Config(gap=Gap(40, 17), max_harq_tx=28), "")] * 4
     yield from [(Config(ce=Ce("A"), sps=semi_persistent, prach=Prach(12, 7)), "")] * 3
     yield from [(Config(ce=Ce("B", 2048, ul_gaps=True)), "")] * 3
-    yield from [(Config(max_harq_tx=28, sps=Sps(80)), "msg3 contention_free")] * 2 * _PHASES
-    yield from [(Config(), "msg3 contention_free ta_expiry mac_reset")] * _PHASES
+    # The drills are FDD. TDD configuration 5 has one process, so there too every upset meets the same one.
+    upset = Config(cells=(_CELLS[6],), max_harq_tx=28, sps=Sps(80))
+    yield from [(upset, "msg3"), (upset, "msg3 contention_free ta_expiry mac_reset")] * 3
     yield from [(Config(sps=Sps(10, implicit_release_after=2)), "no_data"), (two_blocks, "precoding")] * 2
     yield Config(cells=(Cell("tdd", 0, eimta_period=10),)), ""
     yield Config(cells=(_CELLS[2], Cell("tdd", 2, scheduled_by=0), Cell())), ""
@@ -60,8 +63,7 @@ def _meetings() -> Iterator[tuple[Config, str]]:
         yield from [(Config(cells=cells, sps=Sps(40)), "search_spaces msg3")] * 2
 
 
-def _configs() -> Iterator[Config]:
-    yield from (Config(cells=(cell,), max_harq_tx=4) for cell in _CELLS)
+def _rows() -> Iterator[Config]:
     yield from (Config(cells=(cell,), gap=Gap(40, 17)) for cell in _CELLS[:3])
     for cell, pattern in product(_CELLS, (False, True)):
         yield from [Config(cells=(cell,), max_harq_tx=16, tti_bundling=True, e_harq_pattern=pattern)] * (

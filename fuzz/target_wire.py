@@ -5,7 +5,6 @@ not in use, and always finds the fields that it needs for those that are.
 """
 
 from collections.abc import Iterable
-from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -14,11 +13,10 @@ from harqcheck.fuzz.target_failure import TargetFailure
 from harqcheck.model.codec import config_dict, event_from
 from harqcheck.model.config import Config
 from harqcheck.model.errors import InputError, brief
-from harqcheck.model.events import Dci, Event, Phich, Pusch, Rar
+from harqcheck.model.events import Dci, Event, Phich, Pusch, Rar, air_order
 
 _REQUIRED_TO_FIT = frozenset({"event", "t", "cell", "pdu", "rv", "prb", "tb", "csi", "harq_id", "tbs"})
 _FORMATS_WITH_UL_INDEX = ("0", "4", "6-0A")
-_air_order = attrgetter("t", "cell", "tb")
 
 
 class _PlainReply(msgspec.Struct, forbid_unknown_fields=True):
@@ -106,7 +104,7 @@ def pusch_in(reply: object, first: int, until: int, cells: int) -> list[Pusch]:
         else:
             continue
         raise TargetFailure("garbled", f"the PUSCH at t={pusch.t} {cause}")
-    sent.sort(key=_air_order)
+    sent.sort(key=air_order)
     return sent
 
 

@@ -195,18 +195,17 @@ class Agenda(Calendar):
                 ):
                     self.free(slot, points.ATTEMPT_FAILED)
         if contested:
-            self._doubt_msg3()
+            for slot in self._msg3_slots():
+                self.free(slot, points.DURING_RANDOM_ACCESS)
 
     def _explain_grant(self, slot: Slot, routed: Explained[Any]) -> None:
         self.explain(slot, slot.seat.lane.rulings, slot.seat.lane.open)
         if self.rulings is not None:
             slot.why += routed.rulings
 
-    def _doubt_msg3(self) -> None:
-        for slots in self.due.values():
-            for slot in slots:
-                if slot.claim == Claim.MSG3 or slot.seat.process.msg3:
-                    self.free(slot, points.DURING_RANDOM_ACCESS)
+    def _msg3_slots(self) -> list[Slot]:
+        booked = (slot for slots in self.due.values() for slot in slots)
+        return [slot for slot in booked if slot.claim == Claim.MSG3 or slot.seat.process.msg3]
 
     def _release(self, dci: ev.Dci, routed: Explained[Route], trigger: Trigger, t: int) -> bool:
         """Book an LAA grant from subframe t, if its timing says so."""
@@ -260,10 +259,8 @@ class Agenda(Calendar):
 
     def _rar(self, rar: ev.Rar) -> None:
         lane, t = self.msg3_lane, rar.t
-        for slots in self.due.values():
-            for slot in slots:
-                if (slot.claim == Claim.MSG3 or slot.seat.process.msg3) and may_send(slot):
-                    self.free(slot, points.ATTEMPT_FAILED)
+        for slot in filter(may_send, self._msg3_slots()):
+            self.free(slot, points.ATTEMPT_FAILED)
         self._in_random_access(not rar.contention_free)
         timing = self.rules.ask(MSG3_TIMING, Response(lane.cell, t % 10, rar.ul_delay == 1))
         if self.take(timing, t, 0, t + LATEST_GRANT) <= 0:

@@ -9,7 +9,7 @@ from harqcheck.model.clauses.coverage_enhancement import (
     Candidate,
     Repetition,
 )
-from harqcheck.model.config import Config
+from harqcheck.model.config import Config, in_bitmap
 from harqcheck.model.events import Dci, Rar
 from harqcheck.model.frames import is_uplink
 from harqcheck.model.lanes import Burst, Lane, Seat, Slot
@@ -110,8 +110,7 @@ class Calendar:
             self.subframe(slot.t).append(slot)
             slots.append(slot)
             t = slot.t + 1
-        bitmap = (self.config.ce and self.config.ce.ul_bitmap) or "1"
-        if claim != Claim.GRANTED_PUSCH and len(slots) == 1 and bitmap[start % len(bitmap)] == "0":
+        if claim != Claim.GRANTED_PUSCH and len(slots) == 1 and not in_bitmap(self.config, start):
             self.points.append(points.OUTSIDE_BITMAP.point(start, 0, start, start + LONGEST_BITMAP))
         if slots and seat.busy_until >= slots[0].t:
             self.points.append(points.PROCESS_BUSY.point(start, 0, slots[0].t, max(t - 1, seat.busy_until)))
@@ -119,14 +118,11 @@ class Calendar:
         return slots
 
     def _plan(self, start: int, count: int, rv_index: int) -> Plan:
-        cell, ce, rules = self.cells[0].cell, self.config.ce, self.rules
-        assert ce is not None
-        bitmap, plan, t = ce.ul_bitmap or "1", Plan(), start
+        cell, config, rules = self.cells[0].cell, self.config, self.rules
+        plan, t = Plan(), start
         waited: dict[Ruling, None] = {}
         while len(plan) < count and t < start + (plan[-1][0] if plan else 0) + LONGEST_WAIT:
-            candidate = Candidate(
-                is_uplink(self.config.cells[0].tdd_config, t), bitmap[t % len(bitmap)] == "1", count > 1
-            )
+            candidate = Candidate(is_uplink(config.cells[0].tdd_config, t), in_bitmap(config, t), count > 1)
             takes = rules.ask(TAKES_REPETITION, candidate)
             if self.rulings is not None or takes.open:
                 waited[takes.rulings[0]] = None

@@ -77,3 +77,9 @@ class Config(Section, frozen=True):
     ce: Ce | None = None
     prach: Prach | None = None
     readings: tuple[str, ...] = ()
+
+
+def in_bitmap(config: Config, t: int) -> bool:
+    """Whether the BL/CE bitmap allows subframe t, as it does every one if there is none."""
+    bitmap = config.ce and config.ce.ul_bitmap
+    return not bitmap or bitmap[t % len(bitmap)] == "1"

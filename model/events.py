@@ -1,5 +1,6 @@
 """What happens on the air and around the UE. A field that is None was not observed."""
 
+from operator import attrgetter
 from typing import Annotated, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType
@@ -157,6 +158,10 @@ AnyEvent = (
     | Data
     | Pusch
 )
+
+
+air_order = attrgetter("t", "cell", "tb")
+"""Sorts PUSCH as they go on the air."""
 
 
 def name_of(event: Event) -> str:

@@ -19,6 +19,8 @@ UPLINK = Table(
 )
 GAP_LENGTH = 6
 NARROWBAND = 6
+WIDTHS = (6, 15, 25, 50, 75, 100)
+"""The channel bandwidths, in PRBs (36.101 Table 5.6-1)."""
 
 
 def is_uplink(tdd_config: int | None, t: int) -> bool:

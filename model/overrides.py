@@ -29,7 +29,7 @@ def with_settings(base: Mapping[str, Any], settings: Iterable[str]) -> dict[str,
             raise InputError(f"--set takes KEY=VALUE, such as max_harq_tx=4, not {brief(setting)}")
         path = key.split(".")
         owner = _owner(result, path, key)
-        owner[int(path[-1]) if isinstance(owner, list) else path[-1]] = _value(path[-1], text)
+        owner[_index(owner, path[-1], key)] = _value(path[-1], text)
         told.add(key)
         # A TDD configuration says enough about the duplex mode, and the other way round.
         if (
@@ -48,23 +48,25 @@ def _owner(data: dict[str, Any], path: list[str], key: str) -> Any:
     if len(path) < 3 and path[-1] in ("tdd_config", "duplex"):
         raise InputError(f"--set {key}: that is a key of a cell; write cells.0.{path[-1]}")
     owner: Any = data
-    depth = 0
-    while True:
-        part = path[depth]
-        index: str | int = part
-        if isinstance(owner, list):
-            if not (part.isascii() and part.isdigit() and len(part) < 3 and int(part) <= len(owner)):
-                raise InputError(f"--set {key}: {brief(part)} must be an index from 0 to {len(owner)}")
-            index = int(part)
-            if index == len(owner):
-                owner.append({})
-        elif not isinstance(owner, dict):
-            raise InputError(f"--set {key}: {path[depth - 1]} has no keys")
-        if depth == len(path) - 1:
-            return owner
+    for part in path[:-1]:
+        index = _index(owner, part, key)
         if isinstance(owner, dict) and owner.get(index) is None:
             owner[index] = [{}] if part == "cells" else {}
-        owner, depth = owner[index], depth + 1
+        owner = owner[index]
+        if not isinstance(owner, dict | list):
+            raise InputError(f"--set {key}: {part} has no keys")
+    return owner
+
+
+def _index(owner: Any, part: str, key: str) -> str | int:
+    """A part of a path as a table's key or a list's index. A list grows by one if need be."""
+    if isinstance(owner, dict):
+        return part
+    if not (part.isascii() and part.isdigit() and len(part) < 3 and int(part) <= len(owner)):
+        raise InputError(f"--set {key}: {brief(part)} must be an index from 0 to {len(owner)}")
+    if int(part) == len(owner):
+        owner.append({})
+    return int(part)
 
 
 def _value(key: str, text: str) -> object:

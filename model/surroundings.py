@@ -10,7 +10,7 @@ from harqcheck.model.events import ChannelBusy, Eimta, Pdsch
 from harqcheck.model.frames import in_gap, is_uplink
 from harqcheck.model.lanes import Slot
 from harqcheck.model.state import NO_NDI, Setting
-from harqcheck.model.terms import Claim, Duplex, Fate, Feedback
+from harqcheck.model.terms import Claim, Duplex, Fate, Feedback, Source
 
 SENDING_SPELL, PAUSE = 256, 40
 LONGEST_GAP_PERIOD = 80
@@ -48,6 +48,11 @@ def _completed(setting: Setting, continues: bool, gap: bool, deaf: bool, no_phic
 
 def _claim(slot: Slot) -> Claim:
     return Claim.MSG3 if slot.grant is None and slot.seat.process.msg3 else slot.claim
+
+
+def _holds_msg3(slot: Slot) -> bool:
+    """Whether a grant of random access sends the Msg3 buffer's PDU, which alone ignores a gap."""
+    return not slot.signal.contention_free if slot.signal.source == Source.RAR else slot.seat.process.msg3
 
 
 class Surroundings:
@@ -114,14 +119,15 @@ class Surroundings:
     def _alone(self, slot: Slot, gap: bool) -> None:
         calendar, process = self._calendar, slot.seat.process
         own = _claim(slot) if may_send(slot) else Claim.CSI_REPORT
-        if not gap and own != Claim.MSG3 and self.in_gap(slot.t - 1):
+        if not gap and not (own == Claim.MSG3 and _holds_msg3(slot)) and self.in_gap(slot.t - 1):
             calendar.free(slot, points.AFTER_GAP)
         unsure = slot.heard == Feedback.NONE or (slot.heard == Feedback.ACK and not process.awaiting)
         if slot.cut and not slot.member and unsure and slot.grant is None:
             calendar.free(slot, points.BUNDLE_CUT)
         if slot.report is not None:
             ndi = slot.report.ndi
-            if process.ndi not in (NO_NDI, ndi[slot.seat.tb] if isinstance(ndi, tuple) else ndi):
+            ndi = ndi[slot.seat.tb] if isinstance(ndi, tuple) else ndi
+            if process.after_sps or process.ndi not in (NO_NDI, ndi):
                 calendar.free(slot, points.CSI_NDI)
             if own != Claim.CSI_REPORT:
                 self._clash(slot, own, Claim.CSI_REPORT, True)

@@ -149,3 +149,4 @@ class Space(IntEnum):
 FORMATS = {member.name[1:].replace("_", "-"): member for member in Format}
 RNTIS = {member.name.lower().replace("_", "-"): member for member in Rnti}
 SOURCES = {"c": Source.C_RNTI, "temp": Source.TEMPORARY_C_RNTI, "sps": Source.SPS_C_RNTI}
+SOURCE_NAMES = {source: name for name, source in SOURCES.items()}

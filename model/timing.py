@@ -7,25 +7,26 @@ from harqcheck.model.clauses.aggregation import UL_REFERENCE, Serving
 from harqcheck.model.clauses.feedback_timing import PHICH_EXISTS, PHICH_TIMING, RETRANSMISSION_TIMING, At
 from harqcheck.model.clauses.grant_timing import CARRIES_GRANT, GRANT_TIMING, Delays, Granted
 from harqcheck.model.clauses.process_count import BUNDLE_SIZE, PROCESS_COUNT, Counted
-from harqcheck.model.config import Config
+from harqcheck.model.clauses.semi_persistent import SPS_PERIOD, Period
+from harqcheck.model.config import Config, Sps
 from harqcheck.model.frames import PATTERNS
 from harqcheck.model.table import Table
+from harqcheck.model.tables import BY_SUBFRAME
 from harqcheck.model.terms import CeMode, Duplex
 
 _FDD_ROW = len(PATTERNS)
 _UPLINKS = [[n for n, kind in enumerate(pattern) if kind == "U"] for pattern in (*PATTERNS, "U" * 10)]
-_AXES = ("configuration", "subframe")
 # How many uplink subframes of the frame come before a subframe, and how far off the next one is.
 _RANK = Table(
     "rank",
     "36.211 Table 4.2-2",
-    _AXES,
+    BY_SUBFRAME,
     {(row, n): sum(up < n for up in ups) for row, ups in enumerate(_UPLINKS) for n in range(11)},
 )
 _NEXT = Table(
     "next",
     "36.211 Table 4.2-2",
-    _AXES,
+    BY_SUBFRAME,
     {
         (row, n): min((up - n - 1) % 10 + 1 for up in ups)
         for row, ups in enumerate(_UPLINKS)
@@ -87,6 +88,11 @@ def pusch_delay(judge: Judge, grant: Granted, second: bool = False) -> int:
         return 0
     delays = grant_delays(judge, grant)
     return 0 if delays is None else delays.second if second else delays.first
+
+
+def sps_period(judge: Judge, cell: Serving, sps: Sps) -> int:
+    """Subframes between SPS occasions, where there is one interval."""
+    return max(judge.decide(SPS_PERIOD, Period(cell, sps.interval, False, 0, False)), 1)
 
 
 class RoundTrip(NamedTuple):

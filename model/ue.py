@@ -18,9 +18,7 @@ from harqcheck.model.radio import precoding, share_phichs
 from harqcheck.model.rules import Ruling, rules_of
 from harqcheck.model.state import Process, Setting
 from harqcheck.model.step import Step, step
-from harqcheck.model.terms import SOURCES, Interruption, Notice
-
-RNTI_NAMES = {source: name for name, source in SOURCES.items()}
+from harqcheck.model.terms import SOURCE_NAMES, Interruption, Notice
 
 
 class Turn(NamedTuple):
@@ -180,5 +178,5 @@ class Ue:
             pusch = replace(pusch, layers=chosen.layers, precoder=chosen.precoder)
         if self._detail:
             count = None if turn.setting.asynchronous else turn.step.tx_nb
-            pusch = replace(pusch, rnti=RNTI_NAMES.get(turn.step.rnti), tx_nb=count)
+            pusch = replace(pusch, rnti=SOURCE_NAMES.get(turn.step.rnti), tx_nb=count)
         return pusch

@@ -128,6 +128,11 @@ class Belief:
         self.moves: dict[tuple[Any, ...], Move] = {}
         """By `Occasion`."""
 
+    @property
+    def hides_msg3(self) -> bool:
+        """Some guess holds Msg3, but not the one that stands for them all."""
+        return self.maybe_msg3 and not self.process.msg3
+
 
 def _liveliness(guess: Guess) -> tuple[Any, ...]:
     process = guess.process

@@ -7,7 +7,7 @@ from harqcheck.model import events as ev
 from harqcheck.model import points
 from harqcheck.model.agenda import LATEST_GRANT, LONGEST_VALIDITY, Agenda
 from harqcheck.model.clauses.grant_timing import MSG3_TIMING, Granted, Response
-from harqcheck.model.config import MaxHarqTx
+from harqcheck.model.config import MaxHarqTx, in_bitmap
 from harqcheck.model.configured_grant import OCCASION
 from harqcheck.model.frames import is_uplink
 from harqcheck.model.lanes import NO_SIGNAL, Lane, Slot
@@ -15,7 +15,7 @@ from harqcheck.model.points import OpenPoint
 from harqcheck.model.routing import DISABLED
 from harqcheck.model.state import UNKNOWN, Signal
 from harqcheck.model.terms import Claim, Interruption, Source
-from harqcheck.model.timing import grant_delays
+from harqcheck.model.timing import grant_delays, sps_period
 from harqcheck.model.trace import Header
 from harqcheck.properties.belief import Doubt
 
@@ -103,8 +103,8 @@ class Doubts:
         """How long an event can have effects, other than through a process or the configured grant."""
         reach, ce = LATEST_GRANT + LONGEST_VALIDITY, self._config.ce
         if ce is not None:
-            bits = (ce.ul_bitmap or "1") * 40
-            usable = sum(bits[t] == "1" and is_uplink(self._config.cells[0].tdd_config, t) for t in range(40))
+            tdd_config = self._config.cells[0].tdd_config
+            usable = sum(in_bitmap(self._config, t) and is_uplink(tdd_config, t) for t in range(40))
             reach += (32 if ce.mode == "A" else 2048) * 40 // usable
         return max(reach, *(2 * (cell.eimta_period or 0) for cell in self._config.cells))
 
@@ -112,6 +112,10 @@ class Doubts:
         """The least time by which a DCI precedes a synchronous slot."""
         leads = self._leads.get(slot.seat.lane)
         return min(leads[slot.t % 10], default=0) if leads else 0
+
+    def reached_from(self, n: int, lane: Lane) -> list[int]:
+        """The subframes of a synchronous lane that a DCI in subframe n can grant."""
+        return [t for t in range(n + 1, n + LATEST_GRANT + 1) if t - n in self._leads[lane][t % 10]]
 
     def unseen_dci(self, t: int, lane: Lane) -> bool:
         """Whether a DCI for subframe t may be missing from the recording."""
@@ -201,8 +205,7 @@ class Doubts:
             return False
         if self._sps_phase is None or sps.two_intervals:
             return True
-        interval = sps.interval // 10 * 10 if self._config.cells[0].duplex == "tdd" else sps.interval
-        return (t - self._sps_phase) % interval == 0
+        return (t - self._sps_phase) % sps_period(self._agenda.rules, self._agenda.cells[0].cell, sps) == 0
 
     def hidden_grants(self, t: int, lane: Lane) -> bool:
         """Whether an asynchronous cell may have a PUSCH in subframe t whose grant was not recorded."""

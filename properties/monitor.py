@@ -136,6 +136,7 @@ class Monitor:
             self._take_dci(event)
         elif isinstance(event, Rar):
             self._duties.grant(event)
+            tracker.doubt_msg3()
         elif isinstance(event, Phich) and self._enb:
             self._duties.phich(event, None)
         elif isinstance(event, ev.Data):
@@ -167,6 +168,8 @@ class Monitor:
                 self._duties.blame(point, cause)
             else:
                 self._ledger.meet(point)
+            if point.id == points.DURING_RANDOM_ACCESS.id:
+                self._doubts.msg3_pdu = True
             if is_window(point):
                 self._doubts.open_window(point, self._now)
                 if point.scope == "process":
@@ -182,6 +185,10 @@ class Monitor:
             self._doubts.doubt_sps()
         if window.kind == "latitude" or isinstance(cause, Rar):
             self._doubts.msg3_pdu = True
+        # A bundle that the UE may start can take subframes from another, and so stay unseen.
+        for t in self._doubts.reached_from(window.t, lane) if lane.size > 1 else ():
+            if (slot := self._agenda.slot(lane.seat_at(t), t)).grant is None:
+                self._tracker.widen(slot.seat)
         for seat in self._tracker.seats:
             if seat.lane.index == window.cell and (lane.asynchronous or self._agenda.config.gap):
                 self._tracker.widen(seat)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from harqcheck.model.clauses.process_count import PROCESS_COUNT
-from harqcheck.model.config import Config
+from harqcheck.model.config import Config, in_bitmap
 from harqcheck.model.edition import Edition, edition_named
 from harqcheck.model.lanes import Seat
 from harqcheck.model.rules import rules_of
@@ -71,9 +71,8 @@ class Onlooker:
         assert slot.grant is not None
         if any(ruling.open for ruling in slot.why):
             return
-        bitmap = (self._config.ce and self._config.ce.ul_bitmap) or "1"
         other, self._latest[lane.index] = self._latest.get(lane.index, slot.t), slot.t
-        valid = bitmap[slot.t % len(bitmap)] == "1"
+        valid = in_bitmap(self._config, slot.t)
         flight = Flight(self._rules, lane.cell, lane.reference, slot.grant.t, slot.t, other, valid)
         yield from self._hold(EVERY_GRANT, flight, turn)
         yield from self._hold(EVERY_SUBFRAME, flight, turn)

@@ -13,6 +13,7 @@ from harqcheck.model.lanes import Slot
 from harqcheck.model.points import point_of
 from harqcheck.model.radio import precoding, share_phichs
 from harqcheck.model.surroundings import may_send
+from harqcheck.model.terms import Claim
 from harqcheck.properties.belief import UNSEEN, Doubt, Move, frees_the_process
 from harqcheck.properties.blame import Blame, expected_of
 from harqcheck.properties.csi_reports import CsiReports
@@ -25,6 +26,10 @@ MOST_RIVALS = 3
 """Of more PUSCH than this for one block of one subframe, the rest are extra without further thought."""
 MOST_PLACES = 6
 _MISS = 100
+_FREE_MSG3 = {
+    reason.id
+    for reason in (points.LATE_FLUSH, points.ATTEMPT_FAILED, points.DURING_RANDOM_ACCESS, points.EITHER_GRANT)
+}
 
 
 class Place(NamedTuple):
@@ -33,6 +38,14 @@ class Place(NamedTuple):
     slot: Slot
     doubt: Doubt | None
     free: bool
+
+
+def _is_unsure(slot: Slot) -> bool:
+    """Whether the slot may hold a Msg3 or a repetition that the UE has given up, or the other way round."""
+    belief = slot.seat.memory.belief
+    if slot.burst is not None:
+        return bool(slot.open) or (slot.member > 0 and len(belief.guesses) > 1)
+    return belief.maybe_msg3 or any(point.id in _FREE_MSG3 for point in slot.open)
 
 
 class SubframeJudge:
@@ -46,7 +59,8 @@ class SubframeJudge:
         self._reports = CsiReports(agenda, doubts, blame, lambda slot: self._place(slot).free)
         self._served: list[tuple[Slot, Pusch | None, Move | None]] = []
         self._unjudged = 0
-        self._maybe_msg3: list[Slot] = []
+        self._unsure: list[Slot] = []
+        """The slots of this subframe that may or may not take it from a rival."""
         self.spoilt: Dci | None = None
         """An illegal SPS activation, whose occasions are free."""
         self.has_dmrs = self.has_layers = False
@@ -91,10 +105,8 @@ class SubframeJudge:
             seen = self._reports.judge(t, slots, seen)
         for pusch in seen:
             groups.setdefault((pusch.cell, pusch.tb), ([], []))[1].append(pusch)
-        self._maybe_msg3 = (
-            [slot for slot in slots if slot.seat.memory.belief.maybe_msg3] if len(slots) > 1 else []
-        )
-        doubtful = t <= self._doubts.until or bool(self._maybe_msg3)
+        self._unsure = list(filter(_is_unsure, slots)) if len(slots) > 1 else []
+        doubtful = t <= self._doubts.until or bool(self._unsure)
         self._served.clear()
         for (cell, tb), (booked, sent) in groups.items():
             if len(booked) == 1 and len(sent) <= 1 and not (doubtful or self.has_layers):
@@ -144,8 +156,9 @@ class SubframeJudge:
             free = free or seat.lane.asynchronous or window.kind == "latitude"
         if slot.report is not None and len(seat.memory.belief.guesses) > 1 and seat.process.full:
             free = True
-        if any(other is not slot and other.seat.lane.index == seat.lane.index for other in self._maybe_msg3):
-            doubt = (doubt or Doubt()).or_with(("msg3_elsewhere", True), ("msg3_elsewhere", False))
+        if any(other is not slot and other.seat.lane.index == seat.lane.index for other in self._unsure):
+            yields = "dropped" if seat.lane.asynchronous else "msg3_elsewhere"
+            doubt = (doubt or Doubt()).or_with((yields, True), (yields, False))
         if self._duties.lacks_phich(slot):
             doubt = (doubt or Doubt())._replace(any_feedback=True)
         return Place(slot, doubt, free)
@@ -256,7 +269,8 @@ class SubframeJudge:
             if move is not None and move.fault and not free:
                 self._duties.unfit_grant(slot, move.fault)
             self._unjudged += pusch is not None
-            if (slot.signal.configured and slot.signal.source) or slot.signal.release:
+            commands = (slot.signal.configured and slot.signal.source) or slot.signal.release
+            if commands or Claim.GRANTED_PUSCH in slot.displaced:
                 self._doubts.doubt_sps()
             tracker.accept(slot, pusch)
         elif move.miss:

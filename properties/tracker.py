@@ -241,11 +241,23 @@ class Tracker:
             self.msg3_pdu = UNSET
         for seat in self.seats:
             track: Track = seat.memory
-            self.believe(
-                seat, self.beliefs.of(self.beliefs.interrupted(g, cause) for g in track.belief.guesses)
-            )
+            after = (self.beliefs.interrupted(guess, cause) for guess in track.belief.guesses)
             if cause != Interruption.RANDOM_ACCESS_DONE:
                 track.due = min(track.due, Due.MAYBE)
+            elif track.belief.hides_msg3:
+                continue
+            self.believe(seat, self.beliefs.of(after))
+        self.doubt_msg3()
+
+    def doubt_msg3(self) -> None:
+        """Let each Msg3 that the agenda cannot see, and so has not freed, be flushed or not."""
+        for seat in self.seats:
+            belief = seat.memory.belief
+            if belief.hides_msg3:
+                flushed = (
+                    self.beliefs.interrupted(g, Interruption.RANDOM_ACCESS_DONE) for g in belief.guesses
+                )
+                self.believe(seat, self.beliefs.of((*belief.guesses, *flushed)))
 
     def accept(self, slot: Slot, pusch: Pusch | None, guesses: list[Guess] | None = None) -> None:
         """Move a process on without judging it: to `guesses`, or else to any state."""

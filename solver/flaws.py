@@ -16,6 +16,7 @@ from harqcheck.solver.formulas import Term
 from harqcheck.solver.judge import Call
 from harqcheck.solver.lifting import can_hold, cases_of
 from harqcheck.solver.results import Consequence, Result, Witness
+from harqcheck.solver.scene import Extent
 from harqcheck.solver.terms import all_of, any_of, negate
 from harqcheck.solver.wording import answers, outcome_in_words, pusch_in_words, sentence
 from harqcheck.solver.worlds import Example, SceneWorld, World
@@ -33,7 +34,7 @@ def by_decision(calls: list[Call]) -> dict[Decision[Any, Any], list[Call]]:
 
 def asks_about(wanted: Wanted, decision: Decision[Any, Any]) -> bool:
     """Whether any result on a decision may be wanted."""
-    kinds, ends = ("gap", "conflict", "collision"), ("", f"/{SETTLED}", "/lost-in-part", "/lost-in-whole")
+    kinds, ends = ("gap", "conflict", "collision"), ("", *(f"/{slug(end)}" for end in (SETTLED, *Extent)))
     names = (
         finding_id(kind, decision.id, case) + end
         for case in cases_of(decision)
@@ -43,7 +44,7 @@ def asks_about(wanted: Wanted, decision: Decision[Any, Any]) -> bool:
     return wanted(f"decided/{decision.id}") or any(map(wanted, names))
 
 
-def flaws(world: World, wanted: Wanted, extents: dict[str, Term]) -> Iterator[Result]:
+def flaws(world: World, wanted: Wanted, extents: dict[Extent, Term]) -> Iterator[Result]:
     """Every gap, conflict and collision that the world reaches, one for each case of each decision."""
     for decision, calls in by_decision(world.calls).items():
         if not asks_about(wanted, decision):
@@ -66,7 +67,7 @@ def _findings(
     flaw: str,
     case: str,
     condition: Term,
-    extents: dict[str, Term],
+    extents: dict[Extent, Term],
 ) -> Iterator[Result]:
     decision = calls[0].lifted.decision
     kind = (
@@ -77,7 +78,7 @@ def _findings(
         else "conflict"
     )
     name = finding_id(kind, decision.id, case)
-    met = {
+    met: dict[str, Term] = {
         extent: term
         for extent, term in extents.items()
         if flaw == SETTLED and world.meets(all_of(condition, term))
@@ -147,7 +148,7 @@ def _confirm(
     ]
     if not rulings:
         return None
-    if extent and any(turn.step.on_air for turn in run.turns) == ("whole" in extent):
+    if extent and any(turn.step.on_air for turn in run.turns) == (extent == Extent.WHOLE):
         return None
     # Of the two sides of a collision, the one that gives way tells more.
     ruling = max(rulings, key=lambda r: r.outcome) if decision is COLLISION else rulings[0]

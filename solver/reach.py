@@ -51,7 +51,7 @@ def reach(world: World, known: set[Part]) -> Reach:
     while pending:
         part, condition = pending.popitem()
         # Under one configuration it only matters whether a decision is reached, and some clauses lie deep.
-        if world.narrowed and not (isinstance(part, str) and not any(_siblings(part, found.reached))):
+        if world.narrowed and (not isinstance(part, str) or _has_sibling(part, found.reached)):
             continue
         try:
             value = world.meets(condition)
@@ -66,8 +66,8 @@ def reach(world: World, known: set[Part]) -> Reach:
     return found
 
 
-def _siblings(clause: str, parts: set[Part]) -> Iterator[bool]:
-    return (isinstance(part, str) and part.partition(".")[0] == clause.partition(".")[0] for part in parts)
+def _has_sibling(clause: str, parts: set[Part]) -> bool:
+    return any(isinstance(part, str) and part.partition(".")[0] == clause.partition(".")[0] for part in parts)
 
 
 def parts_of(rulings: Iterable[Ruling]) -> set[Part]:

@@ -12,7 +12,8 @@ from harqcheck.model.edition import Edition
 from harqcheck.model.frames import in_gap
 from harqcheck.model.legality import config_features
 from harqcheck.model.state import Signal
-from harqcheck.model.terms import SOURCES, Feedback, Interruption, Source
+from harqcheck.model.terms import SOURCE_NAMES, Feedback, Interruption, Source
+from harqcheck.model.timing import sps_period
 from harqcheck.solver.formulas import Term
 from harqcheck.solver.process_system import Inputs
 from harqcheck.solver.setups import Scope
@@ -23,7 +24,6 @@ from harqcheck.solver.variables import variable
 GAP_PERIOD = 40
 MOST_PROCESSES = 10
 LIMITS = get_args(MaxHarqTx)
-RNTIS = {source: name for name, source in SOURCES.items()}
 INTERRUPTIONS = (ev.Event, ev.RaDone, ev.TaExpiry, ev.MacReset)
 
 _TDD = {"duplex": "tdd", "tdd_config": 1}
@@ -91,9 +91,7 @@ class Rig:
         self.offset: Term = (config.gap.offset if config.gap else 0) if given else variable("rig!offset")
         sps = config.sps if cell == 0 and tb == 0 else None
         simple = sps is not None and not sps.two_intervals and (sps.processes == 1 or not lane.asynchronous)
-        self.sps_period = (
-            (sps.interval // 10 * 10 if lane.cell.tdd else sps.interval) if sps and simple else 0
-        )
+        self.sps_period = sps_period(self.hand.rules, lane.cell, sps) if sps and simple else 0
         self.repetitions = self.hand.least_repetitions(0 if lane.cell.tdd else 1) if config.ce else 1
         self._occasions = self._timeline(nth)
         self.occasions: list[Occasion] = []
@@ -222,7 +220,7 @@ class Rig:
                     self.hand.dci(at.dci[0], ul_index=at.dci[1], ndi=first_block_ndi),
                     *self.hand.phich(at.t, True),
                 ]
-            elif at.dci and signal.source in RNTIS:
+            elif at.dci and signal.source in SOURCE_NAMES:
                 events.append(self._dci(at.dci, signal, prb))
             before = setting
         config = self.config
@@ -239,7 +237,7 @@ class Rig:
     def _dci(self, place: tuple[int, str], signal: Signal, prb: ev.Prb) -> ev.Dci:
         mcs = 28 + signal.rv if signal.rv else 0 if signal.source == Source.TEMPORARY_C_RNTI else MCS
         fields: dict[str, Any] = {
-            "rnti": RNTIS[signal.source],
+            "rnti": SOURCE_NAMES[signal.source],
             "ndi": signal.ndi,
             "mcs": mcs,
             "release": signal.release,

@@ -5,6 +5,7 @@ writes them as a trace for the concrete UE. Subframes are unbounded integers, so
 """
 
 from abc import ABC, abstractmethod
+from enum import StrEnum
 from typing import Any, ClassVar, NamedTuple
 
 from harqcheck.model.clause import Judge
@@ -15,6 +16,13 @@ from harqcheck.properties.timing_laws import EVERY_GRANT, Flight
 from harqcheck.solver.stagehand import Staged, Stagehand
 
 NO_LAWS = Catalogue[Flight]()
+
+
+class Extent(StrEnum):
+    """How much of a PUSCH a collision takes."""
+
+    PART = "lost in part"
+    WHOLE = "lost in whole"
 
 
 class Sent(NamedTuple):
@@ -54,7 +62,7 @@ class Scene(ABC):
         """Whether `stage` can write a trace. Such parameters are preferred."""
         return True
 
-    def extents(self, judge: Judge, p: Any) -> dict[str, bool]:
+    def extents(self, judge: Judge, p: Any) -> dict[Extent, bool]:
         """Named kinds of one collision that deserve a finding each."""
         return {}
 

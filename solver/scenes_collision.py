@@ -26,7 +26,7 @@ from harqcheck.model.timing import (
     uplinks_before,
 )
 from harqcheck.solver.judge import joined
-from harqcheck.solver.scene import NO_LAWS, Scene, Sent, downlink, uplink
+from harqcheck.solver.scene import NO_LAWS, Extent, Scene, Sent, downlink, uplink
 from harqcheck.solver.scenes_timing import repetitions, synchronous
 from harqcheck.solver.setups import NONE, Setup, prach_row
 from harqcheck.solver.stagehand import MCS, Staged, Stagehand, ul_index
@@ -302,10 +302,10 @@ class PrachScene(CollisionScene):
     def meets(self, judge: Judge, p: Contest) -> bool:
         return _on_prach(judge, p, p.t)
 
-    def extents(self, judge: Judge, p: Contest) -> dict[str, bool]:
+    def extents(self, judge: Judge, p: Contest) -> dict[Extent, bool]:
         _, row, own = _own(judge, p)
         t, hits = (p.t - p.own.into) % 20, []
         for i in range(UNROLLED):
             hits.append(implies(i < own.length, _on_prach(judge, p, t)))
             t = (t + to_next_uplink(row, t % 10)) % 20
-        return {"lost in part": negate(all_of(*hits)), "lost in whole": all_of(own.length <= UNROLLED, *hits)}
+        return {Extent.PART: negate(all_of(*hits)), Extent.WHOLE: all_of(own.length <= UNROLLED, *hits)}

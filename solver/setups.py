@@ -5,7 +5,8 @@ from typing import Annotated, Any, NamedTuple, get_args
 from harqcheck.model import prach
 from harqcheck.model.clauses.aggregation import Serving
 from harqcheck.model.codec import config_from
-from harqcheck.model.config import Config, MaxHarqTx, SpsInterval
+from harqcheck.model.config import Config, MaxHarqTx, SpsInterval, in_bitmap
+from harqcheck.model.frames import WIDTHS
 from harqcheck.model.legality import EDITION_FEATURES
 from harqcheck.model.radio import phich_groups
 from harqcheck.model.tables import MOST_REPETITIONS
@@ -16,7 +17,6 @@ from harqcheck.solver.shapes import same
 from harqcheck.solver.terms import all_of, any_of, choose, implies, negate, one_of
 
 NONE = -1
-WIDTHS = (6, 15, 25, 50, 75, 100)
 _PRACH_INDICES = [prach.legal_indices(config) for config in (*range(prach.FDD), None)]
 
 
@@ -77,8 +77,7 @@ class Scope(NamedTuple):
     def _setups(self) -> list[tuple[Setup, int]]:
         config = self.config
         assert config is not None
-        bitmap = (config.ce and config.ce.ul_bitmap) or "1"
-        holes = [NONE, *(t for t in range(40) if bitmap[t % len(bitmap)] == "0")]
+        holes = [NONE, *(t for t in range(40) if not in_bitmap(config, t))]
         return [
             (setup_of(config, i)._replace(hole=hole), i) for i in range(len(config.cells)) for hole in holes
         ]

@@ -122,14 +122,14 @@ class SceneWorld:
         else:
             yield Example(staged, model)
 
-    def rulings(self, values: Any) -> tuple[Ruling, ...]:
-        """The scene's decisions on concrete parameters."""
+    def rulings(self, values: Any, edition: Edition | None = None) -> tuple[Ruling, ...]:
+        """The scene's decisions on concrete parameters, by default under the world's own edition."""
 
         def played(rules: Rules) -> None:
             if sent := self.scene.play(rules, values):
                 self.scene.sequel(rules, values, sent)
 
-        return rules_of(self.edition).logged(played, ()).rulings
+        return rules_of(edition or self.edition).logged(played, ()).rulings
 
     def around(self, values: Any) -> Iterator[Any]:
         """Legal parameters that differ a little from concrete ones."""

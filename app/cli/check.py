@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from harqcheck.cli import options
-from harqcheck.cli.outputs import refuse_to_overwrite
+from harqcheck.cli.outputs import refuse_to_overwrite, write_reports
 from harqcheck.model.errors import InputError
 from harqcheck.report.text import printable
 
@@ -85,7 +85,10 @@ def check(
             continue
         _print(result, exporter.written if exporter else None, as_json, bool(outcomes))
         outcomes.append(result)
-    _write_reports(outcomes, junit, html)
+    if junit or html:
+        from harqcheck.cli.check_document import cases_of, page_of
+
+        write_reports(junit, lambda: cases_of(outcomes), html, lambda: page_of(outcomes))
     raise Exit(max(2 if isinstance(each, InputError) else 0 if each.passed else 1 for each in outcomes))
 
 
@@ -104,22 +107,6 @@ def _print(result: "Result", traces: list[Path] | None, as_json: bool, spaced: b
     if spaced:
         print()
     print_document(document_of(result, traces or []))
-
-
-def _write_reports(outcomes: "list[Result | InputError]", junit: Path | None, html: Path | None) -> None:
-    if junit is None and html is None:
-        return
-    from harqcheck.cli.check_document import cases_of, page_of
-    from harqcheck.fuzz.files import write_text
-
-    if junit is not None:
-        from harqcheck.report.junit import render_junit
-
-        write_text(junit, render_junit(cases_of(outcomes)))
-    if html is not None:
-        from harqcheck.report.html import render_html
-
-        write_text(html, render_html(page_of(outcomes)))
 
 
 @contextmanager

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
+from harqcheck.cli.outputs import write_reports
 from harqcheck.fuzz.campaign import Outcome
 from harqcheck.fuzz.corpus import playable, trace_files
-from harqcheck.fuzz.files import write_text
 from harqcheck.logs.native import load_trace
 from harqcheck.logs.settings import Settings
 from harqcheck.model.trace import Trace
@@ -74,17 +74,12 @@ class Progress:
 def deliver(document: Document, result: dict[str, Any] | None, junit: Path | None, html: Path | None) -> None:
     """Print the JSON result if there is one, or else the document; then write the files asked for."""
     sys.stderr.write("\r\x1b[K" if sys.stderr.isatty() else "")
-    if result is not None:
-        print(json.dumps(result))
-    else:
-        from harqcheck.report.terminal import print_document
+    try:
+        if result is not None:
+            print(json.dumps(result))
+        else:
+            from harqcheck.report.terminal import print_document
 
-        print_document(document)
-    if junit is not None:
-        from harqcheck.report.junit import render_junit
-
-        write_text(junit, render_junit(document))
-    if html is not None:
-        from harqcheck.report.html import render_html
-
-        write_text(html, render_html(document))
+            print_document(document)
+    finally:  # A reader that has gone away must not cost a campaign its reports.
+        write_reports(junit, lambda: document, html, lambda: document)

@@ -53,6 +53,11 @@ def main() -> None:
     try:
         try:
             app(prog_name="harqcheck")
+        except SystemExit as stop:
+            # Typer and Rich answer a closed pipe with status 1, which here means a broken rule.
+            if isinstance(stop.__context__, BrokenPipeError):
+                raise stop.__context__ from None
+            raise
         finally:
             sys.stdout.flush()
     except (InputError, OSError) as error:

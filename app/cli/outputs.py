@@ -1,10 +1,14 @@
-"""Checks on a command's output paths, made before its work begins."""
+"""A command's output files: checks on their paths before its work begins, and its reports afterwards."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from harqcheck.model.errors import InputError
+
+if TYPE_CHECKING:
+    from harqcheck.report.document import Document
 
 
 def check_writable(folders: Iterable[Path], files: Iterable[Path | None]) -> None:
@@ -28,3 +32,19 @@ def refuse_to_overwrite(inputs: Iterable[Path | str | None], outputs: Iterable[P
         if os.path.realpath(path) in taken:
             raise InputError("this command already reads or writes it, so it is not overwritten", str(path))
         taken.add(os.path.realpath(path))
+
+
+def write_reports(
+    junit: Path | None, cases: "Callable[[], Document]", html: Path | None, page: "Callable[[], Document]"
+) -> None:
+    """Write the files that `--junit` and `--html` ask for. Only their documents are made."""
+    from harqcheck.fuzz.files import write_text
+
+    if junit is not None:
+        from harqcheck.report.junit import render_junit
+
+        write_text(junit, render_junit(cases()))
+    if html is not None:
+        from harqcheck.report.html import render_html
+
+        write_text(html, render_html(page()))

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bar
 
+from harqcheck.cli.outputs import write_reports
 from harqcheck.fuzz.files import write_text
 from harqcheck.logs.settings import Settings
 from harqcheck.model.codec import dumps
@@ -72,14 +73,7 @@ def save_traces(results: Sequence[Result], folder: Path) -> dict[str, tuple[str,
 
 def show(report: Report, as_json: bool, junit: Path | None, html: Path | None) -> None:
     """Write the files asked for, then print the results."""
-    if junit is not None:
-        from harqcheck.report.junit import render_junit
-
-        write_text(junit, render_junit(report.document(for_ci=True)))
-    if html is not None:
-        from harqcheck.report.html import render_html
-
-        write_text(html, render_html(report.document()))
+    write_reports(junit, lambda: report.document(for_ci=True), html, report.document)
     if as_json:
         print(json.dumps(report.json()))
     else:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from harqcheck.logs.source import Source
 from harqcheck.model.events import SFN_WRAP
 
-WIDTHS = (6, 15, 25, 50, 75, 100)
 SLACK = 64
 """Threads put lines out of order by fewer subframes than this."""
 PREFIX = re.compile(

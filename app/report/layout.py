@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from operator import attrgetter
 
 from harqcheck.model import prach
-from harqcheck.model.config import Config
+from harqcheck.model.config import Config, in_bitmap
 from harqcheck.model.edition import edition_named
 from harqcheck.model.errors import brief
 from harqcheck.model.events import Event, Pdsch, Pusch
@@ -126,7 +126,7 @@ def _strips(config: Config, times: list[int], events: Sequence[Event]) -> list[S
     if gap:
         taken["gap"] = [t for t in times if in_gap(gap.period, gap.offset, t)]
     if ce and ce.ul_bitmap:
-        taken["invalid"] = [t for t in times if ce.ul_bitmap[t % len(ce.ul_bitmap)] == "0"]
+        taken["invalid"] = [t for t in times if not in_bitmap(config, t)]
     if ce and resources:
         place = (
             prach.FDD if cell.tdd_config is None else cell.tdd_config,

@@ -12,6 +12,7 @@ from harqcheck.fuzz.enb.shadow import Shadow
 from harqcheck.model.clauses.coverage_enhancement import REPETITIONS, Level
 from harqcheck.model.clauses.laa import ASYNC_PROCESS, Numbered
 from harqcheck.model.clauses.semi_persistent import SPS_PROCESS, Occasion
+from harqcheck.model.config import in_bitmap
 from harqcheck.model.events import SFN_WRAP, Dci, Event, Pdsch, Prb, Rar
 from harqcheck.model.frames import NARROWBAND, is_uplink, narrowbands
 from harqcheck.model.lanes import Seat
@@ -25,8 +26,7 @@ _LONGEST_BITMAP = 40
 
 
 def _is_valid(shadow: Shadow, t: int) -> bool:
-    bitmap = (shadow.config.ce and shadow.config.ce.ul_bitmap) or "1"
-    return bitmap[t % len(bitmap)] == "1" and is_uplink(shadow.config.cells[0].tdd_config, t)
+    return in_bitmap(shadow.config, t) and is_uplink(shadow.config.cells[0].tdd_config, t)
 
 
 def _last(shadow: Shadow, first: int, repetitions: int | None) -> int:

@@ -33,7 +33,7 @@ class SynchronousEntity:
     def flush_msg3(self, t):
         for process in (process for pair in self.ring for process in pair if process.msg3):
             if "flush-comes-late" in self.choices and process.pdu:
-                process.flush_after = t + 3
+                process.flush_after = process.flush_after or t + 3
             else:
                 process.pdu = None
 

@@ -1,7 +1,14 @@
+import pytest
+
 from harqcheck.fuzz.corpus import shipped_suite
 from harqcheck.model.edition import edition_named
+from harqcheck.model.events import Phich
 from harqcheck.model.simulate import simulate
+from harqcheck.solver.slips import Slip, exposes, slips_of
 from harqcheck.solver.suite import build_suite
+from support import grant, tdd, trace_of
+
+TIMING = ("8-2", "8-2a", "9.1.2-1", "7.4-1")
 
 
 def unreached(edition, suite):
@@ -16,6 +23,33 @@ def test_the_shipped_suite_reaches_all_that_can_be_reached():
     assert unreached(edition_named("rel14"), shipped_suite()) == {"entity.nothing-built"}
 
 
+def unexposed(edition, suite, tables):
+    reads = {
+        trace: {cell for ruling in simulate(trace, explain=True).rulings for cell in ruling.cells}
+        for name, trace in suite.items()
+        if not name.startswith("open-")
+    }
+    slips = list(slips_of([(name, key) for name in tables for key in edition.tables[name].cells], edition))
+    assert len(slips) > 100
+    return [
+        slip
+        for slip in slips
+        if not any(exposes(trace, edition, slip) for trace, cells in reads.items() if slip.part in cells)
+    ]
+
+
+def test_a_timing_cell_that_is_off_by_one_changes_an_answer_in_the_shipped_suite():
+    assert unexposed(edition_named("rel14"), shipped_suite(), (*TIMING, "8.2d", "8.2e", "8.2f")) == []
+
+
+@pytest.mark.parametrize("ack", [True, False])
+def test_only_an_ack_exposes_where_a_phich_is_sought(ack):
+    trace = simulate(trace_of(grant(1), Phich(19, ack=ack), end=30, cells=[tdd(1)], tti_bundling=True)).trace
+    assert exposes(trace, edition_named("rel14"), Slip(("8-2a", (1, 1)), 1)) == ack
+
+
 def test_a_suite_is_built_for_another_edition():
     rel8 = edition_named("rel8")
-    assert unreached(rel8, build_suite(rel8)) == {"entity.nothing-built"}
+    suite = build_suite(rel8)
+    assert unreached(rel8, suite) == {"entity.nothing-built"}
+    assert unexposed(rel8, suite, TIMING) == []

@@ -11,11 +11,12 @@ from harqcheck.logs.recording import Log, Recording
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import Source
 from harqcheck.logs.spool import Spool
-from harqcheck.logs.srsran_lines import PREFIX, WIDTHS, Damaged, Fields, Line, allocation, lines
+from harqcheck.logs.srsran_lines import PREFIX, Damaged, Fields, Line, allocation, lines
 from harqcheck.logs.srsran_sides import EnbSide, Side, Stream, UeSide
 from harqcheck.model import events as ev
 from harqcheck.model.codec import config_from
 from harqcheck.model.errors import InputError
+from harqcheck.model.frames import WIDTHS
 from harqcheck.model.trace import Header
 from harqcheck.properties.ledger import Item
 

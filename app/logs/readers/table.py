@@ -22,7 +22,6 @@ from harqcheck.model.trace import Header
 from harqcheck.properties.ledger import Item
 
 LONGEST_TITLE = 50
-MOST_UES = 65_536
 SLACK = 64
 """Rows may be this many subframes out of order, as exports of batched records are."""
 ADVICE = "Export a row for each uplink DCI, PHICH and PUSCH, with dci, phich or pusch in the column `event`"

@@ -7,6 +7,8 @@ import subprocess
 import sys
 from xml.etree import ElementTree
 
+import pytest
+
 from support import ROOT, TRACES, harqcheck
 
 GOOD, BAD = TRACES / "conforming" / "gaps-1.jsonl", TRACES / "faulty" / "rv-sticks.jsonl"
@@ -81,3 +83,14 @@ def test_a_large_file_gets_a_progress_bar_on_a_terminal(tmp_path):
     assert (b"MB" in os.read(ours, 4096), json.loads(done.stdout)["verdict"]) == (True, "pass")
     os.close(ours)
     os.close(theirs)
+    assert "200 new, 4 retransmitted" in (tmp_path / "long.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("form", [(), ("--json",)])
+def test_a_closed_pipe_is_not_taken_for_a_broken_rule(form):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "harqcheck", "check", GOOD, *form]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, check=False)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (2, b"")

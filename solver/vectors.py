@@ -1,0 +1,99 @@
+"""A test vector: a staged trace, played on with an eNB's feedback and answered by the model."""
+
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from harqcheck.model.edition import Edition
+from harqcheck.model.events import MacReset, Phich, RaDone, Rar
+from harqcheck.model.frames import in_gap
+from harqcheck.model.simulate import Run, simulate
+from harqcheck.model.trace import Trace
+from harqcheck.properties.monitor import check_trace
+from harqcheck.solver.reach import Part, parts_of
+from harqcheck.solver.slips import Slip, exposes
+from harqcheck.solver.stagehand import Staged, later
+
+THREE_BUNDLES = 12
+TAIL = 60
+"""Subframes after a vector's last stimulus: enough for two round trips of any kind."""
+STRIDE = 80
+"""Every pattern of a configuration repeats after this many subframes, so a trace can be moved by it."""
+OPEN = "It reaches a clause that speaks only where a UE is left free: judge answers with `harqcheck check`."
+
+
+class Vector(NamedTuple):
+    """A trace with its answers, what it reaches, and the slips that it is there to expose.
+
+    A `sure` one has one right answer.
+    """
+
+    subject: str
+    trace: Trace
+    parts: frozenset[Part]
+    sure: bool
+    slips: frozenset[Slip] = frozenset()
+
+
+def vector_of(subject: str, staged: Staged, edition: Edition, at_once: bool = False) -> Vector:
+    """The vector of a staged trace. What is in flight at its end is ACKed after one NACK, or `at_once`."""
+    return _vector(subject, _answered(staged, edition, at_once), edition)
+
+
+def _vector(subject: str, run: Run, edition: Edition) -> Vector:
+    sure = not run.points and not check_trace(run.trace, edition).violations
+    trace = run.trace if sure else run.trace._replace(header=replace(run.trace.header, note=OPEN))
+    return Vector(subject, trace, frozenset().union(*(parts_of([ruling]) for ruling in run.rulings)), sure)
+
+
+def _answered(staged: Staged, edition: Edition, at_once: bool) -> Run:
+    """Go on as an eNB would, so that feedback timing shows too."""
+    trace = staged.trace
+    quiet_from = max(event.t for event in trace.events) + 1
+    header = replace(trace.header, end=(trace.header.end or 0) + TAIL)
+    if header.config.tti_bundling:  # Under the usual limit, an ACK would find nothing left to stop.
+        header = replace(header, config=replace(header.config, max_harq_tx=THREE_BUNDLES))
+    events, gap = list(trace.events), header.config.gap
+    answered: set[tuple[int, int, int, int]] = set()
+    nacked: set[object] = set()
+    while True:
+        run = simulate(Trace(header, tuple(sorted(events, key=lambda event: event.t))), edition, explain=True)
+        for turn in run.turns:
+            slot, lane = turn.slot, turn.slot.seat.lane
+            trip = lane.trips.get(slot.t % 10)
+            if (
+                trip
+                and turn.pusch
+                and turn.step.on_air
+                and slot.member == lane.size - 1
+                and trip.value.phich_exists
+            ):
+                place = (slot.t + lane.to_phich[slot.t % 10], lane.index, trip.value.i_phich, slot.seat.tb)
+                heard = turn.step.msg3 or gap is None or not in_gap(gap.period, gap.offset, place[0])
+                if place not in answered and quiet_from <= place[0] <= (header.end or 0) and heard:
+                    answered.add(place)
+                    ack = at_once or turn.pusch.pdu in nacked
+                    events.append(Phich(place[0], place[1], ack=ack, i_phich=place[2], tb=place[3]))
+                    nacked.add(turn.pusch.pdu)
+                    break
+        else:
+            return run
+
+
+def joined(one: Vector, other: Vector, edition: Edition) -> Vector | None:
+    """Two vectors of one configuration, one after the other, if each still reaches what it did."""
+    # A second activation would meet the occasions of the first, where right UEs differ.
+    if one.trace.header.config.sps:
+        return None
+    end = one.trace.header.end or 0
+    shift = (end // STRIDE + 1) * STRIDE
+    access = [event for event in one.trace.events if isinstance(event, Rar | RaDone | MacReset)]
+    unfinished = any(isinstance(event, Rar) and not event.contention_free for event in access[-1:])
+    events = [*one.trace.stimuli, *[RaDone(end)] * unfinished]
+    events += later(other.trace.stimuli, shift)
+    header = replace(one.trace.header, end=shift + (other.trace.header.end or 0))
+    both = _vector(one.subject, simulate(Trace(header, tuple(events)), edition, explain=True), edition)
+    kept = both.sure and both.parts >= one.parts | other.parts
+    if kept and all(exposes(both.trace, edition, slip) for slip in other.slips):
+        return both._replace(slips=one.slips | other.slips)
+    return None
