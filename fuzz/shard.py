@@ -5,10 +5,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from itertools import chain
 
 from harqcheck.fuzz.causes import Failure, Symptom, group, symptom_of
 from harqcheck.fuzz.corpus import replay, shipped_suite
 from harqcheck.fuzz.drills import drills
+from harqcheck.fuzz.edges import edges
 from harqcheck.fuzz.enb.conduct import tidy
 from harqcheck.fuzz.features import features_of
 from harqcheck.fuzz.play import BREAKDOWNS, Played, cut, unreported
@@ -26,7 +28,7 @@ SHARD_SUBFRAMES = 20_000
 MOST_CONNECTIONS = 1000
 """A shard ends here too, as when most configurations are declined."""
 MOST_INQUIRIES = 6
-SURVEY_SHARE = 150
+SURVEY_SHARE = 90
 """The first shards each begin with this many connections of the survey."""
 
 
@@ -99,7 +101,7 @@ def introduce(rig: Rig) -> tuple[str, frozenset[str]]:
 
 
 def open_campaign(rig: Rig, aim: Aim, stored: Sequence[tuple[str, Trace]], suite: bool) -> Tally:
-    """Replay the stored failures, then play the part of the suite and of the drills that applies."""
+    """Replay the stored failures, then play the vectors of the suite and the scripts that apply."""
     shard = _Shard(rig, aim, Tally())
     for path, trace in stored:
         if rig.urgency() == Urgency.NONE:
@@ -110,8 +112,8 @@ def open_campaign(rig: Rig, aim: Aim, stored: Sequence[tuple[str, Trace]], suite
                 shard.tally.count(result.played, result.clauses)
     if suite:
         shard.tally.vectors = sum(map(shard.play_script, shipped_suite().values()))
-        for drill in drills(aim.edition):
-            shard.play_script(drill)
+        for script in chain(drills(aim.edition), edges(aim.edition)):
+            shard.play_script(script)
     return shard.tally
 
 

@@ -14,7 +14,6 @@ from harqcheck.fuzz.features import config_needs
 from harqcheck.fuzz.walker import Plan
 from harqcheck.model.config import Ce, Cell, Config, EditionName, Gap, Prach, Sps
 from harqcheck.model.legality import is_legal
-from harqcheck.model.tables import MOST_REPETITIONS
 
 _CELLS = (Cell(), *(Cell("tdd", number) for number in range(7)))
 _BRISK = Style(load=0.5, attention=0.25, ack=0.5, silence=0)
@@ -34,10 +33,6 @@ def _plans() -> Iterator[Plan]:
     for config, moves in _meetings():
         length = _LENGTH * (12 if config.ce and config.ce.ul_gaps else 3)
         yield Plan(config, _BRISK._replace(moves=frozenset(moves.split())), length)
-    modes: tuple[tuple[Literal["A", "B"], int], ...] = ("A", 4), ("B", 8)
-    for mode, levels in modes:
-        for most, level in product(MOST_REPETITIONS[mode], range(levels)):
-            yield Plan(Config(ce=Ce(mode, most or None)), _BRISK._replace(level=level), _LENGTH // 2)
     yield from (Plan(config, _BRISK, _LENGTH) for config in _rows())
 
 

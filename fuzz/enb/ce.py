@@ -200,9 +200,7 @@ class CeScheduler(Scheduler):
 
     def _dci(self, t: int, rnti: Any, ndi: int, mcs: int, prb: Prb) -> Dci:
         levels = _levels(self.shadow)
-        if self.style.level is not None:
-            levels = [levels[self.style.level]]
-        elif self.lane.cell.ce == CeMode.B:
+        if self.lane.cell.ce == CeMode.B:
             levels = levels[: self.pick((2, 4, 8, 8))]
         elif self.lane.cell.tdd and self.lane.reference == 0 and not self.shadow.bold:
             levels = levels[:1]

@@ -33,8 +33,6 @@ class Style(NamedTuple):
     """An LAA grant waits for a trigger B."""
     rival: float = 0.2
     """A busy channel meets an LAA PUSCH, or a PDSCH comes shortly before an SPS occasion."""
-    level: int | None = None
-    """The one value of the BL/CE repetition number field that it uses, if it keeps to one."""
     moves: frozenset[str] = frozenset()
     """The features that it uses, of those that no configuration shows."""
 

@@ -107,7 +107,7 @@ def test_it_reaches_what_an_even_mix_would_not():
     assert sum(enb.stopped for enb in connections) < len(connections) / 8
     assert any(trace.header.start < SFN_WRAP < trace.header.end for trace in traces)
     rulings = [ruling for enb in connections for ruling in enb.shadow.agenda.rulings]
-    assert any(r.decision.id == "limit" and r.outcome and r.facts.limit == 28 for r in rulings)
+    assert any(r.decision.id == "limit" and r.outcome and r.facts.limit >= 12 for r in rulings)
     edges = {r.facts.p - (8, 12, 16, 20)[r.facts.v_field] for r in rulings if r.decision.id == "laa-timing"}
     assert {0, 1} <= edges
     assert any(

@@ -1,16 +1,22 @@
-"""What a campaign plays before it walks: the drills and the survey."""
+"""What a campaign plays before it walks: the scripts and the survey."""
+
+from typing import get_args
 
 import pytest
+from independent_ue.mac import Mac
+from independent_ue.ue import IndependentUe
 
 from harqcheck.fuzz.drills import drills
+from harqcheck.fuzz.edges import edges
 from harqcheck.fuzz.enb.conduct import tidy
-from harqcheck.fuzz.features import FEATURES
+from harqcheck.fuzz.features import FEATURES, features_of
 from harqcheck.fuzz.model_target import ModelTarget
 from harqcheck.fuzz.rig import Rig
 from harqcheck.fuzz.shard import SHARD_SUBFRAMES, SURVEY_SHARE, Aim, open_campaign
 from harqcheck.fuzz.survey import survey
 from harqcheck.fuzz.walker import TAIL
 from harqcheck.model.clause import EDITIONS
+from harqcheck.model.config import MaxHarqTx
 from harqcheck.model.edition import CLAUSES, Patch, edition_named
 from harqcheck.model.events import Phich
 from harqcheck.properties.monitor import check_trace
@@ -22,17 +28,20 @@ def test_no_shard_ends_before_its_share_of_the_survey():
         assert sum(plan.length + TAIL for plan in plans[first:][:SURVEY_SHARE]) < SHARD_SUBFRAMES
 
 
-def test_a_sensible_enb_sends_every_grant_and_upset_of_a_drill():
-    for drill in drills("rel14"):
-        kept = tidy(drill).trace().stimuli
-        assert [e for e in kept if type(e) is not Phich] == [e for e in drill.events if type(e) is not Phich]
+def test_a_sensible_enb_sends_every_grant_and_upset_of_a_script():
+    for script in (*drills("rel14"), *edges("rel14")):
+        kept = tidy(script).trace().stimuli
+        assert [e for e in kept if type(e) is not Phich] == [e for e in script.events if type(e) is not Phich]
 
 
 @pytest.mark.parametrize("edition", EDITIONS)
-def test_a_tidied_drill_has_one_right_answer(edition):
-    verdicts = [check_trace(tidy(drill).trace()) for drill in drills(edition)]
-    assert [(v.violations, v.open) for v in verdicts] == [((), ())] * len(verdicts)
-    assert all(verdict.pusch for verdict in verdicts)
+def test_a_tidied_script_leaves_only_the_subframe_after_a_gap_open(edition):
+    scripts = (*drills(edition), *edges(edition))
+    verdicts = [check_trace(tidy(script).trace()) for script in scripts]
+    assert not any(verdict.violations for verdict in verdicts)
+    assert {point.id for verdict in verdicts for point in verdict.open} == {"latitude/after-gap"}
+    # Some PRACH patterns take every subframe.
+    assert all(v.pusch or script.header.config.prach for script, v in zip(scripts, verdicts, strict=True))
 
 
 @pytest.mark.parametrize(
@@ -49,3 +58,43 @@ def test_the_drills_alone_find_a_ue_that_forgets_its_ndi(clause, monkeypatch):
 
     with Rig(ModelTarget(patch.apply(edition_named("rel14")))) as rig:
         assert open_campaign(rig, Aim(max_failures=1), (), True).failures
+
+
+class Misreading(IndependentUe):
+    """A right UE that reads one value of one field as another."""
+
+    def __init__(self, key, sent, read):
+        super().__init__()
+        self.key, self.sent, self.read = key, sent, read
+
+    def reset(self, config, t):
+        return super().reset(
+            config | {self.key: self.read} if config.get(self.key) == self.sent else config, t
+        )
+
+
+def edges_find(ue):
+    with Rig(ue) as rig:
+        playable = (script for script in edges("rel14") if features_of(script) <= rig.session.features)
+        return any(rig.play(tidy(script).trace()).faults for script in playable)
+
+
+def test_the_edges_do_not_accuse_a_right_ue():
+    assert not edges_find(IndependentUe())
+
+
+@pytest.mark.parametrize("slip", [-1, 1])
+def test_the_edges_alone_find_a_ue_that_is_one_off_at_any_limit(slip):
+    limits = [("max_harq_tx", n) for n in get_args(MaxHarqTx)] + [("max_msg3_tx", n) for n in range(1, 9)]
+    assert [(key, n) for key, n in limits if not edges_find(Misreading(key, n, n + slip))] == []
+
+
+@pytest.mark.parametrize("subframes", [range(5), range(1, 6), range(-1, 6), range(8)], ids=str)
+def test_the_edges_alone_find_a_ue_with_the_wrong_gap(subframes, monkeypatch):
+    def in_gap(mac, t):
+        return mac.gap is not None and any(
+            (t - n) % mac.gap["period"] == mac.gap["offset"] for n in subframes
+        )
+
+    monkeypatch.setattr(Mac, "in_gap", in_gap)
+    assert edges_find(IndependentUe())

@@ -1,0 +1,39 @@
+"""What the scripts that open a campaign are written with."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from harqcheck.model.config import Config, EditionName
+from harqcheck.model.events import Dci, Event
+from harqcheck.model.legality import is_legal
+from harqcheck.model.trace import Header, Trace
+
+MCS, PRB = 5, (1, 2)
+"""Blocks of one size make each grant legal both for a new block and for the old."""
+
+
+class Script(NamedTuple):
+    """Stimuli in any order, and the last subframe."""
+
+    config: Config
+    events: Sequence[Event]
+    end: int
+
+
+def grant(config: Config, t: int, **fields: Any) -> Dci:
+    """The plainest grant of a configuration, with any fields changed."""
+    plain: dict[str, Any] = {"ndi": 1, "mcs": MCS, "prb": PRB}
+    if config.ce:
+        plain |= {"format": f"6-0{config.ce.mode}", "harq_id": 0, "repetitions": 4}
+    return Dci(t, **plain | fields)
+
+
+def traces_of(scripts: Iterable[Script], edition: EditionName) -> Iterator[Trace]:
+    """The scripts that an edition allows, as traces."""
+    for config, events, end in scripts:
+        if is_legal(config := replace(config, edition=edition)):
+            ordered = tuple(sorted(events, key=attrgetter("t")))
+            yield Trace(Header(config=config, start=ordered[0].t, end=end), ordered)
