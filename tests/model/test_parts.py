@@ -3,7 +3,7 @@
 from harqcheck.model.agenda import Agenda
 from harqcheck.model.clauses.grant_timing import Granted
 from harqcheck.model.codec import config_from
-from harqcheck.model.config import Cell, Config
+from harqcheck.model.config import Cell, Config, Sps
 from harqcheck.model.edition import Patch, edition_named
 from harqcheck.model.events import Dci, MacReset, Phich, Pusch, TriggerB
 from harqcheck.model.explain import misfit
@@ -12,7 +12,7 @@ from harqcheck.model.legality import is_legal
 from harqcheck.model.rules import rules_of
 from harqcheck.model.state import UNKNOWN
 from harqcheck.model.tables import GRANT_DELAY
-from harqcheck.model.timing import pusch_delay, serving
+from harqcheck.model.timing import pusch_delay, serving, sps_period
 from harqcheck.model.ue import Ue
 from harqcheck.solver.search import Search
 from harqcheck.solver.variables import variable
@@ -83,3 +83,17 @@ def test_small_helpers():
     assert [subframe_kind(config, 11) for config in (None, 0)] == ["F", "S"]
     assert is_legal(Config()) and not is_legal(Config(cells=(Cell("laa"),)))
     assert misfit({"cells": [{}]}, Config) is None
+
+
+def test_an_sps_period_is_whole_frames_in_tdd_only():
+    configs = Config(), Config(cells=(Cell("tdd", 1),))
+    assert [sps_period(rules_of(REL14), serving(config, 0), Sps(32)) for config in configs] == [32, 30]
+
+
+def test_both_ul_index_bits_are_open_in_the_draft_and_with_bundling():
+    def points(**config):
+        return opened(run_of(grant(0, ul_index="11"), cells=[tdd(0)], end=12, **config))
+
+    assert points() == set()
+    assert points(edition="draft") == {"conflict/grant-timing/both-ul-index-bits"}
+    assert points(tti_bundling=True) == {"conflict/grant-timing/both-ul-index-bits-with-bundling"}
