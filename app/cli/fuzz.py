@@ -24,7 +24,9 @@ def fuzz(
     ] = None,
     max_subframes: Annotated[
         int | None,
-        Option(metavar="N", min=1, help="Stop after about this many. With no limit given, 500,000."),
+        Option(
+            metavar="N", min=1, help="Walk about this many, after the scripts. With no limit given, 500,000."
+        ),
     ] = None,
     max_failures: Annotated[
         int | None, Option(metavar="N", min=1, help="Stop after this many causes.")
