@@ -1,7 +1,6 @@
-"""Short scripts that ask what a process remembers: a grant, one or two upsets, and the same grant again.
+"""Short scripts that ask what a process remembers after one or two upsets.
 
-The last grant sends the old block or a new one, by what is left of the buffer and the NDI. A walk seldom
-lands so many events on one process.
+A walk seldom lands so many events on one process.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,9 +9,9 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from harqcheck.fuzz.script import MCS, PRB, Script, grant, traces_of
+from harqcheck.fuzz.script import MCS, PRB, Script, grant, nacked, traces_of
 from harqcheck.model import events as ev
-from harqcheck.model.config import Ce, Config, EditionName, Sps
+from harqcheck.model.config import Ce, Config, EditionName, Gap, Sps
 from harqcheck.model.trace import Trace
 
 _STEP = 32
@@ -28,10 +27,27 @@ def drills(edition: EditionName) -> Iterator[Trace]:
     plain = Config(max_harq_tx=28)
     configs = plain, replace(plain, ce=Ce("A")), replace(plain, ce=Ce("B"))
     singles = [_drill(config, upset) for config, upset in product(configs, upsets)]
-    return traces_of([*singles, *(_drill(plain, *pair) for pair in product(upsets, repeat=2))], edition)
+    pairs = [_drill(plain, *pair) for pair in product(upsets, repeat=2)]
+    return traces_of([*_in_flight(), *singles, *pairs], edition)
+
+
+def _in_flight() -> Iterator[Script]:
+    """A block is upset, and then runs on to its limit, which shows its RV and its count."""
+    config = Config(max_harq_tx=8)
+    first, span = grant(config, 0), 3 * _STEP
+    for ack, mcs in product((False, True), (MCS, 29, 30, 31)):
+        adapted = [first, ev.Phich(8, ack=ack), grant(config, 8, mcs=mcs, prb=(PRB[0] + 1, PRB[1]))]
+        yield nacked(config, adapted, span)
+        yield Script(config, [*adapted, grant(config, 32)], span)
+        yield nacked(replace(config, gap=Gap(40, 9)), adapted, span)
+    yield nacked(config, [first, ev.Rar(7, 0, MCS, PRB), ev.RaDone(14)], span)
+    config = replace(config, sps=Sps(20))
+    activation = grant(config, 0, rnti="sps", ndi=0)
+    yield nacked(config, [activation, replace(activation, t=25, release=True)], span)
 
 
 def _drill(config: Config, *upsets: Step) -> Script:
+    """The last grant repeats the first, so it sends a new block only if buffer or NDI have been lost."""
     config = replace(config, sps=Sps(640)) if _sps in upsets else config
     steps = _grants, *upsets, _grants
     events = [event for n, step in enumerate(steps, 1) for event in step(config, n * _STEP)]

@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 from msgspec.structs import replace
 
-from harqcheck.fuzz.script import Script, grant, traces_of
+from harqcheck.fuzz.script import Script, grant, nacked, traces_of
 from harqcheck.model import events as ev
 from harqcheck.model.config import Ce, Cell, Config, EditionName, Gap, MaxHarqTx, Prach, Sps, SpsInterval
 from harqcheck.model.frames import GAP_LENGTH, NARROWBAND, narrowbands
@@ -26,31 +26,34 @@ _PAST_8_BITS, _PAST_10_BITS = 260, 1030
 
 def edges(edition: EditionName) -> Iterator[Trace]:
     """The stimuli of each script, to be tidied."""
-    groups = _limits, _gaps, _process_numbers, _half_duplex, _intervals, _prach, _silences, _repetitions
+    groups = (
+        _limits,
+        _gaps,
+        _process_numbers,
+        _half_duplex,
+        _intervals,
+        _bitmaps,
+        _prach,
+        _silences,
+        _repetitions,
+    )
     return traces_of(chain.from_iterable(group() for group in groups), edition)
-
-
-def _nacked(config: Config, first: list[ev.Event], subframes: int) -> Script:
-    """Tidying keeps the NACKs that fall on a PHICH resource."""
-    since, places = first[0].t + 1, (0, 1) if config.cells == _TDD[0] else (0,)
-    nacks = (ev.Phich(t, ack=False, i_phich=i) for t in range(since, since + subframes) for i in places)
-    return Script(config, [*first, *nacks], since + subframes)
 
 
 def _limits() -> Iterator[Script]:
     for limit in get_args(MaxHarqTx):
-        yield _nacked(Config(max_harq_tx=limit), [grant(Config(), 0)], _FDD_TRIP * (limit + 1))
+        yield nacked(Config(max_harq_tx=limit), [grant(Config(), 0)], _FDD_TRIP * (limit + 1))
     for limit in range(1, 9):
-        yield _nacked(Config(max_msg3_tx=limit), [ev.Rar(0, 0, 0, (0, 1))], _FDD_TRIP * (limit + 2))
+        yield nacked(Config(max_msg3_tx=limit), [ev.Rar(0, 0, 0, (0, 1))], _FDD_TRIP * (limit + 2))
     most = Config(max_harq_tx=28)
-    resumed = _nacked(most, [grant(most, 25 * _FDD_TRIP)], 5 * _FDD_TRIP)
+    resumed = nacked(most, [grant(most, 25 * _FDD_TRIP)], 5 * _FDD_TRIP)
     yield resumed._replace(events=[grant(most, 0), ev.Phich(_FDD_TRIP, ack=True), *resumed.events])
     configs = [
         replace(most, cells=cells, tti_bundling=bundling)
         for cells, bundling in product((most.cells, *_TDD.values()), (False, True))
     ]
     for config in (*configs, replace(most, tti_bundling=True, e_harq_pattern=True)):
-        yield _nacked(config, [grant(config, _START)], 29 * _LONGEST_TRIP)
+        yield nacked(config, [grant(config, _START)], 29 * _LONGEST_TRIP)
 
 
 def _gaps() -> Iterator[Script]:
@@ -58,8 +61,8 @@ def _gaps() -> Iterator[Script]:
     for gap in Gap(40, 37), Gap(80, 77):
         config = Config(max_harq_tx=3, gap=gap)
         sweep: list[ev.Event] = [grant(config, 21 + 41 * n) for n in range(2 * _FDD_TRIP)]
-        yield _nacked(config, sweep, 41 * len(sweep))
-    yield _nacked(Config(gap=Gap(40, 8)), [ev.Rar(0, 0, 0, (0, 1))], 40)
+        yield nacked(config, sweep, 41 * len(sweep))
+    yield nacked(Config(gap=Gap(40, 8)), [ev.Rar(0, 0, 0, (0, 1))], 40)
     # In FDD nothing but an SPS occasion can fall late in a gap: a grant or NACK for it would go unheard.
     for into in range(-1, GAP_LENGTH + 2):
         config = Config(max_harq_tx=1, gap=Gap(40, 24 - into), sps=Sps(20))
@@ -100,6 +103,15 @@ def _intervals() -> Iterator[Script]:
     # The process of an occasion goes by the SFN, so three of them fall out of step where it wraps.
     config = Config(ce=Ce("A"), sps=Sps(10, processes=3))
     yield Script(config, [grant(config, ev.SFN_WRAP - 40, rnti="sps", ndi=0)], ev.SFN_WRAP + 30)
+
+
+def _bitmaps() -> Iterator[Script]:
+    """Repetitions wait for the subframes that the bitmap or a TDD pattern leaves out."""
+    for bitmap in "1111101001", "1111110111" + "0" * 29 + "1":
+        config = Config(ce=Ce("A", ul_bitmap=bitmap))
+        yield Script(config, [grant(config, 0, repetitions=8)], 60)
+    config = Config(cells=_TDD[1], ce=Ce("A"))
+    yield Script(config, [grant(config, _START, repetitions=8)], _START + 30)
 
 
 def _prach() -> Iterator[Script]:

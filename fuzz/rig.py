@@ -10,7 +10,7 @@ from harqcheck.fuzz.causes import UNDECODED, Failure, Symptom, is_lasting, sympt
 from harqcheck.fuzz.enb.conduct import tidy
 from harqcheck.fuzz.features import features_of
 from harqcheck.fuzz.play import BATCH, BREAKDOWNS, Fault, Played, cut, end_of, judge, play, same_answers
-from harqcheck.fuzz.shrink import Enough, shrink
+from harqcheck.fuzz.shrink import SLACK, Enough, shrink
 from harqcheck.fuzz.target import Session, Target, open_session
 from harqcheck.model.events import Phich
 from harqcheck.model.terms import Feedback
@@ -147,6 +147,8 @@ class _Inquiry:
         self.failure = failure_at(fault, played)
         self._found: dict[Trace, Failure] = {}
         self._plays = 0
+        self._brittle = False
+        """The target has broken down while a wrong answer was being shrunk."""
         self._deadline = time.monotonic() + LONGEST_SHRINK / (3 if fault.kind == "hang" else 1)
 
     def run(self, keep_config: bool) -> None:
@@ -170,6 +172,8 @@ class _Inquiry:
         attempt = self._rig.attempt(candidate, batch)
         if attempt is None:
             return None
+        if self._kind not in BREAKDOWNS and any(f.kind in BREAKDOWNS for f in attempt.played.faults):
+            self._brittle = True
         for fault in first_faults(attempt.played.faults):
             if fault.kind == self._kind or {fault.kind, self._kind} <= _MISTIMED:
                 failure = failure_at(fault, attempt.played, attempt.turns)
@@ -188,7 +192,10 @@ class _Inquiry:
         ):
             raise Enough
         stepwise = self._kind in BREAKDOWNS and end_of(candidate) - candidate.header.start < 2 * BATCH
-        failure = self._fails(candidate, 1 if stepwise else BATCH)
+        failure = None if self._brittle else self._fails(candidate, 1 if stepwise else BATCH)
+        if failure is None and self._brittle:
+            # A UE that has gone astray may soon die, which loses its answers and costs a restart.
+            failure = self._fails(cut(candidate, max(end_of(candidate) - SLACK, candidate.header.start)))
         if failure is None:
             return None
         # Deleting a NACK brings in an undecoded PHICH, and with it any known fault that needs one.

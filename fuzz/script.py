@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from harqcheck.model.config import Config, EditionName
-from harqcheck.model.events import Dci, Event
+from harqcheck.model.events import Dci, Event, Phich
 from harqcheck.model.legality import is_legal
 from harqcheck.model.trace import Header, Trace
 
@@ -29,6 +29,15 @@ def grant(config: Config, t: int, **fields: Any) -> Dci:
     if config.ce:
         plain |= {"format": f"6-0{config.ce.mode}", "harq_id": 0, "repetitions": 4}
     return Dci(t, **plain | fields)
+
+
+def nacked(config: Config, first: Sequence[Event], subframes: int) -> Script:
+    """Some events among NACKs in every subframe. Tidying keeps those that fall on a PHICH resource."""
+    since, places = first[0].t + 1, (0, 1) if config.cells[0].tdd_config == 0 else (0,)
+    answered = {event.t for event in first if isinstance(event, Phich)}
+    times = (t for t in range(since, since + subframes) if t not in answered)
+    nacks = (Phich(t, ack=False, i_phich=place) for t in times for place in places)
+    return Script(config, [*first, *nacks], since + subframes)
 
 
 def traces_of(scripts: Iterable[Script], edition: EditionName) -> Iterator[Trace]:

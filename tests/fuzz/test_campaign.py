@@ -1,6 +1,7 @@
 import os
 import sys
 import time
+from collections import Counter
 from itertools import count
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from harqcheck.model.config import Config
 from harqcheck.model.edition import Patch, edition_named
 from harqcheck.model.errors import InputError
 from harqcheck.model.events import Pusch
-from support import ROOT, TRACES, load
+from support import ROOT, TRACES, grant, load, trace_of
 
 sys.path.append(str(ROOT / "examples"))
 from faulty_ue import FAULTS
@@ -119,6 +120,24 @@ def test_a_crash_and_a_garbled_reply_are_two_failures():
     crash = next(failure for failure, _ in outcome.causes if failure.fault.kind == "crash")
     assert "no such procedure" in crash.fault.stderr
     assert [type(event).__name__ for event in crash.trace.stimuli] == ["Rar", "RaDone"]
+
+
+def test_a_wrong_answer_is_shrunk_though_the_target_dies_soon_after_it():
+    deaths = []
+
+    def stray(events, reply):
+        if max(Counter(pusch["pdu"] for pusch in reply["events"]).values(), default=0) > 4:
+            deaths.append(events)
+            raise RuntimeError("out of step")
+        return {"events": [pusch | {"rv": 0} for pusch in reply["events"]]}
+
+    trace = tidy(trace_of(grant(0, prb=(3, 2)), grant(1), end=28)).trace()
+    with Rig(tampered(stray)) as rig:
+        played = rig.play(trace)
+        failure = rig.investigate(played, played.faults[0])
+    assert failure.fault.kind == "wrong-rv"
+    assert [event.prb for event in failure.trace.stimuli] == [(0, 1)]
+    assert len(deaths) == 1
 
 
 def test_a_hang_is_shrunk_and_keeps_the_time_out_that_was_asked_for():
