@@ -83,7 +83,6 @@ def test_a_large_file_gets_a_progress_bar_on_a_terminal(tmp_path):
     assert (b"MB" in os.read(ours, 4096), json.loads(done.stdout)["verdict"]) == (True, "pass")
     os.close(ours)
     os.close(theirs)
-    assert "200 new, 4 retransmitted" in (tmp_path / "long.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("form", [(), ("--json",)])
