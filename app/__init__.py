@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from harqcheck.api import check, diff, make_trace, read_trace, simulate, verify, write_trace
-    from harqcheck.fuzz.machine import HarqMachine
-    from harqcheck.model.edition import Patch
-    from harqcheck.model.errors import InputError
-    from harqcheck.model.trace import Trace
+    from harqcheck.fuzz.stateful.machine import HarqMachine
+    from harqcheck.model.core.edition import Patch
+    from harqcheck.model.core.errors import InputError
+    from harqcheck.model.format.trace import Trace
 
 __all__ = [
     "HarqMachine",
@@ -28,10 +28,10 @@ __all__ = [
     "write_trace",
 ]
 _HOMES = {
-    "HarqMachine": "fuzz.machine",
-    "InputError": "model.errors",
-    "Patch": "model.edition",
-    "Trace": "model.trace",
+    "HarqMachine": "fuzz.stateful.machine",
+    "InputError": "model.core.errors",
+    "Patch": "model.core.edition",
+    "Trace": "model.format.trace",
 }
 
 

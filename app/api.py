@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from harqcheck.fuzz.files import write_text
 from harqcheck.logs.native import load_trace
-from harqcheck.model import simulate as model
-from harqcheck.model.codec import config_from, dumps, event_line, header_from, header_line, loads
-from harqcheck.model.edition import Edition, Patch, edition_named
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import Event
-from harqcheck.model.trace import FORMAT_VERSION, Trace
-from harqcheck.properties.monitor import check_trace
-from harqcheck.properties.verdict import Verdict
+from harqcheck.model.core.edition import Edition, Patch, edition_named
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format.codec import config_from, dumps, event_line, header_from, header_line, loads
+from harqcheck.model.format.events import Event
+from harqcheck.model.format.trace import FORMAT_VERSION, Trace
+from harqcheck.model.ue import simulate as model
+from harqcheck.properties.monitor.monitor import check_trace
+from harqcheck.properties.monitor.verdict import Verdict
 
 if TYPE_CHECKING:
     from harqcheck.solver.results import Result
@@ -64,7 +64,7 @@ def verify(
 ) -> "list[Result]":
     """The proofs and findings of an edition, over every configuration or over one."""
     from harqcheck.solver import verify as solver
-    from harqcheck.solver.changes import check_patch
+    from harqcheck.solver.equivalence.changes import check_patch
 
     chosen = config_from({**(config or {}), "edition": edition})
     text = _edition(edition, chosen.readings, patch)
@@ -74,7 +74,7 @@ def verify(
 
 def diff(one: str, other: str, *, only: Iterable[str] = ()) -> "list[Result]":
     """How two editions differ on the air."""
-    from harqcheck.solver import divergence
+    from harqcheck.solver.equivalence import divergence
 
     return divergence.diff(edition_named(one), edition_named(other), None, _globs(only))
 

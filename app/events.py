@@ -1,6 +1,6 @@
 """The events of a trace. Their fields are those of docs/traces.md."""
 
-from harqcheck.model.events import (
+from harqcheck.model.format.events import (
     ChannelBusy,
     Data,
     Dci,

@@ -1,14 +1,14 @@
 """What a patch needs: `Patch`, the terms in which facts are given, and the outcomes that clauses return."""
 
-from harqcheck.model.clauses.csi import Content
-from harqcheck.model.clauses.entity import Memory
-from harqcheck.model.clauses.feedback_timing import PhichPlace, Resource
-from harqcheck.model.clauses.grant_timing import Delays
-from harqcheck.model.clauses.process import Version
-from harqcheck.model.clauses.semi_persistent import Change
-from harqcheck.model.clauses.spatial import Precoding
-from harqcheck.model.edition import Patch
-from harqcheck.model.terms import (
+from harqcheck.model.core.edition import Patch
+from harqcheck.model.lte.features.csi import Content
+from harqcheck.model.lte.features.semi_persistent import Change
+from harqcheck.model.lte.features.spatial import Precoding
+from harqcheck.model.lte.feedback_timing import PhichPlace, Resource
+from harqcheck.model.lte.grant_timing import Delays
+from harqcheck.model.lte.mac.entity import Memory
+from harqcheck.model.lte.mac.process import Version
+from harqcheck.model.lte.terms import (
     CeMode,
     Channel,
     Claim,

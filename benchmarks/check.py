@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from harqcheck.logs.checking import check_file
-from harqcheck.model.codec import config_from, event_line, header_line
-from harqcheck.model.events import Dci, Event, Phich
-from harqcheck.model.trace import Header
-from harqcheck.model.ue import Ue
+from harqcheck.model.format.codec import config_from, event_line, header_line
+from harqcheck.model.format.events import Dci, Event, Phich
+from harqcheck.model.format.trace import Header
+from harqcheck.model.ue.ue import Ue
 
 SUBFRAMES = 40_000
 RUNS = 3

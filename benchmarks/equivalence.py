@@ -13,20 +13,21 @@ from typing import Any
 
 from mutants import MODEL, Mutant
 
-from harqcheck.model.clause import DECISIONS
-from harqcheck.model.clauses import collisions, control, csi, grant_timing, laa, semi_persistent, spatial
-from harqcheck.model.clauses import coverage_enhancement as ce
-from harqcheck.model.clauses.aggregation import Serving
-from harqcheck.model.clauses.entity import INTERRUPTION, Interrupted
-from harqcheck.model.config import Ce, Cell, Config
-from harqcheck.model.events import GRANT_FORMATS
-from harqcheck.model.frames import is_uplink
-from harqcheck.model.legality import is_legal
-from harqcheck.model.rules import Explained, Rules, Ruling, rule_on
-from harqcheck.model.state import Process, Setting, Signal
-from harqcheck.model.step import Step, step
-from harqcheck.model.tables import MOST_REPETITIONS
-from harqcheck.model.terms import (
+from harqcheck.model.core.clause import DECISIONS
+from harqcheck.model.core.rules import Explained, Rules, Ruling, rule_on
+from harqcheck.model.format.config import Ce, Cell, Config
+from harqcheck.model.format.events import GRANT_FORMATS
+from harqcheck.model.format.legality import is_legal
+from harqcheck.model.lte import collisions, control, grant_timing
+from harqcheck.model.lte.features import coverage_enhancement as ce
+from harqcheck.model.lte.features import csi, laa, semi_persistent, spatial
+from harqcheck.model.lte.features.aggregation import Serving
+from harqcheck.model.lte.frames import is_uplink
+from harqcheck.model.lte.mac.entity import INTERRUPTION, Interrupted
+from harqcheck.model.lte.mac.state import Process, Setting, Signal
+from harqcheck.model.lte.mac.step import Step, step
+from harqcheck.model.lte.tables import MOST_REPETITIONS
+from harqcheck.model.lte.terms import (
     FORMATS,
     CeMode,
     Channel,
@@ -39,7 +40,7 @@ from harqcheck.model.terms import (
     Source,
     Space,
 )
-from harqcheck.model.timing import grant_delays, process_count, reference_of, round_trip, serving
+from harqcheck.model.lte.timing import grant_delays, process_count, reference_of, round_trip, serving
 
 LIMIT, MSG3_LIMIT = 5, 2
 """The process is explored under these limits. Five transmissions take the RV sequence round once."""
@@ -68,7 +69,7 @@ def _matters(ruling: Ruling, outcome: Any) -> bool:
         # No grant names a further process, and the 4 bits of an LAA grant can name no other.
         return facts.cell.ce != CeMode.NONE and bool(outcome < ruling.outcome)
     if name == "process-count":
-        blocks = 1 + facts.cell.mode_2  # A bundled lane takes its period from the round trip.
+        blocks = 1 + facts.cell.mode_2  # A bundled HARQ entity takes its period from the round trip.
         return not facts.cell.bundling and outcome // blocks != ruling.outcome // blocks
     if name == "ul-reference":
         return outcome != ruling.outcome and not _schedule(facts, ruling.outcome) <= _schedule(facts, outcome)

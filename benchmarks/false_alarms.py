@@ -12,8 +12,8 @@ import shlex
 import sys
 from pathlib import Path
 
-from harqcheck.fuzz.campaign import Campaign
-from harqcheck.fuzz.shard import Aim
+from harqcheck.fuzz.campaign.campaign import Campaign
+from harqcheck.fuzz.campaign.shard import Aim
 
 _PYTHON = shlex.quote(sys.executable)
 _TESTS = shlex.quote(str(Path(__file__).parent.parent / "tests"))

@@ -10,13 +10,15 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 from mutants import mutants
 
-from harqcheck.fuzz.campaign import DEFAULT_SUBFRAMES, Campaign, Outcome
-from harqcheck.fuzz.chooser import Dice
-from harqcheck.fuzz.enb import Enb, Style, draw_config, draw_start
-from harqcheck.fuzz.features import FEATURES
+from harqcheck.fuzz.campaign.campaign import DEFAULT_SUBFRAMES, Campaign, Outcome
+from harqcheck.fuzz.campaign.shard import Aim
+from harqcheck.fuzz.generate.chooser import Dice
+from harqcheck.fuzz.generate.configs import draw_config, draw_start
+from harqcheck.fuzz.generate.enb import Enb
+from harqcheck.fuzz.generate.style import Style
 from harqcheck.fuzz.model_target import ModelTarget
-from harqcheck.fuzz.shard import Aim
-from harqcheck.fuzz.target import open_session
+from harqcheck.fuzz.targets.features import FEATURES
+from harqcheck.fuzz.targets.session import open_session
 
 PATIENCE = 20.0
 """Seconds after which a search for a fault is given up, and counted as that long."""
@@ -50,13 +52,13 @@ def plain_machine(target: ModelTarget, seconds: float, run: int = 0) -> tuple[in
 
         @rule(grant=st.booleans(), ack=st.none() | st.booleans())
         def subframe(self, grant: bool, ack: bool | None) -> None:
-            shadow = self.enb.shadow
-            t, given, due = shadow.t, len(shadow.stimuli), len(shadow.sent)
+            reference_ue = self.enb.reference_ue
+            t, given, due = reference_ue.t, len(reference_ue.stimuli), len(reference_ue.sent)
             self.enb.subframe(grant, ack)
             if not self.enb.stopped:
-                sent = session.run(shadow.stimuli[given:], t)
+                sent = session.run(reference_ue.stimuli[given:], t)
                 counts[0], counts[1] = counts[0] + 1, counts[1] + len(sent)
-                assert set(sent) == set(shadow.sent[due:])
+                assert set(sent) == set(reference_ue.sent[due:])
 
     plain = settings(
         max_examples=10**9,

@@ -11,10 +11,10 @@ from functools import cache, partial
 from typing import Any, NamedTuple, get_args, get_type_hints
 
 from harqcheck.fuzz.model_target import ModelTarget, serve
-from harqcheck.model.clause import Clause
-from harqcheck.model.edition import Edition, edition_named
-from harqcheck.model.table import Tables
-from harqcheck.model.terms import Source
+from harqcheck.model.core.clause import Clause
+from harqcheck.model.core.edition import Edition, edition_named
+from harqcheck.model.core.table import Tables
+from harqcheck.model.lte.terms import Source
 
 MODEL = edition_named("rel14", ())
 

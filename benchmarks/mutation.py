@@ -17,8 +17,8 @@ from statistics import median
 from equivalence import why_equivalent
 from mutants import mutants
 
-from harqcheck.fuzz.campaign import Campaign
-from harqcheck.fuzz.shard import Aim
+from harqcheck.fuzz.campaign.campaign import Campaign
+from harqcheck.fuzz.campaign.shard import Aim
 
 SECONDS, MOST_STIMULI, SAMPLE = 10.0, 8, 20
 HERE = Path(__file__).parent

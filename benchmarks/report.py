@@ -3,10 +3,10 @@
 import time
 from collections.abc import Callable
 
-from harqcheck.model.codec import config_from
-from harqcheck.model.events import Dci, Event, Phich, Pusch
-from harqcheck.model.simulate import simulate
-from harqcheck.model.trace import Header, Trace
+from harqcheck.model.format.codec import config_from
+from harqcheck.model.format.events import Dci, Event, Phich, Pusch
+from harqcheck.model.format.trace import Header, Trace
+from harqcheck.model.ue.simulate import simulate
 from harqcheck.report.document import Document, Entry, Figure, Interval, Mark
 from harqcheck.report.html import render_html
 

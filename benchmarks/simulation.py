@@ -3,9 +3,9 @@
 import random
 import time
 
-from harqcheck.model.config import Config
-from harqcheck.model.events import Dci, Event, Phich
-from harqcheck.model.ue import Ue
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.events import Dci, Event, Phich
+from harqcheck.model.ue.ue import Ue
 
 SUBFRAMES = 50_000
 RUNS = 30

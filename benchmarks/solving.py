@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 
-from harqcheck.model.clause import EDITIONS
+from harqcheck.model.core.clause import EDITIONS
 
 
 def timed(*arguments: str) -> tuple[float, float]:

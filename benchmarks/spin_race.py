@@ -15,7 +15,7 @@ from concurrent.futures.process import BrokenProcessPool
 from spin.search import AVAILABLE, Search, property_names, search
 from spin.verdicts import violated
 
-from harqcheck.model.codec import config_from
+from harqcheck.model.format.codec import config_from
 
 LIMITS, PROCESSES = (4, 28), (1, 2, 4, 8)
 OF_TIMING = {"pusch-in-uplink", "four-after-grant", "own-phich", "phich-leads-back"}

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import get_type_hints
 
-from harqcheck.model.clause import DECISIONS, EDITIONS
-from harqcheck.model.codec import dumps
-from harqcheck.model.edition import CLAUSES, edition_named
-from harqcheck.model.readings import AMBIGUITIES
+from harqcheck.model.core.clause import DECISIONS, EDITIONS
+from harqcheck.model.core.edition import CLAUSES, edition_named
+from harqcheck.model.core.readings import AMBIGUITIES
+from harqcheck.model.format.codec import dumps
 from harqcheck.report.document import Figure, Mark
 from harqcheck.report.svg import render_svg
 from harqcheck.report.timeline import timeline

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
 
 
 @contextmanager

@@ -5,12 +5,12 @@ from typing import Any
 
 import msgspec
 
-from harqcheck.fuzz.features import FEATURES
-from harqcheck.fuzz.target import Target
-from harqcheck.model.codec import config_from
-from harqcheck.model.edition import Edition
-from harqcheck.model.events import AnyEvent
-from harqcheck.model.ue import Ue
+from harqcheck.fuzz.targets.features import FEATURES
+from harqcheck.fuzz.targets.session import Target
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.format.codec import config_from
+from harqcheck.model.format.events import AnyEvent
+from harqcheck.model.ue.ue import Ue
 
 
 class ModelTarget:

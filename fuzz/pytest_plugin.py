@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-if TYPE_CHECKING:
-    from harqcheck.fuzz.rig import Rig
+from harqcheck.fuzz.targets.harness import Harness
 
-_RIG: "pytest.StashKey[Rig]" = pytest.StashKey()
+if TYPE_CHECKING:
+    pass
+
+_RIG: "pytest.StashKey[Harness]" = pytest.StashKey()
 _CORPORA = pytest.StashKey[list[Path]]()
 
 
@@ -70,7 +72,7 @@ class Replay(pytest.Item):
     """Passes if the target answers the trace's stimuli as the specification says."""
 
     def runtest(self) -> None:
-        from harqcheck.model.errors import InputError
+        from harqcheck.model.core.errors import InputError
 
         try:
             problem = self._replay()
@@ -83,14 +85,14 @@ class Replay(pytest.Item):
         return self.path, 0, self.path.name
 
     def _replay(self) -> str:
-        from harqcheck.fuzz.corpus import playable, replay, replay_command
-        from harqcheck.fuzz.rig import Rig
-        from harqcheck.model.codec import dumps, loads
+        from harqcheck.fuzz.campaign.corpus import playable, replay, replay_command
+        from harqcheck.fuzz.targets.harness import Harness
+        from harqcheck.model.format.codec import dumps, loads
 
         path, stash, target = str(self.path), self.config.stash, _target(self.config)
         trace = playable(loads(self.path.read_text("utf-8"), path), path)
         if _RIG not in stash:
-            stash[_RIG] = Rig(target)
+            stash[_RIG] = Harness(target)
         result = replay(stash[_RIG], path, trace)
         if result.skipped:
             pytest.skip(result.skipped)

@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]

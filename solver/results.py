@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
-from harqcheck.model.trace import Trace
+from harqcheck.model.format.trace import Trace
 
 Verdict = Literal["proved", "bounded", "finding", "unknown"]
 

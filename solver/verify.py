@@ -4,26 +4,26 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from harqcheck.model.clause import DECISIONS
-from harqcheck.model.config import Config
-from harqcheck.model.edition import Edition
-from harqcheck.properties.invariants import INVARIANTS
-from harqcheck.properties.timing_laws import EVERY_GRANT, EVERY_SUBFRAME
-from harqcheck.solver import divergence
-from harqcheck.solver.asking import Wanted
-from harqcheck.solver.flaws import asks_about, flaws
+from harqcheck.model.core.clause import DECISIONS
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.format.config import Config
+from harqcheck.properties.spec.invariants import INVARIANTS
+from harqcheck.properties.spec.timing_laws import EVERY_GRANT, EVERY_SUBFRAME
+from harqcheck.solver.equivalence import divergence
 from harqcheck.solver.jobs import Progress, run_jobs
-from harqcheck.solver.process_questions import Watched
-from harqcheck.solver.proofs import applicable, asks_for, hold_to_laws, proof_id
-from harqcheck.solver.reach import Part, Reach, out_of_bounds, reach
+from harqcheck.solver.process.questions import Watched
+from harqcheck.solver.queries.asking import Wanted
+from harqcheck.solver.queries.backends import OnlyBounded, SceneWorld, World
+from harqcheck.solver.queries.flaws import asks_about, flaws
+from harqcheck.solver.queries.proofs import applicable, asks_for, hold_to_laws, proof_id
+from harqcheck.solver.queries.reach import Part, Reach, out_of_bounds, reach
+from harqcheck.solver.queries.scene import Scene
+from harqcheck.solver.queries.scenes import SCENES
+from harqcheck.solver.queries.setups import Scope
 from harqcheck.solver.results import Consequence, Result, gave_up, merged, ranked
-from harqcheck.solver.scene import Scene
-from harqcheck.solver.scenes import SCENES
-from harqcheck.solver.search import GaveUp
-from harqcheck.solver.setups import Scope
-from harqcheck.solver.terms import all_of, any_of, negate
+from harqcheck.solver.symbolic.search import GaveUp
+from harqcheck.solver.symbolic.terms import all_of, any_of, negate
 from harqcheck.solver.wording import quoted
-from harqcheck.solver.worlds import OnlyBounded, SceneWorld, World
 
 
 class Answers(NamedTuple):

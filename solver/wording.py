@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from enum import IntEnum
 from typing import Any
 
-from harqcheck.model.clause import Clause
-from harqcheck.model.clauses.grant_timing import Delays
-from harqcheck.model.edition import Edition
-from harqcheck.model.events import Pusch
-from harqcheck.model.rules import Ruling
-from harqcheck.model.state import Process
-from harqcheck.model.table import Tables
+from harqcheck.model.core.clause import Clause
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.rules import Ruling
+from harqcheck.model.core.table import Tables
+from harqcheck.model.format.events import Pusch
+from harqcheck.model.lte.grant_timing import Delays
+from harqcheck.model.lte.mac.state import Process
 
 
 def outcome_in_words(outcome: Any) -> str:

@@ -2,9 +2,9 @@
 
 from msgspec.structs import replace
 
-from harqcheck.model.events import Dci, Pusch
-from harqcheck.model.simulate import simulate
-from harqcheck.model.trace import Trace
+from harqcheck.model.format.events import Dci, Pusch
+from harqcheck.model.format.trace import Trace
+from harqcheck.model.ue.simulate import simulate
 from harqcheck.report.document import Document, Entry, Figure, Interval, Mark
 from support import TRACES, load, trace_of
 

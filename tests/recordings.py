@@ -4,11 +4,11 @@ import random
 
 from msgspec.structs import replace
 
-from harqcheck.model import events as ev
-from harqcheck.model.codec import config_from
-from harqcheck.model.frames import is_uplink, narrowbands
-from harqcheck.model.simulate import simulate
-from harqcheck.model.trace import Header, Trace
+from harqcheck.model.format import events as ev
+from harqcheck.model.format.codec import config_from
+from harqcheck.model.format.trace import Header, Trace
+from harqcheck.model.lte.frames import is_uplink, narrowbands
+from harqcheck.model.ue.simulate import simulate
 
 FDD, LAA = {"duplex": "fdd"}, {"duplex": "laa"}
 

@@ -3,9 +3,9 @@
 import shlex
 import sys
 
-from harqcheck.fuzz.target import open_session
-from harqcheck.model.events import Pusch
-from harqcheck.model.trace import Trace
+from harqcheck.fuzz.targets.session import open_session
+from harqcheck.model.format.events import Pusch
+from harqcheck.model.format.trace import Trace
 from support import ROOT
 
 

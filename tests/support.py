@@ -4,10 +4,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-from harqcheck.model.codec import config_from, loads
-from harqcheck.model.events import Dci, Pusch
-from harqcheck.model.simulate import simulate
-from harqcheck.model.trace import Header, Trace
+from harqcheck.model.format.codec import config_from, loads
+from harqcheck.model.format.events import Dci, Pusch
+from harqcheck.model.format.trace import Header, Trace
+from harqcheck.model.ue.simulate import simulate
 
 ROOT = Path(__file__).parent.parent
 TRACES = ROOT / "tests" / "traces"

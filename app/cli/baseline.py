@@ -6,8 +6,8 @@ from pathlib import Path
 
 from harqcheck.fuzz.files import write_text
 from harqcheck.logs.source import opened
-from harqcheck.model.codec import parse_json
-from harqcheck.model.errors import InputError, brief
+from harqcheck.model.core.errors import InputError, brief
+from harqcheck.model.format.codec import parse_json
 from harqcheck.solver.results import Result
 
 VERSION = 1

@@ -12,14 +12,14 @@ from typer import Argument, Exit, Option
 
 from harqcheck.cli import options
 from harqcheck.cli.outputs import refuse_to_overwrite, write_reports
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
 from harqcheck.report.text import printable
 
 if TYPE_CHECKING:
     from harqcheck.logs.checking import Export, Result
     from harqcheck.logs.source import Progress
-    from harqcheck.model.events import Event
-    from harqcheck.model.trace import Header
+    from harqcheck.model.format.events import Event
+    from harqcheck.model.format.trace import Header
 
 LARGE_FILE = 2_000_000
 
@@ -154,7 +154,7 @@ class _Exporter:
         from msgspec.structs import replace
 
         from harqcheck.fuzz.files import replacing
-        from harqcheck.model.codec import event_line, header_line
+        from harqcheck.model.format.codec import event_line, header_line
 
         number = len(self.written) + 1
         while (path := self._folder / f"{self._stem}{f'.{number}' * (number > 1)}.jsonl") in self._taken:

@@ -8,13 +8,13 @@ from msgspec import structs
 
 from harqcheck.cli.check_json import nack_rate
 from harqcheck.logs.checking import Fault, Result
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import Pusch, sfn_subframe
-from harqcheck.model.points import OpenPoint, slug
-from harqcheck.model.trace import Header, Trace
-from harqcheck.properties.blame import span
-from harqcheck.properties.doubts import plain_name
-from harqcheck.properties.verdict import Counts, Inference, Violation
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.open_points import OpenPoint, slug
+from harqcheck.model.format.events import Pusch, sfn_subframe
+from harqcheck.model.format.trace import Header, Trace
+from harqcheck.properties.monitor.blame import span
+from harqcheck.properties.monitor.unrecorded import plain_name
+from harqcheck.properties.monitor.verdict import Counts, Inference, Violation
 from harqcheck.report.document import Document, Entry, Figure, Interval, Mark
 
 UES_ON_A_SCREEN = 20

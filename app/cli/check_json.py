@@ -3,9 +3,9 @@
 from typing import Any
 
 from harqcheck.logs.checking import Fault, Result
-from harqcheck.model.codec import event_dict
-from harqcheck.model.events import sfn_subframe
-from harqcheck.properties.verdict import Counts, Inference
+from harqcheck.model.format.codec import event_dict
+from harqcheck.model.format.events import sfn_subframe
+from harqcheck.properties.monitor.verdict import Counts, Inference
 
 
 def nack_rate(counts: Counts) -> float | None:

@@ -24,10 +24,10 @@ def diff(
     """Find the shortest trace for each way in which two editions differ on the air."""
     from harqcheck.cli import solving
     from harqcheck.logs.settings import Settings
-    from harqcheck.model.edition import edition_named
+    from harqcheck.model.core.edition import edition_named
     from harqcheck.report.findings import Report
-    from harqcheck.solver import divergence
-    from harqcheck.solver.search import LIMITS
+    from harqcheck.solver.equivalence import divergence
+    from harqcheck.solver.symbolic.search import LIMITS
 
     (chosen, scope), _ = (
         solving.scope_of(Settings(config, tuple(sets or ()), name)) for name in (one, other)

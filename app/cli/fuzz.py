@@ -61,10 +61,10 @@ def fuzz(
     import secrets
 
     from harqcheck.cli import live
-    from harqcheck.fuzz.campaign import Campaign
-    from harqcheck.fuzz.shard import Aim
+    from harqcheck.fuzz.campaign.campaign import Campaign
+    from harqcheck.fuzz.campaign.shard import Aim
     from harqcheck.logs.settings import Settings
-    from harqcheck.model.errors import InputError
+    from harqcheck.model.core.errors import InputError
     from harqcheck.report.campaign import CampaignReport
 
     if max_time is not None and not max_time > 0:

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from harqcheck.cli.outputs import write_reports
-from harqcheck.fuzz.campaign import Outcome
-from harqcheck.fuzz.corpus import playable, trace_files
+from harqcheck.fuzz.campaign.campaign import Outcome
+from harqcheck.fuzz.campaign.corpus import playable, trace_files
 from harqcheck.logs.native import load_trace
 from harqcheck.logs.settings import Settings
-from harqcheck.model.trace import Trace
+from harqcheck.model.format.trace import Trace
 from harqcheck.report.document import Document
 from harqcheck.report.text import printable
 

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from harqcheck.cli import check, diff, fuzz, replay, show, simulate, suite, verify
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
 from harqcheck.report.text import printable
 
 app = typer.Typer(

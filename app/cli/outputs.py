@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
 
 if TYPE_CHECKING:
     from harqcheck.report.document import Document

@@ -6,8 +6,8 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from harqcheck.logs.source import opened
-from harqcheck.model.edition import Edition, Patch
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.edition import Edition, Patch
+from harqcheck.model.core.errors import InputError
 
 
 def load_patch(path: Path, edition: Edition) -> Edition:

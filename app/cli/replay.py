@@ -31,10 +31,10 @@ def replay(
     from threading import Event
 
     from harqcheck.cli import live
-    from harqcheck.fuzz import corpus
-    from harqcheck.fuzz.rig import Rig
+    from harqcheck.fuzz.campaign import corpus
+    from harqcheck.fuzz.targets.harness import Harness
     from harqcheck.logs.settings import Settings
-    from harqcheck.model.errors import InputError
+    from harqcheck.model.core.errors import InputError
     from harqcheck.report.campaign import ReplayReport
 
     check_writable([out] if out else [], [junit, html])
@@ -44,10 +44,10 @@ def replay(
         raise InputError(f"there is no trace (*.jsonl) in {', '.join(map(str, paths))}")
     stop = Event()
     with live.interrupts(stop.set):
-        with Rig(target, timeout) as rig:
-            results = [corpus.replay(rig, path, trace) for path, trace in stored if not stop.is_set()]
+        with Harness(target, timeout) as harness:
+            results = [corpus.replay(harness, path, trace) for path, trace in stored if not stop.is_set()]
             report = ReplayReport(
-                results, rig.session.name, rig.session.features, target, timeout, stop.is_set()
+                results, harness.session.name, harness.session.features, target, timeout, stop.is_set()
             )
         for failure in report.failures if out else ():
             corpus.save(failure, out or options.DEFAULT_OUT)

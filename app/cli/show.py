@@ -11,11 +11,11 @@ from typer import Argument, Option
 
 from harqcheck.cli import options
 from harqcheck.cli.outputs import refuse_to_overwrite
-from harqcheck.model.errors import InputError, brief
+from harqcheck.model.core.errors import InputError, brief
 
 if TYPE_CHECKING:
-    from harqcheck.model.trace import Trace
-    from harqcheck.properties.verdict import Verdict
+    from harqcheck.model.format.trace import Trace
+    from harqcheck.properties.monitor.verdict import Verdict
     from harqcheck.report.document import Figure
 
 
@@ -46,7 +46,7 @@ def show(
 
     from harqcheck.logs.native import load_trace
     from harqcheck.logs.settings import Settings
-    from harqcheck.properties.monitor import check_trace
+    from harqcheck.properties.monitor.monitor import check_trace
     from harqcheck.report.layout import MOST_COLUMNS, lay_out
     from harqcheck.report.terminal import print_diagram
 
@@ -81,8 +81,8 @@ def show(
 def _figure(trace: "Trace", name: str) -> "Figure":
     from msgspec.structs import replace
 
-    from harqcheck.model.events import Pusch
-    from harqcheck.model.simulate import simulate
+    from harqcheck.model.format.events import Pusch
+    from harqcheck.model.ue.simulate import simulate
     from harqcheck.report.document import Figure
     from harqcheck.report.layout import MOST_EVENTS
 
@@ -94,7 +94,7 @@ def _figure(trace: "Trace", name: str) -> "Figure":
         print(f"warning: the model's PUSCH are not drawn: {error}", file=sys.stderr)
         return Figure(trace, name)
     # The UE falls quiet with its last PUSCH, but a drop after that is worth drawing too.
-    end = max([run.trace.header.end or 0, *(turn.slot.t for turn in run.turns if turn.step.generated)])
+    end = max([run.trace.header.end or 0, *(turn.occasion.t for turn in run.turns if turn.step.generated)])
     answered = run.trace._replace(header=replace(run.trace.header, end=end))
     if len(answered.events) == len(trace.events):
         return Figure(answered, name)
@@ -133,7 +133,7 @@ def _span(figure: "Figure", first: str | None, last: str | None) -> tuple[int, i
 
 def _subframe(option: str, text: str, earliest: int) -> int:
     """A `t`, or the first subframe from `earliest` on that has this SFN.subframe."""
-    from harqcheck.model.events import SFN_WRAP
+    from harqcheck.model.format.events import SFN_WRAP
 
     if re.fullmatch(r"[0-9]{1,16}", text):
         return int(text)

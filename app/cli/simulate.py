@@ -30,9 +30,9 @@ def simulate(
     from harqcheck.fuzz.files import write_text
     from harqcheck.logs.native import load_trace
     from harqcheck.logs.settings import Settings
-    from harqcheck.model import simulate as model
-    from harqcheck.model.codec import dumps
-    from harqcheck.model.errors import InputError
+    from harqcheck.model.core.errors import InputError
+    from harqcheck.model.format.codec import dumps
+    from harqcheck.model.ue import simulate as model
 
     given = load_trace(trace, Settings(config, tuple(sets or ()), edition), complete=True)
     try:

@@ -14,9 +14,9 @@ from rich.progress import Progress as Bar
 from harqcheck.cli.outputs import write_reports
 from harqcheck.fuzz.files import write_text
 from harqcheck.logs.settings import Settings
-from harqcheck.model.codec import dumps
-from harqcheck.model.config import Config
-from harqcheck.model.errors import InputError, brief
+from harqcheck.model.core.errors import InputError, brief
+from harqcheck.model.format.codec import dumps
+from harqcheck.model.format.config import Config
 from harqcheck.report.findings import Report
 from harqcheck.report.terminal import print_document
 from harqcheck.solver.jobs import Progress

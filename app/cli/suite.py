@@ -19,15 +19,15 @@ def suite(
     """Write a conformance suite that reaches every clause."""
     import json
 
-    from harqcheck.fuzz.features import features_of
     from harqcheck.fuzz.files import write_text
-    from harqcheck.fuzz.reach import clause_counts
+    from harqcheck.fuzz.generate.novelty import clause_counts
+    from harqcheck.fuzz.targets.features import features_of
     from harqcheck.logs.settings import Settings
-    from harqcheck.model.codec import dumps
-    from harqcheck.model.edition import edition_named
-    from harqcheck.model.simulate import simulate
+    from harqcheck.model.core.edition import edition_named
+    from harqcheck.model.format.codec import dumps
+    from harqcheck.model.ue.simulate import simulate
     from harqcheck.report.text import printable
-    from harqcheck.solver.suite import build_suite
+    from harqcheck.solver.testgen.suite import build_suite
 
     text = edition_named(Settings(edition=edition).over().edition)
     check_writable([out], [])

@@ -36,11 +36,11 @@ def verify(
     from harqcheck.cli.baseline import read_baseline, save_baseline
     from harqcheck.cli.patches import load_patch
     from harqcheck.logs.settings import Settings
-    from harqcheck.model.edition import edition_named
+    from harqcheck.model.core.edition import edition_named
     from harqcheck.report import findings
     from harqcheck.solver import verify as solver
-    from harqcheck.solver.changes import changes, check_patch
-    from harqcheck.solver.search import LIMITS
+    from harqcheck.solver.equivalence.changes import changes, check_patch
+    from harqcheck.solver.symbolic.search import LIMITS
 
     chosen, scope = solving.scope_of(Settings(config, tuple(sets or ()), edition))
     original = text = edition_named(chosen.edition, chosen.readings)

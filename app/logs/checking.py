@@ -16,13 +16,13 @@ from harqcheck.logs.recording import Log, Recording
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import Progress, opened
 from harqcheck.logs.spool import Spool
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import Event
-from harqcheck.model.points import OpenPoint
-from harqcheck.model.trace import Header
-from harqcheck.properties.ledger import MOST_OF_A_KIND, MOST_POINTS_OF_AN_ID, MOST_WITH_HISTORY, Item
-from harqcheck.properties.monitor import MOST_INTERVALS, check_events
-from harqcheck.properties.verdict import Counts, Inference, Party, Verdict, Violation
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.open_points import OpenPoint
+from harqcheck.model.format.events import Event
+from harqcheck.model.format.trace import Header
+from harqcheck.properties.monitor.ledger import MOST_OF_A_KIND, MOST_POINTS_OF_AN_ID, MOST_WITH_HISTORY, Item
+from harqcheck.properties.monitor.monitor import MOST_INTERVALS, check_events
+from harqcheck.properties.monitor.verdict import Counts, Inference, Party, Verdict, Violation
 
 Export = Callable[[Header, Iterable[Event]], None]
 """Is given each recording, under the configuration that it was held to."""

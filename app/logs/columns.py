@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from harqcheck.logs.settings import parse_strictly
-from harqcheck.model.errors import InputError, brief
+from harqcheck.model.core.errors import InputError, brief
 
 _FLAGS = {"ack", "csi", "release", "trigger_a", "crc", "ccch", "contention_free", "available"}
 _WORDS = {"rnti", "channel", "search_space"}

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from harqcheck.model.trace import Header
-from harqcheck.properties.ledger import Item
+from harqcheck.model.format.trace import Header
+from harqcheck.properties.monitor.ledger import Item
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from harqcheck.logs.source import HEAD, opened
-from harqcheck.model.codec import config_dict, config_from
-from harqcheck.model.config import Cell, Config
-from harqcheck.model.edition import edition_named
-from harqcheck.model.errors import InputError, brief
-from harqcheck.model.overrides import merged, with_settings
-from harqcheck.properties.doubts import plain_name
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.errors import InputError, brief
+from harqcheck.model.format.codec import config_dict, config_from
+from harqcheck.model.format.config import Cell, Config
+from harqcheck.model.format.overrides import merged, with_settings
+from harqcheck.properties.monitor.unrecorded import plain_name
 
 DEEPEST_NESTING = 16
 

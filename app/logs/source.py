@@ -14,7 +14,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO
 
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
 
 LONGEST_LINE = 1 << 20
 HEAD = 1 << 19

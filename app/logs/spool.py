@@ -5,8 +5,8 @@ import sqlite3
 from collections.abc import Iterator
 from typing import Any
 
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import LAST_SUBFRAME
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format.events import LAST_SUBFRAME
 
 _BATCH = 4096
 

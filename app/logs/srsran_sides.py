@@ -8,9 +8,9 @@ from typing import Any, get_args
 
 from harqcheck.logs.spool import Spool
 from harqcheck.logs.srsran_lines import Clock, Damaged, Fields, Line, allocation, near
-from harqcheck.model.config import MaxHarqTx
-from harqcheck.model.events import SFN_WRAP
-from harqcheck.model.frames import WIDTHS
+from harqcheck.model.format.config import MaxHarqTx
+from harqcheck.model.format.events import SFN_WRAP
+from harqcheck.model.lte.frames import WIDTHS
 
 MSG3_DELAY = 6
 LAST_RA_RNTI = 0x3C

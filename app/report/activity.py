@@ -5,7 +5,7 @@ from itertools import count, pairwise
 from statistics import median_low
 from typing import NamedTuple
 
-from harqcheck.properties.verdict import Verdict
+from harqcheck.properties.monitor.verdict import Verdict
 from harqcheck.report.document import Interval
 
 MOST_BARS = 102

@@ -6,17 +6,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from harqcheck.fuzz import corpus
-from harqcheck.fuzz.campaign import Outcome
-from harqcheck.fuzz.causes import Failure
-from harqcheck.fuzz.explore import Visit
-from harqcheck.fuzz.features import FEATURES, features_of
+from harqcheck.fuzz.campaign import corpus
+from harqcheck.fuzz.campaign.campaign import Outcome
+from harqcheck.fuzz.campaign.explore import Visit
+from harqcheck.fuzz.campaign.scope import clauses_in_scope
 from harqcheck.fuzz.files import write_text
-from harqcheck.fuzz.play import unreported
-from harqcheck.fuzz.scope import clauses_in_scope
-from harqcheck.model.codec import dumps
-from harqcheck.model.events import sfn_subframe
-from harqcheck.model.points import slug
+from harqcheck.fuzz.targets.features import FEATURES, features_of
+from harqcheck.fuzz.targets.play import unreported
+from harqcheck.fuzz.triage.causes import Failure
+from harqcheck.model.core.open_points import slug
+from harqcheck.model.format.codec import dumps
+from harqcheck.model.format.events import sfn_subframe
 from harqcheck.report.document import Document, Entry, Figure, Mark
 
 _MOST_LISTED = 3

@@ -8,14 +8,14 @@ from typing import NamedTuple
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from harqcheck.model.clauses.collisions import COLLISION
-from harqcheck.model.edition import Edition
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import Event, Pdu, Pusch
-from harqcheck.model.lanes import Seat
-from harqcheck.model.points import OpenPoint
-from harqcheck.model.terms import Claim, Fate
-from harqcheck.model.ue import Turn, Ue
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.open_points import OpenPoint
+from harqcheck.model.format.events import Event, Pdu, Pusch
+from harqcheck.model.lte.collisions import COLLISION
+from harqcheck.model.lte.terms import Claim, Fate
+from harqcheck.model.ue.entities import HarqProcess
+from harqcheck.model.ue.ue import Turn, Ue
 from harqcheck.report.document import Figure, Mark
 
 MOST_TURNS = 30_000
@@ -79,12 +79,12 @@ def comment_on(figure: Figure, edition: Edition, first: int, last: int, sent: Se
     start = bisect_left(events, first - LEAD_IN, key=when)
     try:
         _run(ue, events[:start], first - LEAD_IN - 1, turns)
-        ue.watch(lambda turn: turns.append((turn, turn.slot.seat.memory)))
+        ue.watch(lambda turn: turns.append((turn, turn.occasion.process.memory)))
         _run(ue, events[start : bisect_left(events, last + 1, key=when)], last, turns)
     except InputError:
         return Commentary()
     late = "history" in header.unknown
-    comments = _borne_out([pair for pair in turns if pair[0].slot.t >= first], sent, late)
+    comments = _borne_out([pair for pair in turns if pair[0].occasion.t >= first], sent, late)
     if late:
         return Commentary(_as_the_marks_expect(comments, figure.marks))
     return Commentary(comments, [point for point in dict.fromkeys(ue.points) if first <= point.t <= last])
@@ -95,15 +95,18 @@ def _as_the_marks_expect(comments: list[Comment], marks: Sequence[Mark]) -> list
     judged = {(mark.t, mark.cell): mark.expected for mark in marks if mark.expected or mark.observed}
     misled = set()
     for turn, *_ in comments:
-        place, own = (turn.slot.t, turn.slot.seat.lane.index), turn.pusch if turn.step.on_air else None
+        place, own = (
+            (turn.occasion.t, turn.occasion.process.entity.index),
+            turn.pusch if turn.step.on_air else None,
+        )
         if place in judged and not _alike(own, judged[place]):
-            misled.add(turn.slot.seat)
-    return [comment for comment in comments if comment.turn.slot.seat not in misled]
+            misled.add(turn.occasion.process)
+    return [comment for comment in comments if comment.turn.occasion.process not in misled]
 
 
 def _run(ue: Ue, events: Sequence[Event], until: int, turns: Sequence[object]) -> None:
     """Go in strides, since SPS can keep a UE busy for ever between two events."""
-    times, done, empty = ue.agenda.times, 0, 0
+    times, done, empty = ue.scheduler.times, 0, 0
     while done < len(events) or (times and times[0] <= until):
         soonest = min([*times[:1], *(event.t for event in events[done : done + 1])])
         reach = min(until, soonest + STRIDE)
@@ -120,32 +123,34 @@ def _borne_out(turns: list[tuple[Turn, int]], sent: Sequence[Pusch], late: bool)
         if pusch.pdu is not None:
             unclaimed.setdefault((pusch.t, pusch.cell, pusch.tb), []).append(pusch)
     names: dict[int, Pdu | UnsetType] = {}
-    latest: dict[Seat, Pdu] = {}
-    astray = {turn.slot.seat for turn, _ in turns if late}
+    latest: dict[HarqProcess, Pdu] = {}
+    astray = {turn.occasion.process for turn, _ in turns if late}
     reasons: dict[object, str] = {}
     comments = []
-    for turn, pdu in sorted(turns, key=lambda pair: (pair[0].slot.t, not pair[0].step.on_air)):
-        seat, own = turn.slot.seat, turn.pusch if turn.step.on_air else None
-        there = unclaimed.get((turn.slot.t, seat.lane.index, seat.tb), [])
+    for turn, pdu in sorted(turns, key=lambda pair: (pair[0].occasion.t, not pair[0].step.on_air)):
+        process, own = turn.occasion.process, turn.pusch if turn.step.on_air else None
+        there = unclaimed.get((turn.occasion.t, process.entity.index, process.tb), [])
         fitting = [
-            pusch for pusch in there if not seat.lane.asynchronous or pusch.harq_id in (None, seat.number)
+            pusch
+            for pusch in there
+            if not process.entity.asynchronous or pusch.harq_id in (None, process.number)
         ]
         seen = next((pusch for pusch in fitting if _alike(own, pusch)), fitting[0] if fitting else None)
         agrees = _alike(own, seen)
         if seen is not None:
             there.remove(seen)
             if agrees and seen.pdu is not None and seen.pdu is not UNSET:
-                stale = turn.step.new and pdu not in names and latest.get(seat) == seen.pdu
+                stale = turn.step.new and pdu not in names and latest.get(process) == seen.pdu
                 agrees = not stale and names.setdefault(pdu, seen.pdu) == seen.pdu
-                latest[seat] = seen.pdu
+                latest[process] = seen.pdu
         # A grant that signals another RV was meant for a PDU from before the start.
-        meant_as_new = seat.lane.asynchronous or turn.slot.signal.rv == 0 or not late
+        meant_as_new = process.entity.asynchronous or turn.occasion.signal.rv == 0 or not late
         if agrees and turn.step.new and meant_as_new:
-            astray.discard(seat)
-        if seat not in astray:
+            astray.discard(process)
+        if process not in astray:
             comments.append((turn, seen, agrees, pdu, _drop_reason(turn, reasons)))
         if not agrees:
-            astray.add(seat)
+            astray.add(process)
     # A PDU that never went on the air has a name only where the trace numbers them as the model does.
     same = bool(names) and not late and all(own == theirs for own, theirs in names.items())
     return [
@@ -161,24 +166,29 @@ def _alike(own: Pusch | None, seen: Pusch | None) -> bool:
 
 
 def _drop_reason(turn: Turn, of_burst: dict[object, str]) -> str:
-    step, slot, setting = turn.step, turn.slot, turn.setting
+    step, occasion, setting = turn.step, turn.occasion, turn.setting
     if not step.generated or step.on_air:
         return ""
     if not step.sent:
-        causes = (("DCI", slot.signal.disabled), ("gap", setting.in_gap), ("Msg3", setting.msg3_elsewhere))
+        causes = (
+            ("DCI", occasion.signal.disabled),
+            ("gap", setting.in_gap),
+            ("Msg3", setting.msg3_elsewhere),
+        )
         return next((name for name, holds in causes if holds), "MAC")
     for ruling in turn.rulings:
         if ruling.decision is COLLISION and ruling.outcome not in (Fate.SENT, Fate.LEFT_TO_MAC):
             reason = _RIVALS.get(ruling.facts.rival, "PUSCH")
             if ruling.outcome == Fate.DROPPED_WHOLE:
-                of_burst[slot.burst] = reason
+                of_burst[occasion.repeated_pusch] = reason
             return reason
-    return of_burst.get(slot.burst, "PUSCH")
+    return of_burst.get(occasion.repeated_pusch, "PUSCH")
 
 
 def as_named(comment: Comment) -> Pusch:
     """What the model's process would send, under the trace's name for the PDU."""
-    slot = comment.turn.slot
+    occasion = comment.turn.occasion
     return replace(
-        comment.turn.pusch or Pusch(slot.t, slot.seat.lane.index, tb=slot.seat.tb), pdu=comment.pdu
+        comment.turn.pusch or Pusch(occasion.t, occasion.process.entity.index, tb=occasion.process.tb),
+        pdu=comment.pdu,
     )

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from harqcheck.model.events import Event
-from harqcheck.model.ue import Turn
+from harqcheck.model.format.events import Event
+from harqcheck.model.ue.ue import Turn
 
 Kind = Literal["grant", "ack", "nack", "pusch", "drop", "held", "expected", "nothing", "run", "event"]
 ANY_PROCESS = 99

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from harqcheck.model.edition import Edition
-from harqcheck.model.events import Pusch
-from harqcheck.model.trace import Trace
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.format.events import Pusch
+from harqcheck.model.format.trace import Trace
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from harqcheck.model.codec import config_dict
-from harqcheck.model.config import Config
-from harqcheck.model.edition import Edition
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.format.codec import config_dict
+from harqcheck.model.format.config import Config
 from harqcheck.report.document import Document, Entry, Figure, Mark
-from harqcheck.solver.changes import Changes
+from harqcheck.solver.equivalence.changes import Changes
 from harqcheck.solver.results import Consequence, Result
 
 MOST_VALUES = 12

@@ -3,11 +3,11 @@
 from collections.abc import Hashable
 from typing import Any
 
-from harqcheck.model.clause import Clause
-from harqcheck.model.edition import CLAUSES, Edition
-from harqcheck.model.state import NO_NDI, Process
-from harqcheck.model.terms import Feedback, Notice, Request
-from harqcheck.model.ue import Turn
+from harqcheck.model.core.clause import Clause
+from harqcheck.model.core.edition import CLAUSES, Edition
+from harqcheck.model.lte.mac.state import NO_NDI, Process
+from harqcheck.model.lte.terms import Feedback, Notice, Request
+from harqcheck.model.ue.ue import Turn
 from harqcheck.report.commentary import DROP_REASONS
 from harqcheck.report.diagram import Diagram, Item
 from harqcheck.report.labels import fields_of, moment, title_of
@@ -50,7 +50,7 @@ class Inspector:
                 fired = dict.fromkeys(name for ruling in item.turn.rulings for name in ruling.clauses)
                 clauses = (self._clauses.setdefault(known[name], len(self._clauses)) for name in fired)
                 described |= {
-                    "at": moment(item.turn.slot.t),
+                    "at": moment(item.turn.occasion.t),
                     "story": self._share(_story(item, item.turn)),
                     "variables": self._share(_variables(item.turn)),
                     "clauses": self._share(tuple(clauses)),
@@ -65,14 +65,15 @@ class Inspector:
 def _story(item: Item, turn: Turn) -> str:
     step = turn.step
     parts = [
-        turn.slot.member > 0
-        and f"This is number {turn.slot.member + 1} of its {'repetitions' if turn.slot.burst else 'bundle'}.",
+        turn.occasion.member > 0
+        and f"This is number {turn.occasion.member + 1} of its "
+        f"{'repetitions' if turn.occasion.repeated_pusch else 'bundle'}.",
         f"The HARQ entity asks for {_REQUESTS[step.request]}.",
         f"RV {step.rv} goes on the air." if step.on_air else "No block goes on the air.",
         item.kind == "drop" and f"It is dropped because {DROP_REASONS[item.detail.split()[0]]}.",
         step.at_limit and "The limit is reached, and the buffer is flushed.",
         step.notice != Notice.NOBODY and f"{Notice(step.notice).name} is told.",
-        *(f"A UE may differ here: {point.message}" for point in turn.slot.open),
+        *(f"A UE may differ here: {point.message}" for point in turn.occasion.open),
     ]
     return " ".join(part for part in parts if part)
 

@@ -6,8 +6,8 @@ from itertools import chain
 
 from msgspec import UNSET
 
-from harqcheck.model import events as ev
-from harqcheck.model.terms import Request
+from harqcheck.model.format import events as ev
+from harqcheck.model.lte.terms import Request
 from harqcheck.report import labels
 from harqcheck.report.commentary import Comment, as_named
 from harqcheck.report.diagram import ANY_PROCESS, Item, Kind, Row
@@ -20,7 +20,7 @@ _BLOCKS = ("pusch", "drop", "held", "expected", "nothing")
 def _idle_block(comment: Comment | None) -> bool:
     """A DCI disables a block that had nothing to send. That is not worth a lane."""
     return bool(
-        comment and comment.agrees and comment.turn.slot.signal.disabled and not comment.turn.before.full
+        comment and comment.agrees and comment.turn.occasion.signal.disabled and not comment.turn.before.full
     )
 
 
@@ -35,11 +35,11 @@ class Items:
         self._placing = placing
         self._comments = comments
         self._about = {id(comment.seen): comment for comment in comments if comment.seen}
-        self._comment_at = {(self._row(comment), comment.turn.slot.t): comment for comment in comments}
+        self._comment_at = {(self._row(comment), comment.turn.occasion.t): comment for comment in comments}
         self._aims: list[tuple[Item, int]] = []
 
     def _row(self, comment: Comment) -> Row:
-        return row_of(comment.turn.slot.seat, self._config)
+        return row_of(comment.turn.occasion.process, self._config)
 
     def _add(self, item: Item) -> Item:
         self._at_time[item.t].append(item)
@@ -74,7 +74,7 @@ class Items:
             pusch.t, row, self._sent, self.pdu_names(pusch), labels.pusch_detail(pusch), pusch, burst=burst
         )
         if comment:
-            item.turn, item.burst = comment.turn, comment.turn.slot.burst
+            item.turn, item.burst = comment.turn, comment.turn.occasion.repeated_pusch
             if comment.agrees and comment.turn.step.at_limit:
                 item.detail = f"{item.detail} last".strip()
         return self._add(item)
@@ -84,21 +84,35 @@ class Items:
         waiting: dict[Row, list[Item]] = {}
         for comment in self._comments:
             turn, row = comment.turn, self._row(comment)
-            slot, step = turn.slot, turn.step
+            occasion, step = turn.occasion, turn.step
             silent = comment.agrees and comment.seen is None
             if silent and comment.drop:
                 name = "PDU" if comment.pdu is UNSET else self.pdu_names(as_named(comment))
                 detail = comment.drop + (" last" if step.at_limit else "")
-                self._add(Item(slot.t, row, "drop", name, detail, turn=turn, burst=slot.burst))
-            elif silent and not (slot.report or _idle_block(comment)) and (step.at_limit or not slot.member):
+                self._add(
+                    Item(occasion.t, row, "drop", name, detail, turn=turn, burst=occasion.repeated_pusch)
+                )
+            elif (
+                silent
+                and not (occasion.report or _idle_block(comment))
+                and (step.at_limit or not occasion.member)
+            ):
                 emptied = turn.before.full and not step.process.full
                 counted = step.request == Request.NON_ADAPTIVE
                 detail = "flush" if emptied else "held" if counted else "unused"
-                waiting.setdefault(row, []).append(Item(slot.t, row, "held", "o", detail, turn=turn))
+                waiting.setdefault(row, []).append(Item(occasion.t, row, "held", "o", detail, turn=turn))
             untoggled = (
-                slot.grant is not None and slot.signal.ndi == turn.before.ndi and not slot.signal.configured
+                occasion.grant is not None
+                and occasion.signal.ndi == turn.before.ndi
+                and not occasion.signal.configured
             )
-            if untoggled or not comment.agrees or slot.open or slot.t in marked or (silent and slot.grant):
+            if (
+                untoggled
+                or not comment.agrees
+                or occasion.open
+                or occasion.t in marked
+                or (silent and occasion.grant)
+            ):
                 for item in waiting.pop(row, ()):
                     self._add(item)
             elif step.generated:
@@ -144,7 +158,7 @@ class Items:
                 target.sources.append(source)
         unanswered: dict[Row, Item] = {}
         for item in items:
-            later_member = item.turn is not None and item.turn.slot.member > 0
+            later_member = item.turn is not None and item.turn.occasion.member > 0
             if item.kind in ("ack", "nack") and item.row.process != ANY_PROCESS and item.row in unanswered:
                 if unanswered[item.row].kind != "drop":
                     item.sources.append(unanswered.pop(item.row))

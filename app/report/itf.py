@@ -4,9 +4,9 @@ import json
 from itertools import groupby
 from typing import Any
 
-from harqcheck.model.codec import config_dict, event_dict
-from harqcheck.model.events import Event
-from harqcheck.model.trace import Trace
+from harqcheck.model.format.codec import config_dict, event_dict
+from harqcheck.model.format.events import Event
+from harqcheck.model.format.trace import Trace
 
 FORMAT_DESCRIPTION = "https://apalache-mc.org/docs/adr/015adr-trace.html"
 # Not "None", which itf-py cannot take as the name of a class.

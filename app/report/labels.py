@@ -5,10 +5,10 @@ import re
 
 from msgspec import UNSET
 
-from harqcheck.model import events as ev
-from harqcheck.model.codec import event_dict
-from harqcheck.model.config import Cell
-from harqcheck.model.trace import Header
+from harqcheck.model.format import events as ev
+from harqcheck.model.format.codec import event_dict
+from harqcheck.model.format.config import Cell
+from harqcheck.model.format.trace import Header
 from harqcheck.report.diagram import Item
 from harqcheck.report.text import printable
 

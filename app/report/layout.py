@@ -4,14 +4,14 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
 
-from harqcheck.model import prach
-from harqcheck.model.config import Config, in_bitmap
-from harqcheck.model.edition import edition_named
-from harqcheck.model.errors import brief
-from harqcheck.model.events import Event, Pdsch, Pusch
-from harqcheck.model.frames import in_gap
-from harqcheck.model.points import OpenPoint
-from harqcheck.model.rules import rules_of
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.errors import brief
+from harqcheck.model.core.open_points import OpenPoint
+from harqcheck.model.core.rules import rules_of
+from harqcheck.model.format.config import Config, in_bitmap
+from harqcheck.model.format.events import Event, Pdsch, Pusch
+from harqcheck.model.lte.features import prach
+from harqcheck.model.lte.frames import in_gap
 from harqcheck.report import labels
 from harqcheck.report.commentary import DROP_REASONS, comment_on
 from harqcheck.report.diagram import ANY_PROCESS, CellView, Column, Diagram, Item, Note, Row, Strip

@@ -5,8 +5,8 @@ from typing import Any
 
 from msgspec.json import schema_components
 
-from harqcheck.model.events import AnyEvent
-from harqcheck.model.trace import FORMAT_VERSION, Header
+from harqcheck.model.format.events import AnyEvent
+from harqcheck.model.format.trace import FORMAT_VERSION, Header
 
 
 def trace_schema() -> dict[str, Any]:

@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Iterator
 from itertools import groupby
 
-from harqcheck.model.events import sfn_subframe
-from harqcheck.model.frames import subframe_kind
+from harqcheck.model.format.events import sfn_subframe
+from harqcheck.model.lte.frames import subframe_kind
 from harqcheck.report.diagram import Band, Column, Diagram, Item, Row
 from harqcheck.report.document import Figure
 from harqcheck.report.labels import moment

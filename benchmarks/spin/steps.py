@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
-from harqcheck.model.edition import Edition
-from harqcheck.model.rules import Rules
-from harqcheck.model.state import Process, Setting, Signal
-from harqcheck.model.step import step
-from harqcheck.model.terms import Feedback, Source
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.rules import Rules
+from harqcheck.model.lte.mac.state import Process, Setting, Signal
+from harqcheck.model.lte.mac.step import step
+from harqcheck.model.lte.terms import Feedback, Source
 
 SIGNALS = [Signal(), *(Signal(Source.C_RNTI, ndi, rv) for ndi in (0, 1) for rv in range(4))]
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from harqcheck.model.config import Config
-from harqcheck.model.edition import edition_named
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.format.config import Config
 from harqcheck.solver.verify import verify
 
 # SPIN asserts that there is a PDU to resend. For us its absence is a gap, which a generic query finds.

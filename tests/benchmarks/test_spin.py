@@ -7,8 +7,8 @@ from spin.search import AVAILABLE, MODEL, property_names, search
 from spin.steps import from_model, from_spin
 from spin.verdicts import violated
 
-from harqcheck.model.codec import config_from
-from harqcheck.model.edition import edition_named
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.format.codec import config_from
 
 pytestmark = pytest.mark.skipif(not AVAILABLE, reason="needs spin and gcc")
 

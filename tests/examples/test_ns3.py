@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from harqcheck.model.events import Dci, Pusch
+from harqcheck.model.format.events import Dci, Pusch
 from support import ROOT, harqcheck, load
 
 HEADERS = {"ns3/lte-ue-mac.h": "libns3-dev", "nlohmann/json.hpp": "nlohmann-json3-dev"}

@@ -1,6 +1,6 @@
 import pytest
 
-from harqcheck.fuzz.causes import Symptom
+from harqcheck.fuzz.triage.causes import Symptom
 
 
 @pytest.mark.parametrize("kind", ["missing-pusch", "wrong-pdu"])

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import pytest
 
-from harqcheck.fuzz.campaign import Campaign
-from harqcheck.fuzz.enb.conduct import tidy
-from harqcheck.fuzz.explore import explore
+from harqcheck.fuzz.campaign.campaign import Campaign
+from harqcheck.fuzz.campaign.explore import explore
+from harqcheck.fuzz.campaign.shard import Aim
+from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.model_target import ModelTarget
-from harqcheck.fuzz.play import judge, same_answers
-from harqcheck.fuzz.rig import Rig
-from harqcheck.fuzz.shard import Aim
-from harqcheck.model.config import Config
-from harqcheck.model.edition import Patch, edition_named
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import Pusch
+from harqcheck.fuzz.targets.harness import Harness
+from harqcheck.fuzz.targets.play import judge, same_answers
+from harqcheck.model.core.edition import Patch, edition_named
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.events import Pusch
 from support import ROOT, TRACES, grant, load, trace_of
 
 sys.path.append(str(ROOT / "examples"))
@@ -132,9 +132,9 @@ def test_a_wrong_answer_is_shrunk_though_the_target_dies_soon_after_it():
         return {"events": [pusch | {"rv": 0} for pusch in reply["events"]]}
 
     trace = tidy(trace_of(grant(0, prb=(3, 2)), grant(1), end=28)).trace()
-    with Rig(tampered(stray)) as rig:
-        played = rig.play(trace)
-        failure = rig.investigate(played, played.faults[0])
+    with Harness(tampered(stray)) as harness:
+        played = harness.play(trace)
+        failure = harness.investigate(played, played.faults[0])
     assert failure.fault.kind == "wrong-rv"
     assert [event.prb for event in failure.trace.stimuli] == [(0, 1)]
     assert len(deaths) == 1
@@ -187,7 +187,7 @@ def test_declined_configurations_are_counted_and_all_declined_is_no_pass():
 
 
 def test_the_stimuli_are_the_same_whatever_the_number_of_workers(tmp_path, monkeypatch):
-    monkeypatch.setattr("harqcheck.fuzz.campaign.SHARD_SUBFRAMES", 600)
+    monkeypatch.setattr("harqcheck.fuzz.campaign.campaign.SHARD_SUBFRAMES", 600)
 
     def requests(workers):
         class Noting(FAULTS["rv-sticks"]):
@@ -215,13 +215,13 @@ def test_answers_agree_whatever_the_pdus_are_called():
 
 
 def test_two_targets_are_told_apart_at_an_open_point_and_nowhere_else(monkeypatch):
-    monkeypatch.setattr("harqcheck.fuzz.explore.CONNECTIONS", 25)
+    monkeypatch.setattr("harqcheck.fuzz.campaign.explore.CONNECTIONS", 25)
 
     class Usual(ModelTarget):
         features = frozenset({"fdd", "laa"})
 
     eager = Usual(edition_named("rel14", ("released-by-every-trigger",)))
-    with Rig(Usual) as one, Rig(eager) as other:
+    with Harness(Usual) as one, Harness(eager) as other:
         visits = explore([one, other], Aim(1))
     [apart] = [visit for visit in visits if visit.differs]
     assert "second-trigger" in apart.point.id
@@ -232,7 +232,7 @@ def test_two_targets_are_told_apart_at_an_open_point_and_nowhere_else(monkeypatc
 
 def test_the_part_of_the_suite_that_applies_is_played_first(monkeypatch):
     vectors = {name: load(TRACES / "conforming" / f"{name}.jsonl") for name in ("laa-1", "tdd-3")}
-    monkeypatch.setattr("harqcheck.fuzz.shard.shipped_suite", lambda: vectors)
+    monkeypatch.setattr("harqcheck.fuzz.campaign.shard.shipped_suite", lambda: vectors)
     configs = []
 
     class Noting(SimpleUe):

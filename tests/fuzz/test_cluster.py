@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from harqcheck.fuzz.campaign import Campaign
-from harqcheck.fuzz.shard import Aim
+from harqcheck.fuzz.campaign.campaign import Campaign
+from harqcheck.fuzz.campaign.shard import Aim
 from support import ROOT
 
 distributed = pytest.importorskip("distributed")
@@ -32,7 +32,7 @@ class Ue(RvSticks):
 
 
 def test_a_cluster_that_loses_a_worker_runs_the_same_campaign(tmp_path, monkeypatch):
-    monkeypatch.setattr("harqcheck.fuzz.campaign.SHARD_SUBFRAMES", 800)
+    monkeypatch.setattr("harqcheck.fuzz.campaign.campaign.SHARD_SUBFRAMES", 800)
     places = {name: str(tmp_path / name) for name in ("starts", "lost")}
     (tmp_path / "ue.py").write_text(
         TARGET.format(examples=str(ROOT / "examples"), test=os.getpid(), **places)

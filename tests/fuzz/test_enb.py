@@ -3,21 +3,21 @@ from functools import cache
 import pytest
 from msgspec.structs import replace
 
-from harqcheck.fuzz.chooser import Dice
-from harqcheck.fuzz.enb import draw_config
-from harqcheck.fuzz.enb.conduct import tidy
-from harqcheck.fuzz.features import BASIC, FEATURES, config_needs, features_of
-from harqcheck.fuzz.reach import clause_counts
-from harqcheck.fuzz.scope import clauses_in_scope
-from harqcheck.fuzz.survey import survey
-from harqcheck.fuzz.walker import Walker
-from harqcheck.model.clause import EDITIONS
-from harqcheck.model.codec import config_dict, dumps, event_dict, loads
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import SFN_WRAP, Dci, Pdsch, Phich, RaDone, Rar, TriggerB
-from harqcheck.model.legality import is_legal
-from harqcheck.model.simulate import simulate
-from harqcheck.properties.monitor import check_trace
+from harqcheck.fuzz.campaign.scope import clauses_in_scope
+from harqcheck.fuzz.generate.chooser import Dice
+from harqcheck.fuzz.generate.configs import draw_config
+from harqcheck.fuzz.generate.constraints import tidy
+from harqcheck.fuzz.generate.novelty import clause_counts
+from harqcheck.fuzz.generate.survey import survey
+from harqcheck.fuzz.generate.walker import Walker
+from harqcheck.fuzz.targets.features import BASIC, FEATURES, config_needs, features_of
+from harqcheck.model.core.clause import EDITIONS
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format.codec import config_dict, dumps, event_dict, loads
+from harqcheck.model.format.events import SFN_WRAP, Dci, Pdsch, Phich, RaDone, Rar, TriggerB
+from harqcheck.model.format.legality import is_legal
+from harqcheck.model.ue.simulate import simulate
+from harqcheck.properties.monitor.monitor import check_trace
 from support import CONFORMING, load, trace_of
 
 BASIC_FIELDS = {
@@ -106,7 +106,7 @@ def test_it_reaches_what_an_even_mix_would_not():
     traces = [enb.trace() for enb in connections]
     assert sum(enb.stopped for enb in connections) < len(connections) / 8
     assert any(trace.header.start < SFN_WRAP < trace.header.end for trace in traces)
-    rulings = [ruling for enb in connections for ruling in enb.shadow.agenda.rulings]
+    rulings = [ruling for enb in connections for ruling in enb.reference_ue.scheduler.rulings]
     assert any(r.decision.id == "limit" and r.outcome and r.facts.limit >= 12 for r in rulings)
     edges = {r.facts.p - (8, 12, 16, 20)[r.facts.v_field] for r in rulings if r.decision.id == "laa-timing"}
     assert {0, 1} <= edges
@@ -117,12 +117,14 @@ def test_it_reaches_what_an_even_mix_would_not():
 
 @pytest.mark.parametrize("features", [("fdd",), ("tdd", "msg3", "gaps"), ("fdd", "bundling", "sps", "laa")])
 def test_the_clauses_in_scope_are_those_that_a_walk_reaches(features):
-    reached = clause_counts(r for enb in walk(features, connections=35) for r in enb.shadow.agenda.rulings)
+    reached = clause_counts(
+        r for enb in walk(features, connections=35) for r in enb.reference_ue.scheduler.rulings
+    )
     assert set(reached) - {"decoded.unlisted"} == set(clauses_in_scope(frozenset(features)))
 
 
 def test_nearly_every_clause_is_reached_within_one_shard():
-    reached = clause_counts(ruling for enb in walk() for ruling in enb.shadow.agenda.rulings)
+    reached = clause_counts(ruling for enb in walk() for ruling in enb.reference_ue.scheduler.rulings)
     assert len(set(clauses_in_scope(frozenset(BASIC))) - set(reached)) <= 3
 
 

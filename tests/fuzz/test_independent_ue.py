@@ -6,11 +6,13 @@ from independent_ue.choices import CHOICES
 from independent_ue.ue import FEATURES, IndependentUe
 from replaying import answered, independent_command, on_the_air, played
 
-from harqcheck.fuzz.chooser import Dice
-from harqcheck.fuzz.corpus import replay, shipped_suite
-from harqcheck.fuzz.enb import Enb, draw_config, draw_start, draw_style
-from harqcheck.fuzz.rig import Rig
-from harqcheck.properties.monitor import check_trace
+from harqcheck.fuzz.campaign.corpus import replay, shipped_suite
+from harqcheck.fuzz.generate.chooser import Dice
+from harqcheck.fuzz.generate.configs import draw_config, draw_start
+from harqcheck.fuzz.generate.enb import Enb
+from harqcheck.fuzz.generate.style import draw_style
+from harqcheck.fuzz.targets.harness import Harness
+from harqcheck.properties.monitor.monitor import check_trace
 from support import CONFORMING, ROOT, harqcheck, load
 
 
@@ -42,8 +44,8 @@ def test_the_fuzzer_never_accuses_it(choices, tmp_path):
 
 @pytest.mark.parametrize("choices", [(), CHOICES], ids=["first-choices", "second-choices"])
 def test_no_vector_of_the_suite_accuses_it(choices):
-    with Rig(IndependentUe(choices)) as rig:
-        statuses = {name: replay(rig, name, trace).status for name, trace in shipped_suite().items()}
+    with Harness(IndependentUe(choices)) as harness:
+        statuses = {name: replay(harness, name, trace).status for name, trace in shipped_suite().items()}
     assert [name for name, status in statuses.items() if status not in ("fixed", "skipped")] == []
     assert list(statuses.values()).count("fixed") > 70
 
@@ -55,7 +57,7 @@ def test_the_monitor_accepts_either_choice_when_the_enb_makes_for_open_points():
         enb = Enb(draw_config(dice, features), draw_start(dice), dice, draw_style(dice, features), bold=True)
         end = enb.t + 120
         while enb.t < end:  # What follows an open point is the harder part.
-            enb.shadow.trouble = None
+            enb.reference_ue.trouble = None
             enb.play(end - enb.t)
         first, second = (answered(IndependentUe(choices), enb.trace()) for choices in ((), CHOICES))
         for trace in (first, second):

@@ -3,8 +3,8 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
 from known import PROVED
 
-from harqcheck.fuzz.model_machine import ModelMachine
-from harqcheck.model.edition import Patch, edition_named
+from harqcheck.fuzz.stateful.model_machine import ModelMachine
+from harqcheck.model.core.edition import Patch, edition_named
 
 QUICK = settings(
     max_examples=120,

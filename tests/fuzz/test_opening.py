@@ -6,20 +6,20 @@ import pytest
 from independent_ue.mac import Mac
 from independent_ue.ue import IndependentUe
 
-from harqcheck.fuzz.drills import drills
-from harqcheck.fuzz.edges import edges
-from harqcheck.fuzz.enb.conduct import tidy
-from harqcheck.fuzz.features import FEATURES, features_of
+from harqcheck.fuzz.campaign.shard import SHARD_SUBFRAMES, SURVEY_SHARE, Aim, open_campaign
+from harqcheck.fuzz.generate.boundary_tests import edges
+from harqcheck.fuzz.generate.constraints import tidy
+from harqcheck.fuzz.generate.directed_tests import drills
+from harqcheck.fuzz.generate.survey import survey
+from harqcheck.fuzz.generate.walker import TAIL
 from harqcheck.fuzz.model_target import ModelTarget
-from harqcheck.fuzz.rig import Rig
-from harqcheck.fuzz.shard import SHARD_SUBFRAMES, SURVEY_SHARE, Aim, open_campaign
-from harqcheck.fuzz.survey import survey
-from harqcheck.fuzz.walker import TAIL
-from harqcheck.model.clause import EDITIONS
-from harqcheck.model.config import MaxHarqTx
-from harqcheck.model.edition import CLAUSES, Patch, edition_named
-from harqcheck.model.events import Phich
-from harqcheck.properties.monitor import check_trace
+from harqcheck.fuzz.targets.features import FEATURES, features_of
+from harqcheck.fuzz.targets.harness import Harness
+from harqcheck.model.core.clause import EDITIONS
+from harqcheck.model.core.edition import CLAUSES, Patch, edition_named
+from harqcheck.model.format.config import MaxHarqTx
+from harqcheck.model.format.events import Phich
+from harqcheck.properties.monitor.monitor import check_trace
 
 
 def test_no_shard_ends_before_its_share_of_the_survey():
@@ -48,7 +48,7 @@ def test_a_tidied_script_leaves_only_the_subframe_after_a_gap_open(edition):
     "clause", ["ndi-memory.sps", "ndi-memory.random-access", "interruption.alignment-expiry"]
 )
 def test_the_drills_alone_find_a_ue_that_forgets_its_ndi(clause, monkeypatch):
-    monkeypatch.setattr("harqcheck.fuzz.shard.shipped_suite", dict)
+    monkeypatch.setattr("harqcheck.fuzz.campaign.shard.shipped_suite", dict)
     patch = Patch()
 
     @patch.replace(clause)
@@ -56,8 +56,8 @@ def test_the_drills_alone_find_a_ue_that_forgets_its_ndi(clause, monkeypatch):
         outcome = CLAUSES[clause].rule(facts, tables)
         return outcome and outcome._replace(ndi=0)
 
-    with Rig(ModelTarget(patch.apply(edition_named("rel14")))) as rig:
-        assert open_campaign(rig, Aim(max_failures=1), (), True).failures
+    with Harness(ModelTarget(patch.apply(edition_named("rel14")))) as harness:
+        assert open_campaign(harness, Aim(max_failures=1), (), True).failures
 
 
 class Misreading(IndependentUe):
@@ -74,9 +74,9 @@ class Misreading(IndependentUe):
 
 
 def edges_find(ue):
-    with Rig(ue) as rig:
-        playable = (script for script in edges("rel14") if features_of(script) <= rig.session.features)
-        return any(rig.play(tidy(script).trace()).faults for script in playable)
+    with Harness(ue) as harness:
+        playable = (script for script in edges("rel14") if features_of(script) <= harness.session.features)
+        return any(harness.play(tidy(script).trace()).faults for script in playable)
 
 
 def test_the_edges_do_not_accuse_a_right_ue():
@@ -84,9 +84,9 @@ def test_the_edges_do_not_accuse_a_right_ue():
 
 
 @pytest.mark.parametrize("slip", [-1, 1])
-def test_the_edges_alone_find_a_ue_that_is_one_off_at_any_limit(slip):
+def test_the_edges_alone_find_a_ue_that_is_one_off_at_any_limit(mutant):
     limits = [("max_harq_tx", n) for n in get_args(MaxHarqTx)] + [("max_msg3_tx", n) for n in range(1, 9)]
-    assert [(key, n) for key, n in limits if not edges_find(Misreading(key, n, n + slip))] == []
+    assert [(key, n) for key, n in limits if not edges_find(Misreading(key, n, n + mutant))] == []
 
 
 @pytest.mark.parametrize("subframes", [range(5), range(1, 6), range(-1, 6), range(8)], ids=str)

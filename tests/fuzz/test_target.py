@@ -6,12 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harqcheck.fuzz.features import FEATURES
-from harqcheck.fuzz.target import TargetFailure, open_session
-from harqcheck.model.codec import config_from
-from harqcheck.model.config import Config
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import Dci, Pusch, Rar
+from harqcheck.fuzz.targets.features import FEATURES
+from harqcheck.fuzz.targets.session import TargetFailure, open_session
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format.codec import config_from
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.events import Dci, Pusch, Rar
 from support import CONFORMING, ROOT, load
 
 

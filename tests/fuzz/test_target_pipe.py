@@ -8,11 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from harqcheck.fuzz import target, target_pipe
-from harqcheck.fuzz.target import TargetFailure, open_session
-from harqcheck.model.config import Config
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import Phich
+from harqcheck.fuzz.targets import pipe as target_pipe
+from harqcheck.fuzz.targets import session as target
+from harqcheck.fuzz.targets.session import TargetFailure, open_session
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.events import Phich
 
 MANY = [Phich(t, ack=True) for t in range(20_000)]
 needs_proc = pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="needs /proc")
@@ -101,7 +102,8 @@ def test_a_gentle_close_ends_them_too():
 @pytest.mark.parametrize("death", [signal.SIGINT, signal.SIGKILL])
 def test_a_hung_target_does_not_outlive_us(death):
     script = (
-        "import signal, sys; from harqcheck.fuzz.target import *; from harqcheck.model.config import Config\n"
+        "import signal, sys; from harqcheck.fuzz.targets.session import *\n"
+        "from harqcheck.model.format.config import Config\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "s = open_session(sys.argv[1], 60); s.reset(Config(), 0); print(s.name, flush=True); s.run([], 9)"
     )

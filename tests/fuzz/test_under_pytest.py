@@ -7,9 +7,9 @@ import pytest
 from hypothesis import seed, settings
 from hypothesis.stateful import invariant, rule, run_state_machine_as_test
 
-from harqcheck.fuzz.machine import HarqMachine
-from harqcheck.model.config import Config
-from harqcheck.model.events import Dci
+from harqcheck.fuzz.stateful.machine import HarqMachine
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.events import Dci
 from support import ROOT, TRACES, load
 
 RIGHT = f"python:{ROOT}/examples/simple_ue.py:SimpleUe"

@@ -1,6 +1,6 @@
 import pytest
 
-from harqcheck.model.simulate import simulate
+from harqcheck.model.ue.simulate import simulate
 from support import CONFORMING, load
 
 

@@ -3,9 +3,9 @@
 import pytest
 from msgspec.structs import replace
 
-from harqcheck.model.codec import loads
-from harqcheck.model.events import Phich, Pusch, RaDone, Rar
-from harqcheck.properties.monitor import check_trace
+from harqcheck.model.format.codec import loads
+from harqcheck.model.format.events import Phich, Pusch, RaDone, Rar
+from harqcheck.properties.monitor.monitor import check_trace
 from support import ce_grant, grant, run_of, sent, tdd, trace_of
 
 GAP = {"period": 40, "offset": 10}

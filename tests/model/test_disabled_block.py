@@ -2,8 +2,8 @@
 
 import pytest
 
-from harqcheck.model.events import Dci, Phich
-from harqcheck.model.simulate import simulate
+from harqcheck.model.format.events import Dci, Phich
+from harqcheck.model.ue.simulate import simulate
 from support import trace_of
 
 
@@ -35,4 +35,7 @@ def test_rival_grants_leave_free_a_block_that_only_one_of_them_enables(two_block
         end=9,
     )
     turns = simulate(trace, explain=True).turns
-    assert [(turn.slot.t, turn.slot.seat.tb) for turn in turns if turn.slot.open] == [(7, 0), (7, 1)]
+    assert [(turn.occasion.t, turn.occasion.process.tb) for turn in turns if turn.occasion.open] == [
+        (7, 0),
+        (7, 1),
+    ]

@@ -1,14 +1,14 @@
 import pytest
 
-from harqcheck.model import rules
-from harqcheck.model.agenda import Agenda
-from harqcheck.model.clause import DECISIONS, EDITIONS
-from harqcheck.model.clauses.laa import ASYNC_PROCESS, Numbered
-from harqcheck.model.codec import config_from
-from harqcheck.model.edition import CLAUSES, Patch, edition_named
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import Dci, Rar
-from harqcheck.model.readings import READINGS
+from harqcheck.model.core import rules
+from harqcheck.model.core.clause import DECISIONS, EDITIONS
+from harqcheck.model.core.edition import CLAUSES, Patch, edition_named
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.readings import READINGS
+from harqcheck.model.format.codec import config_from
+from harqcheck.model.format.events import Dci, Rar
+from harqcheck.model.lte.features.laa import ASYNC_PROCESS, Numbered
+from harqcheck.model.ue.scheduler import Scheduler
 from support import ce_grant, grant, laa_grant, opened, run_of, sent, tdd
 
 REL14 = edition_named("rel14")
@@ -88,23 +88,23 @@ def test_a_missing_clause_is_an_open_point(clause, dci, config, point):
     ],
 )
 def test_a_recorded_grant_that_cannot_be_placed_frees_the_cell(dci, config):
-    agenda = Agenda(config_from(config), rules.rules_of(REL14))
-    agenda.feed(dci)
-    assert [point.kind for point in agenda.points] == ["unrecorded"]
+    scheduler = Scheduler(config_from(config), rules.rules_of(REL14))
+    scheduler.feed(dci)
+    assert [point.kind for point in scheduler.points] == ["unrecorded"]
 
 
 def test_skipping_ahead_keeps_the_phase_of_sps():
     config = config_from({"cells": [tdd(1)], "sps": {"interval": 20, "two_intervals": True}})
-    agenda = Agenda(config, rules.rules_of(REL14))
-    agenda.skip_to(0)
-    agenda.feed(grant(1, rnti="sps", ndi=0))
-    agenda.next_subframe()
-    agenda.skip_to(4 * 10**12 + 30)
-    assert agenda.times == [4 * 10**12 + 47]
+    scheduler = Scheduler(config, rules.rules_of(REL14))
+    scheduler.skip_to(0)
+    scheduler.feed(grant(1, rnti="sps", ndi=0))
+    scheduler.next_subframe()
+    scheduler.skip_to(4 * 10**12 + 30)
+    assert scheduler.times == [4 * 10**12 + 47]
 
 
 def test_caches_start_afresh_instead_of_growing(monkeypatch):
-    for module in ("rules", "agenda"):
+    for module in ("core.rules", "ue.scheduler"):
         monkeypatch.setattr(f"harqcheck.model.{module}.MOST_REMEMBERED", 1)
     judge = rules.Rules(REL14)
     assert [judge.ask(ASYNC_PROCESS, Numbered(True, 15, i)).value for i in range(4)] == [15, 0, 1, 2]

@@ -5,16 +5,16 @@ from random import Random
 
 import pytest
 
-from harqcheck.fuzz.corpus import shipped_suite
-from harqcheck.model.clause import DECISIONS
-from harqcheck.model.edition import edition_named
-from harqcheck.model.points import slug
-from harqcheck.model.readings import READINGS
-from harqcheck.model.rules import rule_on
-from harqcheck.model.simulate import simulate
-from harqcheck.properties.monitor import check_trace
-from harqcheck.solver.lifting import facts_of
-from harqcheck.solver.shapes import mapped, typed
+from harqcheck.fuzz.campaign.corpus import shipped_suite
+from harqcheck.model.core.clause import DECISIONS
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.open_points import slug
+from harqcheck.model.core.readings import READINGS
+from harqcheck.model.core.rules import rule_on
+from harqcheck.model.ue.simulate import simulate
+from harqcheck.properties.monitor.monitor import check_trace
+from harqcheck.solver.symbolic.lifting import facts_of
+from harqcheck.solver.symbolic.shapes import mapped, typed
 
 
 def test_the_suites_answers_are_the_models_and_only_open_vectors_leave_a_choice():

@@ -2,12 +2,12 @@ import json
 
 import pytest
 
-from harqcheck.model.codec import config_from, dumps, event_from, loads
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import Dci, Phich, Rar, sfn_subframe
-from harqcheck.model.legality import check_event
-from harqcheck.model.overrides import merged, with_settings
-from harqcheck.model.simulate import simulate
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format.codec import config_from, dumps, event_from, loads
+from harqcheck.model.format.events import Dci, Phich, Rar, sfn_subframe
+from harqcheck.model.format.legality import check_event
+from harqcheck.model.format.overrides import merged, with_settings
+from harqcheck.model.ue.simulate import simulate
 from support import CONFORMING, grant, load, tdd, trace_of
 
 HEADER = '{"harqcheck": 1}'
@@ -142,11 +142,11 @@ def test_a_ue_needs_whole_grants(event, config, field):
 
 
 def test_a_ue_that_never_falls_quiet_is_refused(monkeypatch):
-    monkeypatch.setattr("harqcheck.model.simulate.LONGEST_TAIL", 1000)
+    monkeypatch.setattr("harqcheck.model.ue.simulate.LONGEST_TAIL", 1000)
     config = {"sps": {"interval": 10}, "max_harq_tx": 1}
     with pytest.raises(InputError, match="give `end`"):
         simulate(trace_of(grant(0, rnti="sps", ndi=0), **config))
-    monkeypatch.setattr("harqcheck.model.simulate.MOST_PUSCH", 20_000)
+    monkeypatch.setattr("harqcheck.model.ue.simulate.MOST_PUSCH", 20_000)
     for more in ({}, {"tti_bundling": True, "max_harq_tx": 28}):
         with pytest.raises(InputError, match="shorten the trace"):
             simulate(trace_of(grant(0, rnti="sps", ndi=0), end=10**12, **config | more))

@@ -1,37 +1,37 @@
 """The parts of the model that the monitor, the solver and the reports use on their own."""
 
-from harqcheck.model.agenda import Agenda
-from harqcheck.model.clauses.grant_timing import Granted
-from harqcheck.model.codec import config_from
-from harqcheck.model.config import Cell, Config, Sps
-from harqcheck.model.edition import Patch, edition_named
-from harqcheck.model.events import Dci, MacReset, Phich, Pusch, TriggerB
-from harqcheck.model.explain import misfit
-from harqcheck.model.frames import subframe_kind
-from harqcheck.model.legality import is_legal
-from harqcheck.model.rules import rules_of
-from harqcheck.model.state import UNKNOWN
-from harqcheck.model.tables import GRANT_DELAY
-from harqcheck.model.timing import pusch_delay, serving, sps_period
-from harqcheck.model.ue import Ue
-from harqcheck.solver.search import Search
-from harqcheck.solver.variables import variable
+from harqcheck.model.core.edition import Patch, edition_named
+from harqcheck.model.core.rules import rules_of
+from harqcheck.model.format.codec import config_from
+from harqcheck.model.format.config import Cell, Config, Sps
+from harqcheck.model.format.events import Dci, MacReset, Phich, Pusch, TriggerB
+from harqcheck.model.format.explain import misfit
+from harqcheck.model.format.legality import is_legal
+from harqcheck.model.lte.frames import subframe_kind
+from harqcheck.model.lte.grant_timing import Granted
+from harqcheck.model.lte.mac.state import UNKNOWN
+from harqcheck.model.lte.tables import GRANT_DELAY
+from harqcheck.model.lte.timing import pusch_delay, serving, sps_period
+from harqcheck.model.ue.scheduler import Scheduler
+from harqcheck.model.ue.ue import Ue
+from harqcheck.solver.symbolic.search import Search
+from harqcheck.solver.symbolic.variables import variable
 from support import ce_grant, grant, laa_grant, opened, run_of, sent, tdd
 
 REL14 = edition_named("rel14")
 GAP = {"period": 40, "offset": 5}
 
 
-def test_the_agenda_takes_a_recording_that_lacks_fields():
-    agenda = Agenda(Config(), rules_of(REL14))
-    agenda.feed(Dci(0))
-    [slot] = agenda.next_subframe()
-    assert (slot.t, slot.signal.ndi, slot.signal.rv) == (4, UNKNOWN, UNKNOWN)
-    later = agenda.follow(slot)
-    agenda.feed(Phich(8, ack=True))
+def test_the_scheduler_takes_a_recording_that_lacks_fields():
+    scheduler = Scheduler(Config(), rules_of(REL14))
+    scheduler.feed(Dci(0))
+    [occasion] = scheduler.next_subframe()
+    assert (occasion.t, occasion.signal.ndi, occasion.signal.rv) == (4, UNKNOWN, UNKNOWN)
+    later = scheduler.follow(occasion)
+    scheduler.feed(Phich(8, ack=True))
     assert later.phich == Phich(8, ack=True)
-    agenda.skip_to(100)
-    assert agenda.times == []
+    scheduler.skip_to(100)
+    assert scheduler.times == []
 
 
 def test_a_ue_can_be_watched_from_part_of_the_way_and_ignores_recorded_pusch():

@@ -1,5 +1,5 @@
-from harqcheck.model.events import Dci, Pusch
-from harqcheck.model.simulate import simulate
+from harqcheck.model.format.events import Dci, Pusch
+from harqcheck.model.ue.simulate import simulate
 from support import trace_of
 
 

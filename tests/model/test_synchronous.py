@@ -1,8 +1,18 @@
 import pytest
 
-from harqcheck.model.events import Data, Dci, Eimta, MacReset, Phich, RaDone, Rar, Reconfigure, TaExpiry
-from harqcheck.model.simulate import simulate
-from harqcheck.model.terms import Notice
+from harqcheck.model.format.events import (
+    Data,
+    Dci,
+    Eimta,
+    MacReset,
+    Phich,
+    RaDone,
+    Rar,
+    Reconfigure,
+    TaExpiry,
+)
+from harqcheck.model.lte.terms import Notice
+from harqcheck.model.ue.simulate import simulate
 from support import grant, opened, run_of, sent, tdd, trace_of
 
 MODE_2 = [{"ul_mode": 2}]

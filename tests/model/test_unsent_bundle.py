@@ -2,8 +2,8 @@
 
 import pytest
 
-from harqcheck.model.events import Dci, Phich
-from harqcheck.model.simulate import simulate
+from harqcheck.model.format.events import Dci, Phich
+from harqcheck.model.ue.simulate import simulate
 from support import trace_of
 
 

@@ -5,14 +5,14 @@ import json
 import pytest
 from msgspec.structs import replace
 
-from harqcheck.model import events as ev
-from harqcheck.model.errors import InputError
-from harqcheck.model.events import Dci, Phich, Pusch, Rar
-from harqcheck.model.trace import Trace
-from harqcheck.properties.block_sizes import block_bytes
-from harqcheck.properties.ledger import MOST_OF_A_KIND
-from harqcheck.properties.monitor import Monitor, check_events, check_trace
-from harqcheck.properties.verdict import Counts
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format import events as ev
+from harqcheck.model.format.events import Dci, Phich, Pusch, Rar
+from harqcheck.model.format.trace import Trace
+from harqcheck.model.lte.block_sizes import block_bytes
+from harqcheck.properties.monitor.ledger import MOST_OF_A_KIND
+from harqcheck.properties.monitor.monitor import Monitor, check_events, check_trace
+from harqcheck.properties.monitor.verdict import Counts
 from support import CONFORMING, TRACES, load, trace_of
 
 EXPECTED = json.loads((TRACES / "faulty" / "expected.json").read_text())

@@ -2,8 +2,8 @@
 
 import pytest
 
-from harqcheck.model.events import Phich, Pusch, RaDone, Rar
-from harqcheck.properties.monitor import check_trace
+from harqcheck.model.format.events import Phich, Pusch, RaDone, Rar
+from harqcheck.properties.monitor.monitor import check_trace
 from support import ce_grant, grant, tdd, trace_of
 
 RV = (0, 2, 3, 1)

@@ -6,9 +6,9 @@ import pytest
 from msgspec.structs import replace
 from recordings import MODES, from_subframe, recording, without
 
-from harqcheck.model.events import Pusch
-from harqcheck.model.trace import Trace
-from harqcheck.properties.monitor import check_trace
+from harqcheck.model.format.events import Pusch
+from harqcheck.model.format.trace import Trace
+from harqcheck.properties.monitor.monitor import check_trace
 
 UNRECORDED = [
     *("dci", "phich", "rar", "ra_done", "mac_reset", "ta_expiry", "data", "channel_busy", "trigger_b"),

@@ -3,16 +3,16 @@
 import pytest
 from known import PROVED
 
-from harqcheck.model.clause import DECISIONS
-from harqcheck.model.clauses.grant_timing import Granted
-from harqcheck.model.codec import config_from
-from harqcheck.model.edition import CLAUSES, Patch, edition_named
-from harqcheck.model.rules import Rules
-from harqcheck.model.terms import Request
-from harqcheck.model.timing import pusch_delay, serving
+from harqcheck.model.core.clause import DECISIONS
+from harqcheck.model.core.edition import CLAUSES, Patch, edition_named
+from harqcheck.model.core.rules import Rules
+from harqcheck.model.format.codec import config_from
+from harqcheck.model.lte.grant_timing import Granted
+from harqcheck.model.lte.terms import Request
+from harqcheck.model.lte.timing import pusch_delay, serving
 from harqcheck.patching import Delays, Feedback
-from harqcheck.properties.timing_laws import EVERY_SUBFRAME, Flight
-from harqcheck.solver.lifting import can_hold, lift
+from harqcheck.properties.spec.timing_laws import EVERY_SUBFRAME, Flight
+from harqcheck.solver.symbolic.lifting import can_hold, lift
 from harqcheck.solver.verify import verify
 from support import tdd
 

@@ -8,12 +8,12 @@ from functools import cache
 import pytest
 from known import PROVED
 
-from harqcheck.model.codec import config_from
-from harqcheck.model.edition import edition_named
-from harqcheck.model.events import Dci, Pdsch, Pusch
-from harqcheck.model.simulate import simulate
-from harqcheck.properties.monitor import check_trace
-from harqcheck.solver.divergence import diff
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.format.codec import config_from
+from harqcheck.model.format.events import Dci, Pdsch, Pusch
+from harqcheck.model.ue.simulate import simulate
+from harqcheck.properties.monitor.monitor import check_trace
+from harqcheck.solver.equivalence.divergence import diff
 from harqcheck.solver.verify import verify
 from support import ROOT, harqcheck, load, sent, tdd
 

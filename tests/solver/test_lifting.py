@@ -7,22 +7,22 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harqcheck.model.clause import DECISIONS
-from harqcheck.model.edition import edition_named
-from harqcheck.model.errors import InputError
-from harqcheck.model.legality import check_config
-from harqcheck.model.rules import Rules, rule_on
-from harqcheck.model.step import step
-from harqcheck.model.terms import Interruption
-from harqcheck.model.timing import round_trip, serving
-from harqcheck.solver.judge import SymbolicJudge
-from harqcheck.solver.lifting import cases_of, facts_of, lift
-from harqcheck.solver.process_system import INPUTS, track
-from harqcheck.solver.search import Search
-from harqcheck.solver.setups import Scope, Setup, config_of, setup_of
-from harqcheck.solver.shapes import Shape, mapped, typed
-from harqcheck.solver.terms import choose, equal
-from harqcheck.solver.variables import choice, variable
+from harqcheck.model.core.clause import DECISIONS
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.rules import Rules, rule_on
+from harqcheck.model.format.legality import check_config
+from harqcheck.model.lte.mac.step import step
+from harqcheck.model.lte.terms import Interruption
+from harqcheck.model.lte.timing import round_trip, serving
+from harqcheck.solver.process.system import INPUTS, track
+from harqcheck.solver.queries.setups import Scope, Setup, config_of, setup_of
+from harqcheck.solver.symbolic.judge import SymbolicJudge
+from harqcheck.solver.symbolic.lifting import cases_of, facts_of, lift
+from harqcheck.solver.symbolic.search import Search
+from harqcheck.solver.symbolic.shapes import Shape, mapped, typed
+from harqcheck.solver.symbolic.terms import choose, equal
+from harqcheck.solver.symbolic.variables import choice, variable
 
 SEEDED = settings(derandomize=True, database=None, deadline=None)
 

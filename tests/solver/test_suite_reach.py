@@ -1,11 +1,11 @@
 import pytest
 
-from harqcheck.fuzz.corpus import shipped_suite
-from harqcheck.model.edition import edition_named
-from harqcheck.model.events import Phich
-from harqcheck.model.simulate import simulate
-from harqcheck.solver.slips import Slip, exposes, slips_of
-from harqcheck.solver.suite import build_suite
+from harqcheck.fuzz.campaign.corpus import shipped_suite
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.format.events import Phich
+from harqcheck.model.ue.simulate import simulate
+from harqcheck.solver.testgen.mutants import Mutant, exposes, mutants_of
+from harqcheck.solver.testgen.suite import build_suite
 from support import grant, tdd, trace_of
 
 TIMING = ("8-2", "8-2a", "9.1.2-1", "7.4-1")
@@ -29,12 +29,14 @@ def unexposed(edition, suite, tables):
         for name, trace in suite.items()
         if not name.startswith("open-")
     }
-    slips = list(slips_of([(name, key) for name in tables for key in edition.tables[name].cells], edition))
-    assert len(slips) > 100
+    mutants = list(
+        mutants_of([(name, key) for name in tables for key in edition.tables[name].cells], edition)
+    )
+    assert len(mutants) > 100
     return [
-        slip
-        for slip in slips
-        if not any(exposes(trace, edition, slip) for trace, cells in reads.items() if slip.part in cells)
+        mutant
+        for mutant in mutants
+        if not any(exposes(trace, edition, mutant) for trace, cells in reads.items() if mutant.part in cells)
     ]
 
 
@@ -45,7 +47,7 @@ def test_a_timing_cell_that_is_off_by_one_changes_an_answer_in_the_shipped_suite
 @pytest.mark.parametrize("ack", [True, False])
 def test_only_an_ack_exposes_where_a_phich_is_sought(ack):
     trace = simulate(trace_of(grant(1), Phich(19, ack=ack), end=30, cells=[tdd(1)], tti_bundling=True)).trace
-    assert exposes(trace, edition_named("rel14"), Slip(("8-2a", (1, 1)), 1)) == ack
+    assert exposes(trace, edition_named("rel14"), Mutant(("8-2a", (1, 1)), 1)) == ack
 
 
 def test_a_suite_is_built_for_another_edition():

@@ -11,7 +11,7 @@ from harqcheck.logs.recording import Log
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import Source
 from harqcheck.logs.spool import Spool
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
 
 
 def read_log(source: Source, settings: Settings, spool: Spool) -> Log:

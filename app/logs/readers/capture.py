@@ -4,7 +4,7 @@ from harqcheck.logs.recording import Log
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import Source
 from harqcheck.logs.spool import Spool
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
 
 _MAGIC = tuple(map(bytes.fromhex, ("d4c3b2a1", "a1b2c3d4", "4d3cb2a1", "a1b23c4d", "0a0d0d0a")))
 

@@ -18,10 +18,10 @@ from harqcheck.logs.recording import Log, Recording
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import Source
 from harqcheck.logs.spool import Spool
-from harqcheck.model.config import Cell, Config
-from harqcheck.model.events import SFN_WRAP, Dci, Phich, Pusch, RaDone, Rar
-from harqcheck.model.trace import Header
-from harqcheck.properties.ledger import Item
+from harqcheck.model.format.config import Cell, Config
+from harqcheck.model.format.events import SFN_WRAP, Dci, Phich, Pusch, RaDone, Rar
+from harqcheck.model.format.trace import Header
+from harqcheck.properties.monitor.ledger import Item
 
 ADVICE = "Log the codes 0xB139 (PUSCH) and 0xB16B (PDCCH and PHICH) while the phone sends data over LTE"
 JITTER = 120

@@ -13,12 +13,12 @@ from harqcheck.logs.source import Source
 from harqcheck.logs.spool import Spool
 from harqcheck.logs.srsran_lines import PREFIX, Damaged, Fields, Line, allocation, lines
 from harqcheck.logs.srsran_sides import EnbSide, Side, Stream, UeSide
-from harqcheck.model import events as ev
-from harqcheck.model.codec import config_from
-from harqcheck.model.errors import InputError
-from harqcheck.model.frames import WIDTHS
-from harqcheck.model.trace import Header
-from harqcheck.properties.ledger import Item
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format import events as ev
+from harqcheck.model.format.codec import config_from
+from harqcheck.model.format.trace import Header
+from harqcheck.model.lte.frames import WIDTHS
+from harqcheck.properties.monitor.ledger import Item
 
 ADVICE = (
     "srsRAN logs no HARQ at its default level: set phy_level = info and mac_level = info under [log], "

@@ -14,12 +14,12 @@ from harqcheck.logs.recording import Log, Recording
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import Source
 from harqcheck.logs.spool import Spool
-from harqcheck.model import events as ev
-from harqcheck.model.codec import EVENT_TYPES, event_from
-from harqcheck.model.config import Ce, Cell, Config, Sps
-from harqcheck.model.errors import InputError, brief, unknown_name
-from harqcheck.model.trace import Header
-from harqcheck.properties.ledger import Item
+from harqcheck.model.core.errors import InputError, brief, unknown_name
+from harqcheck.model.format import events as ev
+from harqcheck.model.format.codec import EVENT_TYPES, event_from
+from harqcheck.model.format.config import Ce, Cell, Config, Sps
+from harqcheck.model.format.trace import Header
+from harqcheck.properties.monitor.ledger import Item
 
 LONGEST_TITLE = 50
 SLACK = 64

@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from harqcheck.cli.main import app
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
 from support import TRACES, harqcheck
 
 WRAPS = TRACES / "conforming" / "tdd-1.jsonl"

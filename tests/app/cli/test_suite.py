@@ -8,7 +8,9 @@ from support import TRACES, load
 
 def test_it_writes_each_vector_and_lists_what_it_needs_and_reaches(tmp_path, monkeypatch):
     vector = load(TRACES / "conforming" / "laa-1.jsonl")
-    monkeypatch.setattr("harqcheck.solver.suite.build_suite", lambda edition: {f"of-{edition.name}": vector})
+    monkeypatch.setattr(
+        "harqcheck.solver.testgen.suite.build_suite", lambda edition: {f"of-{edition.name}": vector}
+    )
     done = CliRunner().invoke(app, ["suite", "--out", str(tmp_path), "--json"])
     [listed] = json.loads(done.stdout)["traces"]
     assert listed["trace"] == str(tmp_path / "of-rel14.jsonl")

@@ -6,8 +6,8 @@ from diag_frames import connection, frame, log, pusch
 from harqcheck.logs.checking import check_file
 from harqcheck.logs.diag_packets import crc
 from harqcheck.logs.settings import Settings
-from harqcheck.model.errors import InputError
-from harqcheck.properties.verdict import Counts
+from harqcheck.model.core.errors import InputError
+from harqcheck.properties.monitor.verdict import Counts
 from support import SHARED
 
 START = 10_200

@@ -14,7 +14,7 @@ from harqcheck.cli.check_json import as_plain
 from harqcheck.logs import diag_packets
 from harqcheck.logs.checking import check_file
 from harqcheck.logs.settings import Settings
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
 from harqcheck.report.terminal import entry_text
 from support import ROOT, TRACES
 

@@ -9,7 +9,7 @@ from harqcheck.logs.checking import check_file
 from harqcheck.logs.native import load_trace
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import LONGEST_LINE
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
 from support import TRACES, load
 
 FAULTY = TRACES / "faulty" / "rv-sticks.jsonl"

@@ -8,8 +8,8 @@ import pytest
 from harqcheck.logs.checking import check_file
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.srsran_lines import allocation
-from harqcheck.model.errors import InputError
-from harqcheck.model.frames import WIDTHS
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.lte.frames import WIDTHS
 from support import ROOT, SHARED
 
 LOGS = ROOT / "tests" / "logs"

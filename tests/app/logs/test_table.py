@@ -8,8 +8,8 @@ import pytest
 
 from harqcheck.logs.checking import check_file
 from harqcheck.logs.settings import Settings
-from harqcheck.model.codec import config_dict, event_dict
-from harqcheck.model.errors import InputError
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format.codec import config_dict, event_dict
 from support import TRACES, load
 
 TABLE = """sfn,subframe,event,ndi,mcs,prb,ack,pdu,rv

@@ -6,10 +6,10 @@ import pytest
 from drawing import answered, grant, partial, repeated, shipped, wrong_rv
 from msgspec.structs import replace
 
-from harqcheck.model import events as ev
-from harqcheck.model.edition import Patch, edition_named
-from harqcheck.model.simulate import simulate
-from harqcheck.model.trace import Trace
+from harqcheck.model.core.edition import Patch, edition_named
+from harqcheck.model.format import events as ev
+from harqcheck.model.format.trace import Trace
+from harqcheck.model.ue.simulate import simulate
 from harqcheck.report import layout
 from harqcheck.report.document import Figure, Mark
 from harqcheck.report.layout import lay_out

@@ -8,11 +8,11 @@ import jsonschema
 import pytest
 from drawing import SHOWN, grant, marked_up_document, sample_document, wrong_rv
 
-from harqcheck.model.codec import EVENT_TYPES
-from harqcheck.model.config import Ce, Cell, Config, Gap, Prach, Sps
-from harqcheck.model.events import Pusch
-from harqcheck.model.readings import READINGS
-from harqcheck.model.trace import Header
+from harqcheck.model.core.readings import READINGS
+from harqcheck.model.format.codec import EVENT_TYPES
+from harqcheck.model.format.config import Ce, Cell, Config, Gap, Prach, Sps
+from harqcheck.model.format.events import Pusch
+from harqcheck.model.format.trace import Header
 from harqcheck.report import html
 from harqcheck.report.activity import MOST_BARS, chart
 from harqcheck.report.document import Document, Entry, Figure, Interval

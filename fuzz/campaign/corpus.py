@@ -1,0 +1,132 @@
+"""Traces on disk: the shipped suite, and failures that are kept to be replayed."""
+
+import shlex
+from collections import Counter
+from collections.abc import Iterable
+from functools import cache
+from hashlib import sha256
+from importlib.resources import files
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from msgspec.structs import replace
+
+from harqcheck.fuzz.files import write_text
+from harqcheck.fuzz.generate.novelty import clause_counts
+from harqcheck.fuzz.targets.features import features_of
+from harqcheck.fuzz.targets.harness import (
+    DEFAULT_TIMEOUT,
+    Harness,
+    called_flaky,
+    failure_at,
+    first_faults,
+    repeats,
+)
+from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, end_of
+from harqcheck.fuzz.triage.causes import Failure
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.open_points import slug
+from harqcheck.model.format.codec import dumps, loads
+from harqcheck.model.format.trace import Trace
+from harqcheck.model.ue.simulate import simulate
+
+LONGEST_REPLAY = 100_000_000
+"""Subframes. A target has to live through each one."""
+
+
+class Replayed(NamedTuple):
+    """How a stored trace fared."""
+
+    path: str
+    played: Played | None
+    failures: tuple[Failure, ...] = ()
+    skipped: str | None = None
+    """Why it could not be played."""
+
+    @property
+    def clauses(self) -> Counter[str]:
+        """How often the trace reached each clause."""
+        if self.played is None or self.skipped:
+            return Counter()
+        return clause_counts(simulate(self.played.trace, explain=True).rulings)
+
+    @property
+    def status(self) -> Literal["fixed", "still failing", "flaky", "skipped"]:
+        """In a word or two."""
+        if self.failures:
+            return "flaky" if self.failures[0].symptom.flaky else "still failing"
+        return "skipped" if self.skipped else "fixed"
+
+
+@cache
+def shipped_suite() -> dict[str, Trace]:
+    """The conformance suite of the latest edition, by name."""
+    folder = files("harqcheck.fuzz") / "suite"
+    entries = sorted(folder.iterdir(), key=lambda entry: entry.name) if folder.is_dir() else []
+    return {
+        entry.name.removesuffix(".jsonl"): loads(entry.read_text("utf-8"), entry.name)
+        for entry in entries
+        if entry.name.endswith(".jsonl")
+    }
+
+
+def trace_files(paths: Iterable[Path]) -> list[Path]:
+    """The files named, and the traces in and below the folders named."""
+    found: list[Path] = []
+    for path in paths:
+        inside = (file for pattern in ("*.jsonl", "*.jsonl.gz") for file in path.rglob(pattern))
+        found += sorted(file for file in inside if file.is_file()) if path.is_dir() else [path]
+    return list(dict.fromkeys(found))
+
+
+def playable(trace: Trace, source: str) -> Trace:
+    """A stored trace with its `end`. Raises InputError if no target can be played it."""
+    header = trace.header
+    if hidden := sorted({"history", "dci", "phich"}.intersection(header.unknown)):
+        raise InputError(f"a trace whose {hidden[0]} is unknown cannot be played to a target", source)
+    if header.end is None:
+        try:
+            # Stimuli alone would end before the UE has answered the last of them.
+            end = end_of(simulate(trace).trace if trace.stimuli == trace.events else trace)
+        except InputError as error:
+            raise error.at(source) from None
+        trace = Trace(replace(header, end=end), trace.events)
+    if end_of(trace) - header.start > LONGEST_REPLAY:
+        raise InputError(f"the trace is longer than {LONGEST_REPLAY:,} subframes, too long to replay", source)
+    return trace
+
+
+def save(failure: Failure, folder: Path) -> Path:
+    """Write a failure's trace. Its name follows from its stimuli, so that finding it again adds no file."""
+    trace = failure.trace
+    digest = sha256(dumps(Trace(trace.header, trace.stimuli)).encode()).hexdigest()[:8]
+    path = folder / f"{'flaky' if failure.symptom.flaky else slug(failure.fault.kind)}-{digest}.jsonl"
+    note = f"t={failure.fault.t}: {failure.fault.message} [{failure.fault.clause}]"
+    write_text(path, dumps(Trace(replace(trace.header, note=note), trace.events)))
+    return path
+
+
+def replay_command(path: str, target: str, timeout: float = DEFAULT_TIMEOUT) -> str:
+    """The shell command that plays a trace to a target again."""
+    patience = [] if timeout == DEFAULT_TIMEOUT else ["--timeout", f"{timeout:g}"]
+    place = f"./{path}" if path.startswith("-") and path != "-" else path
+    return shlex.join(["harqcheck", "replay", place, "--target", target, *patience])
+
+
+def replay(harness: Harness, path: str, trace: Trace) -> Replayed:
+    """Play a stored trace twice, and judge the answers by the model, not by those that the file holds."""
+    if missing := features_of(trace) - harness.session.features:
+        return Replayed(path, None, skipped=f"the target lacks {', '.join(sorted(missing))}")
+    played = harness.play(trace, modelled=False)
+    if played.declined is not None:
+        return Replayed(path, played, skipped=f"the target declined its configuration: {played.declined}")
+    if not trace.stimuli and not played.faults:
+        return Replayed(path, played, skipped="it has no stimuli")
+    hung = any(fault.kind == "hang" for fault in played.faults)
+    again = played if hung else harness.play(trace, modelled=False)
+    worse = played if played.faults else again
+    failures = [failure_at(fault, worse)._replace(stored=path) for fault in first_faults(worse.faults)]
+    broke = {fault.kind for fault in worse.faults}.intersection(BREAKDOWNS)
+    if failures and not repeats(played, again, end_of(trace) if broke else failures[-1].fault.t):
+        failures = [called_flaky(failures[0])]
+    return Replayed(path, worse, tuple(failures))

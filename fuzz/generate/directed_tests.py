@@ -1,0 +1,85 @@
+"""Short scripts that ask what a process remembers after one or two upsets.
+
+A walk seldom lands so many events on one process.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import Any
+
+from msgspec.structs import replace
+
+from harqcheck.fuzz.generate.script import MCS, PRB, Script, grant, nacked, traces_of
+from harqcheck.model.format import events as ev
+from harqcheck.model.format.config import Ce, Config, EditionName, Gap, Sps
+from harqcheck.model.format.trace import Trace
+
+_STEP = 32
+"""Subframes from one step's PUSCH to the next one's: whole round trips, with room for repetitions."""
+
+Step = Callable[[Config, int], list[ev.Event]]
+"""Gives the events around a PUSCH in some subframe."""
+
+
+def drills(edition: EditionName) -> Iterator[Trace]:
+    """The stimuli of each drill, to be tidied."""
+    upsets: tuple[Step, ...] = _random_access, _contention_free, _alignment_expiry, _mac_reset, _sps
+    plain = Config(max_harq_tx=28)
+    configs = plain, replace(plain, ce=Ce("A")), replace(plain, ce=Ce("B"))
+    singles = [_drill(config, upset) for config, upset in product(configs, upsets)]
+    pairs = [_drill(plain, *pair) for pair in product(upsets, repeat=2)]
+    return traces_of([*_in_flight(), *singles, *pairs], edition)
+
+
+def _in_flight() -> Iterator[Script]:
+    """A block is upset, and then runs on to its limit, which shows its RV and its count."""
+    config = Config(max_harq_tx=8)
+    first, span = grant(config, 0), 3 * _STEP
+    for ack, mcs in product((False, True), (MCS, 29, 30, 31)):
+        adapted = [first, ev.Phich(8, ack=ack), grant(config, 8, mcs=mcs, prb=(PRB[0] + 1, PRB[1]))]
+        yield nacked(config, adapted, span)
+        yield Script(config, [*adapted, grant(config, 32)], span)
+        yield nacked(replace(config, gap=Gap(40, 9)), adapted, span)
+    yield nacked(config, [first, ev.Rar(7, 0, MCS, PRB), ev.RaDone(14)], span)
+    config = replace(config, sps=Sps(20))
+    activation = grant(config, 0, rnti="sps", ndi=0)
+    yield nacked(config, [activation, replace(activation, t=25, release=True)], span)
+
+
+def _drill(config: Config, *upsets: Step) -> Script:
+    """The last grant repeats the first, so it sends a new block only if buffer or NDI have been lost."""
+    config = replace(config, sps=Sps(640)) if _sps in upsets else config
+    steps = _grants, *upsets, _grants
+    events = [event for n, step in enumerate(steps, 1) for event in step(config, n * _STEP)]
+    return Script(config, events, (len(steps) + 1) * _STEP)
+
+
+def _granted(config: Config, t: int, **fields: Any) -> list[ev.Event]:
+    return [grant(config, t - 4, **fields), ev.Phich(t + 4, ack=True)]
+
+
+def _grants(config: Config, t: int) -> list[ev.Event]:
+    """A second process stands by, which only a flush of every buffer may touch."""
+    other = {"harq_id": 1} if config.ce else {}
+    return [*_granted(config, t), *_granted(config, t + 5, **other)]
+
+
+def _sps(config: Config, t: int) -> list[ev.Event]:
+    return _granted(config, t, rnti="sps", ndi=0)
+
+
+def _random_access(config: Config, t: int) -> list[ev.Event]:
+    again = _granted(config, t + 8, rnti="temp", ndi=0)
+    return [ev.Rar(t - 6, 0, MCS, PRB), ev.Phich(t + 4, ack=False), *again, ev.RaDone(t + 16)]
+
+
+def _contention_free(config: Config, t: int) -> list[ev.Event]:
+    return [ev.Rar(t - 6, 0, MCS, PRB, contention_free=True), ev.Phich(t + 4, ack=True)]
+
+
+def _alignment_expiry(config: Config, t: int) -> list[ev.Event]:
+    return [ev.TaExpiry(t)]
+
+
+def _mac_reset(config: Config, t: int) -> list[ev.Event]:
+    return [ev.MacReset(t)]

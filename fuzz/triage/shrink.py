@@ -1,0 +1,273 @@
+"""Makes a trace smaller in events, configuration, time and fields, while it still shows the same thing."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from harqcheck.fuzz.generate.reference_ue import ReferenceUe
+from harqcheck.fuzz.targets.play import end_of
+from harqcheck.model.format.config import Cell, Config
+from harqcheck.model.format.events import SFN_WRAP, Dci, Event, Pdsch, Phich, Rar
+from harqcheck.model.format.legality import is_legal
+from harqcheck.model.format.trace import Header, Trace
+from harqcheck.model.lte.frames import narrowbands
+from harqcheck.model.lte.timing import uplinks_before
+
+SLACK = 40
+"""A candidate runs this much longer, since a change can put the fault off."""
+FEW = 10
+"""Up to this many events are also deleted in pairs, and moved one by one."""
+_PLAIN_MCS = 5
+_FDD_ROUND_TRIP = 8
+
+Test = Callable[[Trace], Trace | None]
+"""Gives a candidate back as it was played, up to the subframe of interest; None if it shows nothing."""
+
+
+class Enough(Exception):
+    """A test raises this to end the shrinking."""
+
+
+def shrink(trace: Trace, test: Test, keep_config: bool = False) -> Trace:
+    """The smallest trace found that passes the test."""
+    shrinker = _Shrinker(trace, test)
+    passes = [
+        _without_events,
+        *([] if keep_config else [_simpler_configs]),
+        _with_c_rnti,
+        _earlier,
+        _plainer_fields,
+    ]
+    try:
+        before = None
+        while before is not shrinker.best:
+            before = shrinker.best
+            for candidates in passes:
+                while any(map(shrinker.improves, candidates(shrinker.best))):
+                    pass
+    except Enough:
+        pass
+    return shrinker.best
+
+
+class _Shrinker:
+    def __init__(self, trace: Trace, test: Test) -> None:
+        self.best, self._test = trace, test
+        self._tried: set[tuple[Config, int, tuple[Event, ...]]] = set()
+
+    def improves(self, candidate: Trace) -> bool:
+        key = candidate.header.config, candidate.header.start, candidate.events
+        if key in self._tried or not is_legal(candidate.header.config):
+            return False
+        self._tried.add(key)
+        result = self._test(candidate)
+        if result is None or _weight(result) >= _weight(self.best):
+            return False
+        self.best = result
+        return True
+
+
+def _weight(trace: Trace) -> tuple[int, ...]:
+    header, stimuli = trace.header, trace.stimuli
+    settings = msgspec.json.encode(replace(header.config, max_harq_tx=5, max_msg3_tx=4)).count(b":")
+    grants = [event for event in stimuli if isinstance(event, Dci | Rar)]
+    return (
+        len(stimuli),
+        settings,
+        sum(isinstance(grant, Rar) or grant.rnti != "c" for grant in grants),
+        end_of(trace) - header.start,
+        header.start,
+        (header.config.max_harq_tx != 5) + (header.config.max_msg3_tx != 4),
+        msgspec.json.encode(stimuli).count(b":"),
+        sum(sum(grant.prb or ()) + (grant.mcs != _PLAIN_MCS) + (grant.repetitions or 0) for grant in grants),
+        sum((grant.harq_id or 0) + (grant.k or 0) for grant in grants if isinstance(grant, Dci)),
+    )
+
+
+def _like(trace: Trace, events: Sequence[Event], config: Config | None = None, shift: int = 0) -> Trace:
+    """A candidate that starts at its first event or, given a `shift`, that much earlier."""
+    start = trace.header.start - shift
+    if shift:
+        events = [_moved(event, shift) for event in events]
+    header = Header(
+        config=config or trace.header.config,
+        start=max(start, 0) if shift or not events else events[0].t,
+        end=max(end_of(trace) - shift, 0) + SLACK,
+    )
+    return Trace(header, tuple(events))
+
+
+def _moved(event: Event, by: int) -> Event:
+    moved = replace(event, t=event.t - by)
+    return replace(moved, first=moved.first - by) if isinstance(moved, Pdsch) else moved
+
+
+def _without_events(trace: Trace) -> Iterator[Trace]:
+    events, end = trace.stimuli, end_of(trace)
+    for candidate in _subsets(events, end, {event.cell for event in events}):
+        if len(candidate) < len(events):
+            yield _like(trace, candidate)
+            if len(events) <= FEW and candidate and candidate[0].t > trace.header.start:
+                yield Trace(replace(trace.header, end=end + SLACK), tuple(candidate))
+
+
+def _subsets(events: Sequence[Event], end: int, cells: set[int]) -> Iterator[Sequence[Event]]:
+    """Likely ones first: most faults need only the last few occasions of one process."""
+    for window in (8, 16, 32, 64, 128, 256):
+        yield [event for event in events if event.t >= end - window]
+    yield [event for event in events if not isinstance(event, Phich)]
+    yield [event for event in events if not isinstance(event, Phich) or event.ack]
+    for cell in sorted(cells):
+        yield [event for event in events if event.cell == cell]
+    size = len(events) // 2
+    while size:
+        for first in range(0, len(events), size):
+            yield [*events[:first], *events[first + size :]]
+        size //= 2
+    for pair in combinations(range(len(events)) if len(events) <= FEW else (), 2):
+        yield [event for index, event in enumerate(events) if index not in pair]
+
+
+def _simpler_configs(trace: Trace) -> Iterator[Trace]:
+    config, events = trace.header.config, trace.stimuli
+    cells = config.cells
+    if len(cells) == 1 and config.ce is None and (cells[0].duplex == "tdd" or config.tti_bundling):
+        yield _in_plain_fdd(trace)
+    for index, cell in enumerate(cells if len(cells) > 1 else ()):
+        alone = replace(config, cells=(replace(cell, scheduled_by=None),))
+        yield _like(trace, [replace(e, cell=0) for e in events if e.cell == index], alone)
+        others = tuple(_renumbered(other, index) for i, other in enumerate(cells) if i != index)
+        kept = [replace(e, cell=e.cell - (e.cell > index)) for e in events if e.cell != index]
+        yield _like(trace, kept, replace(config, cells=others))
+    for index, cell in enumerate(cells):
+        for simpler in _reset_fields(cell, {"duplex": {"tdd_config": None, "eimta_period": None}}):
+            changed = replace(config, cells=(*cells[:index], simpler, *cells[index + 1 :]))
+            yield _like(trace, [_fitted(e, simpler) if e.cell == index else e for e in events], changed)
+    for simpler in _reset_fields(config, {"tti_bundling": {"e_harq_pattern": False}}, "edition", "readings"):
+        yield _like(trace, events, simpler)
+    for name in ("sps", "ce"):
+        for section in _reset_fields(getattr(config, name), {}) if getattr(config, name) else ():
+            yield _like(trace, events, replace(config, **{name: section}))
+    for name in ("max_harq_tx", "max_msg3_tx"):
+        for limit in (value for value in (1, 2, 3, 4, 8) if value < getattr(config, name)):
+            yield _like(trace, events, replace(config, **{name: limit}))
+    if config.sps and config.sps.interval > 10:
+        yield _like(trace, events, replace(config, sps=replace(config.sps, interval=10)))
+
+
+def _in_plain_fdd(trace: Trace) -> Trace:
+    """The same story for each process, occasion by occasion, in the timing of FDD without bundling."""
+    config = trace.header.config
+    reference_ue = ReferenceUe(config, trace.header.start)
+    entity = reference_ue.scheduler.cells[0]
+
+    def occasion(t: int) -> int:
+        turn, place = divmod(uplinks_before(entity.row, t), entity.period)
+        return _FDD_ROUND_TRIP * (turn + 1) + place // entity.size
+
+    cell, events = replace(config.cells[0], duplex="fdd", tdd_config=None, eimta_period=None), []
+    for event in trace.stimuli:
+        if isinstance(event, Dci):
+            delays = reference_ue.timing[entity][event.t % 10].get(event.ul_index, ())
+            times = [occasion(event.t + delay) - 4 for delay in delays]
+        elif isinstance(event, Phich):
+            times = [occasion(event.t + entity.from_phich.get((event.t % 10, event.i_phich), 0)) - 4]
+        else:
+            times = [
+                occasion(reference_ue.msg3_subframe(event)) - 6
+                if isinstance(event, Rar)
+                else occasion(event.t)
+            ]
+        events += [replace(_fitted(event, cell), t=t) for t in times]
+    events.sort(key=lambda event: event.t)
+    plain = replace(config, cells=(cell,), tti_bundling=False, e_harq_pattern=False)
+    return _like(Trace(replace(trace.header, end=occasion(end_of(trace))), ()), events, plain)
+
+
+def _with_c_rnti(trace: Trace) -> Iterator[Trace]:
+    """Grants to the C-RNTI in place of those of random access and SPS."""
+    for ndi in (0, 1):
+        events: list[Event] = []
+        for event in trace.stimuli:
+            if isinstance(event, Rar):
+                event = Dci(event.t + 2 + event.ul_delay, ndi=ndi, mcs=event.mcs, prb=event.prb)
+            elif isinstance(event, Dci) and event.rnti != "c":
+                event = replace(event, rnti="c", ndi=ndi, release=False)
+            events.append(event)
+        if tuple(events) != trace.stimuli:
+            yield _like(trace, sorted(events, key=lambda event: event.t))
+
+
+def _renumbered(cell: Cell, removed: int) -> Cell:
+    by = cell.scheduled_by
+    return replace(cell, scheduled_by=None if by is None or by == removed else by - (by > removed))
+
+
+def _fitted(event: Event, cell: Cell) -> Event:
+    """The event as a simpler cell can take it."""
+    if isinstance(event, Dci) and cell.tdd_config is None:
+        event = replace(event, ul_index="10")
+    if isinstance(event, Phich) and cell.tdd_config is None:
+        event = replace(event, i_phich=0)
+    if isinstance(event, Dci) and event.format == "4" and cell.ul_mode == 1:
+        assert isinstance(event.ndi, tuple) and isinstance(event.mcs, tuple)
+        tb = event.mcs[0] is None
+        return replace(event, format="0", ndi=event.ndi[tb], mcs=event.mcs[tb], layers=None, precoder=0)
+    return event
+
+
+def _reset_fields(value: Any, along: dict[str, dict[str, object]], *kept: str) -> Iterator[Any]:
+    """Copies with one field back at its default, and `along` with it the fields that depend on it."""
+    names, defaults = value.__struct_fields__, value.__struct_defaults__
+    for name, default in zip(names[len(names) - len(defaults) :], defaults, strict=True):
+        if name not in kept and default is not msgspec.NODEFAULT and getattr(value, name) != default:
+            yield replace(value, **{name: default}, **along.get(name, {}))
+
+
+def _earlier(trace: Trace) -> Iterator[Trace]:
+    config, events, start = trace.header.config, trace.stimuli, trace.header.start
+    yield _like(trace, events)
+    for period in (1, 10, 20, 40, 80, 640, SFN_WRAP):
+        shift = start - start % period
+        gap = config.gap and replace(config.gap, offset=(config.gap.offset - shift) % config.gap.period)
+        if shift:
+            yield _like(trace, events, config, shift)
+            yield _like(trace, events, replace(config, gap=gap), shift)
+    for index in range(1, len(events) if len(events) <= FEW else 0):
+        room = events[index].t - events[index - 1].t
+        strides = {room - room % period for period in (1, 8, 10, 16, 40, 80)} | {8, 10, 12, 16, 40, 60, 70}
+        for stride in sorted((stride for stride in strides if 0 < stride <= room), reverse=True):
+            yield _like(trace, [*events[:index], *(_moved(event, stride) for event in events[index:])])
+
+
+def _plainer_fields(trace: Trace) -> Iterator[Trace]:
+    events, config = trace.stimuli, trace.header.config
+    first = narrowbands(config.cells[0].n_prb)[0] if config.ce else 0
+    edits: list[Callable[[Any], dict[str, object]]] = [
+        lambda grant: {"prb": (first, 10 if len(getattr(grant, "format", "")) == 2 else 1)},
+        lambda grant: {"prb": (first, grant.prb[1])},
+        lambda grant: {"mcs": _PLAIN_MCS} if isinstance(grant.mcs, int) and grant.mcs < 29 else {},
+        lambda grant: {"harq_id": 0} if getattr(grant, "harq_id", None) else {},
+        lambda grant: {"k": 0} if getattr(grant, "k", None) else {},
+        *(_fewer_repetitions(count) for count in (1, 2, 4, 8, 16, 32)),
+    ]
+    grants = [i for i, event in enumerate(events) if isinstance(event, Dci | Rar) and event.prb]
+    for chosen in [grants, *([index] for index in grants if len(events) <= FEW)]:
+        for edit in edits:
+            yield _like(trace, [replace(e, **edit(e)) if i in chosen else e for i, e in enumerate(events)])
+    for index in grants if len(events) <= FEW else ():
+        along: dict[str, dict[str, object]] = {
+            "channel": {"search_space": None},
+            "layers": {"precoder": 0},
+            "trigger_a": {"v": None},
+        }
+        needed = ("cell", "format", "ndi", "mcs", "prb", "harq_id", "rv", "k", "v", "repetitions")
+        for plainer in _reset_fields(events[index], along, *needed):
+            yield _like(trace, [*events[:index], plainer, *events[index + 1 :]])
+
+
+def _fewer_repetitions(count: int) -> Callable[[Any], dict[str, object]]:
+    return lambda grant: {"repetitions": count} if (grant.repetitions or 0) > count else {}

@@ -1,0 +1,148 @@
+"""Runs an edition's clauses on concrete facts, and remembers the answers."""
+
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
+
+from harqcheck.model.core.clause import Clause, Decision, Facts, Outcome
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.readings import AMBIGUITIES
+from harqcheck.model.core.table import Key, Tables
+
+T = TypeVar("T")
+MOST_REMEMBERED = 10_000
+
+
+class Ruling(NamedTuple):
+    """How one decision fell. `clauses` settled it; `overridden` applied too, and said otherwise."""
+
+    decision: Decision[Any, Any]
+    facts: Any
+    outcome: Any
+    clauses: tuple[str, ...]
+    overridden: tuple[str, ...]
+    cells: tuple[tuple[str, Key], ...]
+    open: Literal["gap", "conflict", "divergence"] | None
+
+
+class Explained(NamedTuple, Generic[T]):
+    """A value with the rulings behind it; `open` are those at which the text did not decide."""
+
+    value: T
+    rulings: tuple[Ruling, ...]
+    open: tuple[Ruling, ...]
+
+
+def rule_on(edition: Edition, decision: Decision[Facts, Outcome], facts: Facts) -> Ruling:
+    """Ask every clause of a decision."""
+    answers: dict[Clause, Any] = {}
+    cells: list[tuple[str, Key]] = []
+    tables = Tables(edition.tables)
+    for clause in edition.in_force[decision.id]:
+        if clause.default and answers:
+            continue
+        outcome = clause.rule(facts, tables)
+        if outcome is not None:
+            answers[clause] = outcome
+            cells += tables.reads
+        tables.reads.clear()
+    if len(answers) == 1:
+        [(clause, outcome)] = answers.items()
+        return Ruling(decision, facts, outcome, (clause.id,), (), tuple(cells), None)
+    silenced = {other for clause in answers for other in clause.overrides}
+    standing = {clause.id: outcome for clause, outcome in answers.items() if clause.id not in silenced}
+    if not standing:
+        return Ruling(decision, facts, decision.fallback(facts), (), (), (), "gap")
+    outcome = next(iter(standing.values()))
+    overridden = tuple(c.id for c, answer in answers.items() if c.id in silenced and answer != outcome)
+    agreed = all(answer == outcome for answer in standing.values())
+    return Ruling(
+        decision, facts, outcome, tuple(standing), overridden, tuple(cells), None if agreed else "conflict"
+    )
+
+
+class Memo(dict[tuple[Hashable, ...], Explained[T]]):
+    """Fills itself on demand, and starts afresh when it grows large."""
+
+    def __init__(self, rules: "Rules", function: Callable[..., T]) -> None:
+        self._rules, self._function = rules, function
+
+    def __missing__(self, arguments: tuple[Hashable, ...]) -> Explained[T]:
+        if len(self) > self._rules.capacity:
+            self.clear()
+        self[arguments] = known = self._rules.logged(self._function, arguments)
+        return known
+
+
+class Rules:
+    """The concrete `Judge` of one edition."""
+
+    def __init__(self, edition: Edition) -> None:
+        self.edition = edition
+        self.capacity = MOST_REMEMBERED
+        """The size at which a memo starts afresh."""
+        self._rulings: dict[Hashable, Ruling] = {}
+        self._memos: dict[Hashable, Memo[Any]] = {}
+        self._log: list[Ruling] | None = None
+        self._other_readings = [
+            (clause.decision, edition.read_as(ambiguity.other))
+            for ambiguity in AMBIGUITIES
+            if ambiguity.either and not {ambiguity.usual, ambiguity.other} & set(edition.readings)
+            for clause in edition.clauses
+            if clause.reading == ambiguity.other
+        ]
+
+    def decide(self, decision: Decision[Facts, Outcome], facts: Facts) -> Outcome:
+        """The outcome of the clauses that apply; the decision's fallback if none does."""
+        ruling = self._rulings.get((decision, facts))
+        if ruling is None:
+            if len(self._rulings) > MOST_REMEMBERED:
+                self._rulings.clear()
+            ruling = self._rulings[decision, facts] = self._rule(decision, facts)
+        if self._log is not None:
+            self._log.append(ruling)
+        outcome: Outcome = ruling.outcome
+        return outcome
+
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        """`function(self, *arguments)`."""
+        return function(self, *arguments)
+
+    def _rule(self, decision: Decision[Facts, Outcome], facts: Facts) -> Ruling:
+        ruling = rule_on(self.edition, decision, facts)
+        for concerned, edition in self._other_readings:
+            if concerned is decision and ruling.open is None:
+                other = rule_on(edition, decision, facts)
+                if other.open or other.outcome != ruling.outcome:
+                    return ruling._replace(open="divergence")
+        return ruling
+
+    def logged(self, function: Callable[..., T], arguments: tuple[Hashable, ...]) -> Explained[T]:
+        """Call `function(self, *arguments)` and keep its rulings."""
+        log: list[Ruling] = []
+        self._log = log
+        try:
+            value = function(self, *arguments)
+        finally:
+            self._log = None
+        return Explained(value, tuple(log), tuple(ruling for ruling in log if ruling.open))
+
+    def memo(self, function: Callable[..., T]) -> Memo[T]:
+        """The function as a mapping from its arguments, for the hot loops."""
+        if function not in self._memos:
+            self._memos[function] = Memo(self, function)
+        return self._memos[function]
+
+    def explain(self, function: Callable[..., T], *arguments: Hashable) -> Explained[T]:
+        """Like `logged`, once for each set of arguments."""
+        return self.memo(function)[arguments]
+
+    def ask(self, decision: Decision[Facts, Outcome], facts: Facts) -> Explained[Outcome]:
+        """One decision with its ruling."""
+        return self.explain(Rules.decide, decision, facts)
+
+
+@lru_cache(maxsize=16)
+def rules_of(edition: Edition) -> Rules:
+    """The shared judge of an edition, so that many UEs fill one cache."""
+    return Rules(edition)

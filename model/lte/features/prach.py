@@ -1,0 +1,110 @@
+"""Where a cell's PRACH resources lie (36.211 §5.7.1)."""
+
+from harqcheck.model.core.table import Key, Table
+
+PRACH_WIDTH = 6
+FDD = 7  # The row of FDD in RESOURCES, after the TDD configurations.
+
+# The subframes in which a preamble starts; "e" and "o" confine one to even or odd frames.
+# Table 5.7.1-2, by index mod 16.
+_FDD_STARTS = (
+    *("e1", "e4", "e7", "1", "4", "7", "1 6", "2 7", "3 8", "1 4 7", "2 5 8", "3 6 9"),
+    *("0 2 4 6 8", "1 3 5 7 9", "0 1 2 3 4 5 6 7 8 9", "e9"),
+)
+_FDD_UNUSED = (30, 46, 60, 61, 62)
+# Table 5.7.1-4, a column for each configuration. A subframe is repeated for each further frequency.
+# Indices 30 to 39 repeat 20 to 29; those from 48 lie in UpPTS.
+_TDD_STARTS = {
+    0: "e4 | e3 | e2 | e4 | e3 | e2 | e4",
+    1: "o4 | o3 | o2 | o4 | o3 | o2 | o4",
+    2: "e9 | e8 | e7 | e3 | e2 | - | e8",
+    3: "4 | 3 | 2 | 4 | 3 | 2 | 4",
+    4: "9 | 8 | 7 | 3 | 2 | - | 8",
+    5: "3 | 2 | - | 2 | - | - | 3",
+    6: "4 9 | 3 8 | 2 7 | 3 4 | 2 3 | 2 2 | 4 8",
+    7: "3 8 | 2 7 | - | 2 4 | - | - | 3 7",
+    8: "2 7 | - | - | 2 3 | - | - | 2 8",
+    9: "3 4 9 | 2 3 8 | 2 2 7 | 2 3 4 | 2 3 3 | 2 2 2 | 3 4 8",
+    10: "2 7 8 | 3 7 8 | 2 7 7 | - | 2 2 3 | - | 2 4 7",
+    11: "- | 2 3 7 | - | - | - | - | 3 7 8",
+    12: "3 4 8 9 | 2 3 7 8 | 2 2 7 7 | 2 3 4 4 | 2 2 3 3 | 2 2 2 2 | 3 4 7 8",
+    13: "2 4 7 9 | - | - | 2 3 3 4 | - | - | 2 3 4 8",
+    14: "2 3 7 8 | - | - | 2 2 3 4 | - | - | 2 4 7 8",
+    15: "2 3 4 8 9 | 2 3 3 7 8 | 2 2 2 7 7 | 2 3 3 4 4 | 2 2 3 3 3 | 2 2 2 2 2 | 2 3 4 7 8",
+    16: "3 4 7 8 9 | 2 3 7 8 8 | 2 2 7 7 7 | 2 2 3 4 4 | 2 2 2 3 3 | - | -",
+    17: "2 3 4 7 9 | 2 2 3 7 8 | - | 2 2 3 3 4 | - | - | -",
+    18: "2 3 4 7 8 9 | 2 3 3 7 8 8 | 2 2 2 7 7 7 | 2 2 3 3 4 4 | 2 2 2 3 3 3 | 2 2 2 2 2 2 | 2 3 4 4 7 8",
+    19: "- | 2 2 3 7 7 8 | - | - | - | - | 2 3 4 7 8 8",
+    20: "e3 | e2 | - | e3 | e2 | - | e3",
+    21: "o3 | o2 | - | o3 | o2 | - | o3",
+    22: "e8 | e7 | - | - | - | - | e7",
+    23: "3 | 2 | - | 3 | 2 | - | 3",
+    24: "8 | 7 | - | - | - | - | 7",
+    25: "3 8 | 2 7 | - | 3 3 | 2 2 | - | 3 7",
+    26: "3 3 8 | 2 2 7 | - | 3 3 3 | 2 2 2 | - | 3 3 7",
+    27: "3 3 8 8 | 2 2 7 7 | - | 3 3 3 3 | 2 2 2 2 | - | 3 3 7 7",
+    28: "3 3 3 8 8 | 2 2 2 7 7 | - | 3 3 3 3 3 | 2 2 2 2 2 | - | 3 3 3 7 7",
+    29: "3 3 3 8 8 8 | 2 2 2 7 7 7 | - | 3 3 3 3 3 3 | 2 2 2 2 2 2 | - | 3 3 3 7 7 7",
+    40: "e2 | - | - | e2 | - | - | e2",
+    41: "o2 | - | - | o2 | - | - | o2",
+    42: "e7 | - | - | - | - | - | -",
+    43: "2 | - | - | 2 | - | - | 2",
+    44: "7 | - | - | - | - | - | -",
+    45: "2 7 | - | - | 2 2 | - | - | 2 2",
+    46: "2 2 7 | - | - | 2 2 2 | - | - | 2 2 2",
+    47: "2 2 7 7 | - | - | 2 2 2 2 | - | - | 2 2 2 2",
+    48: "e1 | e1 | e1 | e1 | e1 | e1 | e1",
+    49: "o1 | o1 | o1 | o1 | o1 | o1 | o1",
+    50: "e6 | e6 | e6 | - | - | - | e6",
+    51: "1 | 1 | 1 | 1 | 1 | 1 | 1",
+    52: "6 | 6 | 6 | - | - | - | 6",
+    53: "1 6 | 1 6 | 1 6 | 1 1 | 1 1 | 1 1 | 1 6",
+    54: "1 1 6 | 1 1 6 | 1 1 6 | 1 1 1 | 1 1 1 | 1 1 1 | 1 1 6",
+    55: "1 1 6 6 | 1 1 6 6 | 1 1 6 6 | 1 1 1 1 | 1 1 1 1 | 1 1 1 1 | 1 1 6 6",
+    56: "1 1 1 6 6 | 1 1 1 6 6 | 1 1 1 6 6 | 1 1 1 1 1 | 1 1 1 1 1 | 1 1 1 1 1 | 1 1 1 6 6",
+    57: "1 1 1 6 6 6 | 1 1 1 6 6 6 | 1 1 1 6 6 6 | 1 1 1 1 1 1 | 1 1 1 1 1 1 | 1 1 1 1 1 1 | 1 1 1 6 6 6",
+}
+_FORMAT_LENGTH = (1, 2, 2, 3, 1)
+
+
+def _starts(row: int, index: int) -> tuple[list[str], int]:
+    """The starting subframes of one configuration, and its preamble format."""
+    if row == FDD:
+        return ([] if index in _FDD_UNUSED else _FDD_STARTS[index % 16].split()), index // 16
+    line = _TDD_STARTS.get(index - 10 if 30 <= index < 40 else index)
+    starts = line.split("|")[row].replace("-", "").split() if line else []
+    return starts, sum(index >= first for first in (20, 30, 40, 48))
+
+
+def _resources() -> dict[Key, int]:
+    cells: dict[Key, int] = {}
+    for row in range(FDD + 1):
+        for index in range(64):
+            starts, preamble_format = _starts(row, index)
+            for start in starts:
+                for frame in {"e": (0,), "o": (10,)}.get(start[0], (0, 10)):
+                    for step in range(_FORMAT_LENGTH[preamble_format]):
+                        key = (row, index, (frame + int(start[-1]) + step) % 20)
+                        cells[key] = cells.get(key, 0) + 1
+    return cells
+
+
+RESOURCES = Table(
+    "5.7.1", "36.211 §5.7.1", ("configuration", "index", "subframe of two frames"), _resources()
+)
+
+
+def legal_indices(tdd_config: int | None) -> list[int]:
+    """The PRACH configuration indices that a cell can use."""
+    row = FDD if tdd_config is None else tdd_config
+    return [index for index in range(64) if _starts(row, index)[0]]
+
+
+def overlaps_prach(row: int, index: int, offset: int, n_prb: int, t: int, first: int, count: int) -> bool:
+    """Whether `count` PRBs from `first` touch a PRACH resource in the uplink subframe t."""
+    resources = RESOURCES[row, index, t % 20]
+    # Resources stack inwards from the offset, at the two edges of the band in turn.
+    low, high = PRACH_WIDTH * ((resources + 1) // 2), PRACH_WIDTH * (resources // 2)
+    if low > 0 and first < offset + low and offset < first + count:
+        return True
+    return high > 0 and first < n_prb - offset and n_prb - offset - high < first + count

@@ -1,0 +1,103 @@
+"""What one HARQ process knows, and what reaches it on one occasion."""
+
+from typing import NamedTuple
+
+from harqcheck.model.lte.terms import Feedback, Passed, Request, Source
+
+NO_NDI = 2
+UNKNOWN = -1
+"""An NDI or RV that a recording does not show. No clause ever sees it: the monitor tries each value."""
+
+
+class Process(NamedTuple):
+    """The variables of a HARQ process. The PDU itself and its PRBs are the UE's bookkeeping."""
+
+    full: bool = False
+    """The HARQ buffer holds a PDU."""
+    msg3: bool = False
+    """That PDU came from the Msg3 buffer."""
+    ccch: bool = False
+    origin: Source = Source.NONE
+    """The RNTI that scrambled its first transmission."""
+    tx_nb: int = 0
+    """CURRENT_TX_NB."""
+    irv: int = 0
+    """CURRENT_IRV."""
+    feedback: Feedback = Feedback.NONE
+    """HARQ_FEEDBACK."""
+    awaiting: bool = False
+    """A block went on the air at the last occasion, so feedback is due."""
+    ndi: int = NO_NDI
+    after_sps: bool = False
+    """The last grant was an SPS one."""
+    used: bool = False
+    """It has had a new transmission."""
+
+    def flushed(self) -> "Process":
+        """With an empty buffer. The variables that only describe the PDU go back to their first values."""
+        return Process(ndi=self.ndi, after_sps=self.after_sps, used=self.used)
+
+
+class Signal(NamedTuple):
+    """What control signalling tells a process for one subframe."""
+
+    source: Source = Source.NONE
+    ndi: int = NO_NDI
+    rv: int = 0
+    release: bool = False
+    disabled: bool = False
+    """A DCI for this subframe disables this process's block."""
+    configured: bool = False
+    """This is an occasion of the configured grant."""
+    contention_free: bool = False
+    ccch: bool = False
+
+
+class Setting(NamedTuple):
+    """Everything else that bears on an occasion."""
+
+    limit: int = 5
+    msg3_limit: int = 4
+    bundling: bool = False
+    asynchronous: bool = False
+    continues: bool = False
+    """A later member of a bundle, or a later repetition."""
+    in_gap: bool = False
+    feedback_in_gap: bool = False
+    """The feedback on the last transmission fell in a measurement gap."""
+    no_phich: bool = False
+    """The scheduling cell has no PHICH resource for the last transmission."""
+    msg3_elsewhere: bool = False
+    """Another process sends Msg3 in this subframe."""
+    dropped: bool = False
+    """The physical layer drops whatever MAC sends in this subframe."""
+    has_data: bool = True
+    random_access: bool = False
+    """A random access procedure is going on, with a PDU in the Msg3 buffer."""
+
+
+class Moment(NamedTuple):
+    """The facts of a MAC decision: an occasion, and what the decisions before this one made of it."""
+
+    process: Process
+    signal: Signal
+    heard: Feedback
+    setting: Setting
+    passed: Passed = Passed.NO_GRANT
+    built: bool = True
+    """Multiplexing would build a PDU."""
+    request: Request = Request.NOTHING
+    generated: bool = False
+
+    @property
+    def new(self) -> bool:
+        return self.request in (Request.NEW, Request.NEW_FROM_MSG3_BUFFER)
+
+    @property
+    def resending(self) -> bool:
+        return self.request in (Request.ADAPTIVE, Request.NON_ADAPTIVE)
+
+    @property
+    def limit(self) -> int:
+        """The most transmissions for the PDU in the buffer."""
+        return self.setting.msg3_limit if self.process.msg3 else self.setting.limit

@@ -1,0 +1,187 @@
+"""Puts a wrong PUSCH into words, and finds the clause that it breaks."""
+
+from typing import Any
+
+from msgspec import UNSET
+
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.errors import brief
+from harqcheck.model.format.events import Prb, Pusch, sfn_subframe
+from harqcheck.model.lte.mac.step import Step
+from harqcheck.model.lte.terms import SOURCES, Claim, Feedback, Request, Source
+from harqcheck.model.ue.entities import Occasion
+from harqcheck.properties.monitor.ledger import Ledger
+from harqcheck.properties.monitor.possible_states import Move, Naming
+from harqcheck.properties.monitor.track import Track
+from harqcheck.properties.monitor.verdict import Party, Violation
+
+_RNTI_NAMES = {
+    Source.C_RNTI: "C-RNTI",
+    Source.SPS_C_RNTI: "SPS C-RNTI",
+    Source.TEMPORARY_C_RNTI: "Temporary C-RNTI",
+}
+_OUTSIDE_MAC = {"size": "36.213 §8.6.2", "collision": "36.213 §8.0"}
+
+
+def span(prb: Prb | None) -> str:
+    """PRBs as engineers write them."""
+    if prb is None:
+        return "any PRBs"
+    return f"PRB {prb[0]}" if prb[1] == 1 else f"PRBs {prb[0]}-{prb[0] + prb[1] - 1}"
+
+
+def expected_of(occasion: Occasion, move: Move, msg3_pdu: Any = UNSET) -> Pusch | None:
+    """The PUSCH that the nearest guess sends, as far as it is known."""
+    done, process = move.nearest.value, occasion.process
+    track: Track = process.memory
+    if not done.on_air:
+        return None
+    named = not done.new and all(guess.naming == Naming.AS_BEFORE for guess in track.belief.guesses)
+    pdu = track.pdu if named else msg3_pdu if done.new and done.msg3 else UNSET
+    prb = occasion.prb if done.granted or process.entity.asynchronous else track.prb
+    harq_id = process.number if process.entity.asynchronous else None
+    size = track.granted_size if done.new else track.size
+    return Pusch(occasion.t, process.entity.index, pdu, done.rv, prb, process.tb, occasion.csi, harq_id, size)
+
+
+class Blame:
+    """Reports faults in PUSCH. Seen from the eNB, a PUSCH is what it expected, and the fault is its own."""
+
+    def __init__(self, edition: Edition, ledger: Ledger, party: Party) -> None:
+        self._edition, self._ledger, self._party = edition, ledger, party
+        self.has = "the eNB expects" if party == "enb" else "the UE sent"
+        self.lacks = "the eNB expects no PUSCH" if party == "enb" else "no PUSCH was sent"
+        self.lapse: int | None = None
+        """The report on missed SPS occasions, while no PUSCH has come since."""
+
+    def report(
+        self,
+        occasion: Occasion,
+        kind: str,
+        clause: str,
+        message: str,
+        expected: Pusch | None,
+        seen: Pusch | None,
+    ) -> int:
+        """Report a fault in an occasion's PUSCH. A run of repetitions gets one report of a kind."""
+        track: Track = occasion.process.memory
+        if (
+            occasion.repeated_pusch is not None
+            and track.faulted is not None
+            and track.faulted[:2] == (occasion.repeated_pusch, kind)
+        ):
+            self._ledger.repeat(track.faulted[2])
+            return track.faulted[2]
+        history = track.events(occasion.phich, occasion.grant, occasion.report)
+        line, cell = (
+            self._ledger.line_of(seen or (history[-1] if history else None)),
+            occasion.process.entity.index,
+        )
+        index = self._ledger.report(
+            Violation(occasion.t, cell, self._party, kind, clause, message, line, expected, seen, history)
+        )
+        track.faulted = (occasion.repeated_pusch, kind, index)
+        return index
+
+    def stray(self, pusch: Pusch, why: str, clause: str) -> None:
+        """Report a PUSCH that belongs to no process."""
+        ledger, message = self._ledger, f"{self.has} a PUSCH, but {why}"
+        violation = Violation(pusch.t, pusch.cell, self._party, "extra-pusch", clause, message)
+        ledger.report(
+            violation._replace(line=ledger.line_of(pusch), observed=pusch, history=ledger.before(pusch))
+        )
+
+    def miss(self, occasion: Occasion, seen: Pusch | None, move: Move, msg3_pdu: Any) -> None:
+        """Report what no state of a process explains."""
+        assert move.miss is not None
+        lapsed = seen is None and occasion.claim == Claim.CONFIGURED_PUSCH
+        if lapsed and self.lapse is not None:
+            self._ledger.repeat(self.lapse, not occasion.member)
+            return
+        expected = expected_of(occasion, move, msg3_pdu)
+        decision, message = self._describe(
+            move.miss, occasion, move.nearest.value, expected or Pusch(occasion.t), seen
+        )
+        settled = {
+            name
+            for ruling in move.nearest.rulings
+            if ruling.decision.id == decision
+            for name in ruling.clauses
+        }
+        cited = (f"{clause.cite} ({clause.id})" for clause in self._edition.clauses if clause.id in settled)
+        clause = next(cited, _OUTSIDE_MAC.get(decision, "36.321 §5.4.2.2"))
+        index = self.report(occasion, move.miss, clause, message, expected, seen)
+        self.lapse = index if lapsed else self.lapse
+
+    def _describe(
+        self, miss: str, occasion: Occasion, done: Step, wanted: Pusch, seen: Pusch | None
+    ) -> tuple[str, str]:
+        """The decision behind a miss, and a sentence on it."""
+        has, what = self.has, _what(occasion, done)
+        if seen is None:
+            decision = "entity" if done.granted or occasion.repeated_pusch is not None else "generate"
+            return decision, f"{self.lacks}, but {_cause(occasion, done)} asks for {what}"
+        if miss == "extra-pusch":
+            decision, why = _silence(occasion, done)
+            return decision, f"{has} a PUSCH, but {why}"
+        if miss == "wrong-pdu" and done.new and wanted.pdu is UNSET:
+            return (
+                "entity",
+                f"{has} the old PDU {brief(seen.pdu)}, but {_cause(occasion, done)} asks for a new one",
+            )
+        if miss == "wrong-pdu":
+            return "entity", f"{has} PDU {brief(seen.pdu)}, but {what} carries the PDU in the buffer"
+        if miss == "wrong-rv":
+            decision = "update" if done.granted and not occasion.process.entity.asynchronous else "version"
+            return decision, f"{has} RV {seen.rv}, but {what} here has RV {done.rv}"
+        if miss == "wrong-count":
+            return "update", f"CURRENT_TX_NB is {seen.tx_nb}, but {what} here makes it {done.tx_nb}"
+        if miss == "wrong-prb":
+            return "update", f"{has} {span(seen.prb)}, but {what} here takes {span(wanted.prb)}"
+        if miss == "wrong-size":
+            return "size", f"{has} {seen.tbs} bytes, but {what} here has {wanted.tbs}"
+        used, right = _RNTI_NAMES[SOURCES[seen.rnti or "c"]], _RNTI_NAMES.get(done.rnti, "other RNTI")
+        return "scrambling", f"{has} a PUSCH scrambled by the {used}, not the {right}"
+
+
+def _what(occasion: Occasion, done: Step) -> str:
+    if occasion.member:
+        return f"{'repetition' if occasion.repeated_pusch else 'bundle member'} {occasion.member + 1}"
+    if done.new:
+        return (
+            "Msg3" if done.msg3 else "the SPS PUSCH" if occasion.signal.configured else "a new transmission"
+        )
+    return (
+        "an adaptive retransmission" if done.request == Request.ADAPTIVE else "a non-adaptive retransmission"
+    )
+
+
+def _cause(occasion: Occasion, done: Step) -> str:
+    if occasion.grant is not None and (done.granted or occasion.repeated_pusch):
+        configured = occasion.claim == Claim.CONFIGURED_PUSCH
+        return f"the {'configured grant from' if configured else 'grant in'} {sfn_subframe(occasion.grant.t)}"
+    if occasion.member:
+        return "the bundle"
+    if occasion.phich is not None and not occasion.phich.ack:
+        return f"the NACK in {sfn_subframe(occasion.phich.t)}"
+    return "the lack of an ACK"
+
+
+def _silence(occasion: Occasion, done: Step) -> tuple[str, str]:
+    """The decision that keeps a process silent, and why."""
+    if done.sent:
+        return "collision", "the physical layer must drop it in this subframe"
+    if occasion.setting is not None and occasion.setting.in_gap and (done.process.full or done.at_limit):
+        return "send" if done.generated else "generate", "this subframe is in a measurement gap"
+    if done.generated:
+        return (
+            "send",
+            "the DCI disables this block" if occasion.signal.disabled else "Msg3 takes this subframe",
+        )
+    if done.request == Request.NON_ADAPTIVE and done.feedback != Feedback.NACK:
+        return "generate", "the last feedback counts as ACK, and no grant resumes the process"
+    if done.request == Request.FLUSH:
+        return "entity", "the UE has no data to send"
+    if occasion.process.memory.flushed:
+        return "limit", "the buffer was flushed at the limit of transmissions, and there is no new grant"
+    return "entity", "there is no grant, and nothing in this process's buffer"

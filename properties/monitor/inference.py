@@ -1,0 +1,311 @@
+"""Finds the values of unknown configuration keys under which a recording breaks the fewest rules."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice, pairwise
+from typing import Any, NamedTuple, Protocol, get_args
+
+from msgspec import to_builtins
+from msgspec.structs import replace
+
+from harqcheck.model.core.clause import EDITIONS
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format import events as ev
+from harqcheck.model.format.config import Ce, Cell, Config, Gap, MaxHarqTx, Prach, Sps, SpsInterval
+from harqcheck.model.format.legality import check_config
+from harqcheck.model.format.trace import Header
+from harqcheck.model.lte.frames import in_gap
+from harqcheck.model.lte.tables import MOST_REPETITIONS
+from harqcheck.properties.monitor.ledger import Item
+from harqcheck.properties.monitor.unrecorded import plain_name, unknown_names
+from harqcheck.properties.monitor.verdict import Inference, Verdict
+
+SAMPLE = 1_500
+"""Candidates are ranked on this many events around the first violation."""
+FINALISTS = 3
+MOST_ROUNDS = 8
+ENOUGH_FAULTS, ENOUGH_PUSCH = 3, 20
+_BATCH = 16
+_MANY_VALUED = ("sps", "gap", "ce", "prach")
+_MSG3_ALLOWANCE = 4
+"""Msg3 is sent in gaps, so some PUSCH there need not be faults."""
+
+
+class Judge(Protocol):
+    """What the search needs of a monitor."""
+
+    @property
+    def faults(self) -> int: ...
+
+    def run(self, items: Iterable[Item]) -> None: ...
+
+    def finish(self) -> Verdict: ...
+
+
+class Candidate(NamedTuple):
+    """A configuration that differs from another in one key."""
+
+    key: str
+    value: object
+    config: Config
+
+
+def best_verdict(
+    header: Header,
+    read: Callable[[], Iterable[Item]],
+    make: Callable[[Header], Judge],
+    unlikely: frozenset[str],
+) -> Verdict:
+    """Start from the header's values, and change one unknown key at a time while that explains more."""
+    unknown, search = unknown_names(header), _Search(read, make)
+    header, best = search.first_legal(header, unknown)
+    inferred: dict[str, Inference] = {}
+    for _ in range(MOST_ROUNDS):
+        evidence = best.faults > 1 or best.pusch >= ENOUGH_PUSCH
+        keys = unknown | unlikely if evidence else unknown
+        found = search.improve(header, keys, best) if best.violations else None
+        if found is None:
+            break
+        candidate, better = found
+        left = {(violation.t, violation.kind) for violation in better.violations}
+        first = next((v for v in best.violations if (v.t, v.kind) not in left), best.violations[0])
+        gained = best.faults - better.faults
+        if earlier := inferred.get(candidate.key):
+            first, gained = earlier.first, earlier.explains + gained
+        name = "duplex" if candidate.key.endswith("tdd_config") else plain_name(candidate.key)
+        doubted = name in unlikely and name not in unknown
+        if doubted and best.judged - better.judged >= gained * (4 if gained >= ENOUGH_FAULTS else 1):
+            # It explains nothing, but only leads into open points.
+            unlikely -= {name}
+            continue
+        taken = not doubted or _convincing(name, gained, better)
+        inferred[candidate.key] = Inference(candidate.key, _spelt(candidate.value), gained, first, taken)
+        if taken:
+            header, best = replace(header, config=candidate.config), better
+        else:
+            unlikely -= {name}
+    return best._replace(inferred=tuple(inferred.values()))
+
+
+def _convincing(key: str, gained: int, verdict: Verdict) -> bool:
+    """Whether a fit is more than chance. Among a few PUSCH, some gap explains any one that is missing."""
+    clean = not verdict.violations and (key not in ("gap", "sps", "prach") or verdict.pusch >= ENOUGH_PUSCH)
+    return gained >= ENOUGH_FAULTS or clean
+
+
+class _Search(NamedTuple):
+    read: Callable[[], Iterable[Item]]
+    make: Callable[[Header], Judge]
+
+    def first_legal(self, header: Header, unknown: frozenset[str]) -> tuple[Header, Verdict]:
+        """The header's own values, unless some event cannot exist under them."""
+        try:
+            judge = self.make(header)
+            judge.run(self.read())
+            return header, judge.finish()
+        except InputError:
+            for candidate in _candidates(
+                header.config, unknown & {"sps", "ce", "cells", "duplex", "eimta_period"}
+            ):
+                other = replace(header, config=candidate.config)
+                if (verdict := self.attempt(other, self.read(), None)) is not None:
+                    return other, verdict
+            raise
+
+    def attempt(self, header: Header, items: Iterable[Item], to_beat: int | None) -> Verdict | None:
+        """The verdict under a header, if it has fewer faults than `to_beat`."""
+        judge, remaining = self.make(header), iter(items)
+        try:
+            while batch := list(islice(remaining, _BATCH)):
+                judge.run(batch)
+                if to_beat is not None and judge.faults >= to_beat:
+                    return None
+        except InputError:
+            return None
+        verdict = judge.finish()
+        return verdict if to_beat is None or verdict.faults < to_beat else None
+
+    def improve(
+        self, header: Header, unknown: frozenset[str], best: Verdict
+    ) -> tuple[Candidate, Verdict] | None:
+        """One change of a key that leaves fewer faults."""
+        if next(_candidates(header.config, unknown), None) is None:
+            return None
+        for part, items in self._samples(header, best):
+            ranked = self._ranked(part, items, unknown)
+            found = None
+            for candidate in ranked[:FINALISTS]:
+                to_beat = (found[1] if found else best).faults
+                if to_beat and (
+                    verdict := self.attempt(replace(header, config=candidate.config), self.read(), to_beat)
+                ):
+                    found = candidate, verdict
+            if found:
+                return found
+        return None
+
+    def _ranked(self, header: Header, items: list[Item], unknown: frozenset[str]) -> list[Candidate]:
+        """The candidates that leave fewer faults in a sample, the best first."""
+        baseline = self.attempt(header, items, None)
+        if baseline is None or not baseline.violations:
+            return []
+        bar, ranked = baseline.faults, list[tuple[int, int, int, Candidate]]()
+        sent = [event for _, event in items if isinstance(event, ev.Pusch)]
+        rars = sum(isinstance(event, ev.Rar) for _, event in items) + ("rar" in header.unknown)
+        for n, candidate in enumerate(_candidates(header.config, unknown)):
+            least = min(ranked)[:2] if ranked else None
+            halved = (
+                least is not None and least[0] <= baseline.faults // 2 and min(ranked)[3].key != candidate.key
+            )
+            if least == (0, 0) or (halved and candidate.key in _MANY_VALUED):
+                break
+            if _is_hopeless(candidate, sent, bar + rars * _MSG3_ALLOWANCE):
+                continue
+            if verdict := self.attempt(replace(header, config=candidate.config), items, bar):
+                ranked.append((verdict.faults, max(baseline.judged - verdict.judged, 0), n, candidate))
+                bar = min(bar, verdict.faults + 1)
+        return [candidate for *_, candidate in sorted(ranked)]
+
+    def _samples(self, header: Header, best: Verdict) -> Iterator[tuple[Header, list[Item]]]:
+        """The stretches around the first violation of each kind, each as a recording of its own."""
+        covered = -1
+        for t in sorted({v.kind: v.t for v in reversed(best.violations)}.values())[:4]:
+            if t > covered:
+                part, items = _around(header, self.read(), t)
+                covered = part.end if part.end is not None else ev.LAST_SUBFRAME
+                yield part, items
+
+
+def _is_hopeless(candidate: Candidate, sent: list[ev.Pusch], faults: int) -> bool:
+    """Whether the PUSCH alone rule a candidate out, which is much quicker than trying it."""
+    config = candidate.config
+    if candidate.key == "gap" and config.gap is not None:
+        return sum(in_gap(config.gap.period, config.gap.offset, pusch.t) for pusch in sent) >= faults
+    if candidate.key in ("tti_bundling", "e_harq_pattern") and config.tti_bundling:
+        members = sum(
+            0 < later.t - one.t <= 5 and one.prb == later.prb and (one.rv != later.rv or one.rv is None)
+            for one, later in pairwise(sent)
+        )
+        return members * 3 < len(sent)
+    return False
+
+
+def _around(header: Header, items: Iterable[Item], t: int) -> tuple[Header, list[Item]]:
+    before: deque[Item] = deque(maxlen=SAMPLE // 2)
+    after: list[Item] = []
+    settings: dict[type, Item] = {}
+    cut = False
+    for item in items:
+        event = item[1]
+        if event.t <= t:
+            if len(before) == before.maxlen:
+                cut = True
+                if isinstance(before[0][1], ev.Reconfigure | ev.Data):
+                    settings[type(before[0][1])] = before[0]
+            before.append(item)
+        elif len(after) < SAMPLE // 2 or event.t == after[-1][1].t:
+            after.append(item)
+        else:
+            header = replace(header, end=event.t - 1)
+            break
+    if not cut:
+        return header, [*before, *after]
+    start = min(before[0][1].t + 1, t)
+    kept = [(line, replace(event, t=start)) for line, event in settings.values()]
+    header = replace(header, start=start, unknown=(*header.unknown, "history"))
+    return header, [*kept, *(item for item in before if item[1].t >= start), *after]
+
+
+def _candidates(config: Config, unknown: frozenset[str]) -> Iterator[Candidate]:
+    """The legal changes of one unknown key, the likeliest first."""
+    for key, value, changed in _changes(config, unknown):
+        try:
+            check_config(changed)
+        except InputError:
+            continue
+        if changed != config:
+            yield Candidate(key, value, changed)
+
+
+def _changes(config: Config, unknown: frozenset[str]) -> Iterator[tuple[str, object, Config]]:
+    for index, cell in enumerate(config.cells):
+        for key, value, changed in _cell_changes(cell, index, unknown):
+            cells = (*config.cells[:index], changed, *config.cells[index + 1 :])
+            yield f"cells.{index}.{key}", value, replace(config, cells=cells)
+    if "cells" in unknown:
+        for added in (config.cells[0], Cell("laa")):
+            for more in range(1, 5):
+                yield (
+                    "cells",
+                    len(config.cells) + more,
+                    replace(config, cells=(*config.cells, *[added] * more)),
+                )
+    values: dict[str, Iterable[Any]] = {
+        "max_harq_tx": sorted(get_args(MaxHarqTx), key=lambda limit: (limit < 4, limit)),
+        "max_msg3_tx": (4, 5, 6, 7, 8, 3, 2, 1),
+        "tti_bundling": (False, True),
+        "e_harq_pattern": (False, True),
+        "sps": _sps(config),
+        "gap": (None, *(Gap(period, offset) for period in (80, 40) for offset in range(period))),
+        "ce": _ce(config),
+        "prach": _prach(config),
+        "edition": reversed(EDITIONS),
+    }
+    for key in (key for key in values if key in unknown):
+        yield from ((key, value, replace(config, **{key: value})) for value in values[key])
+    if {"tti_bundling", "e_harq_pattern"} <= unknown:
+        yield "e_harq_pattern", True, replace(config, tti_bundling=True, e_harq_pattern=True)
+
+
+def _cell_changes(cell: Cell, index: int, unknown: frozenset[str]) -> Iterator[tuple[str, object, Cell]]:
+    every = "cells" in unknown
+    if every or "duplex" in unknown:
+        yield "duplex", "fdd", replace(cell, duplex="fdd", tdd_config=None)
+        yield "duplex", "laa", replace(cell, duplex="laa", tdd_config=None)
+    if every or "duplex" in unknown or ("tdd_config" in unknown and cell.duplex == "tdd"):
+        for number in (2, 1, 0, 6, 3, 4, 5):
+            yield "tdd_config", number, replace(cell, duplex="tdd", tdd_config=number)
+    values: dict[str, Iterable[Any]] = {
+        "ul_mode": (1, 2),
+        "scheduled_by": (None, *range(index)),
+        "max_subframes": (4,),
+        "min_l_plus_k": (1, 2, 3) if cell.duplex == "laa" else (),
+        "eimta_period": (None, 10, 20, 40, 80),
+    }
+    for key in (key for key in values if every or key in unknown):
+        yield from ((key, value, replace(cell, **{key: value})) for value in values[key])
+
+
+def _sps(config: Config) -> Iterator[Sps | None]:
+    yield None
+    own = config.sps or Sps(20)
+    for interval in get_args(SpsInterval):
+        for processes in range(1, 9) if config.ce else (own.processes,):
+            yield from (Sps(interval, two, processes, own.implicit_release_after) for two in (False, True))
+    yield from (replace(own, implicit_release_after=after) for after in (None, 2, 3, 4, 8))
+
+
+def _ce(config: Config) -> Iterator[Ce | None]:
+    yield None
+    own = config.ce or Ce("A")
+    for mode, levels in MOST_REPETITIONS.items():
+        yield from (replace(own, mode=mode, max_repetitions=most or None) for most in levels)
+    yield from (replace(own, half_duplex=kind) for kind in (None, "A", "B"))
+    yield replace(own, ul_gaps=not own.ul_gaps)
+
+
+def _prach(config: Config) -> Iterator[Prach | None]:
+    yield None
+    if config.ce is not None:
+        own = config.prach.first_prb if config.prach else 0
+        places = dict.fromkeys((own, *range(0, config.cells[0].n_prb - 5, 6)))
+        yield from (Prach(index, first) for first in places for index in range(64))
+        if config.prach:
+            yield from (Prach(config.prach.index, first) for first in range(105))
+
+
+def _spelt(value: object) -> str:
+    plain = to_builtins(value)
+    if isinstance(plain, dict):
+        return ", ".join(f"{key} {_spelt(item)}" for key, item in plain.items())
+    return str(plain).lower() if plain is None or isinstance(plain, bool) else str(plain)

@@ -1,0 +1,85 @@
+"""What the monitor finds."""
+
+from typing import Literal, NamedTuple
+
+from harqcheck.model.core.open_points import OpenPoint
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.events import Event, Pusch
+
+Party = Literal["ue", "enb"]
+
+
+class Violation(NamedTuple):
+    """One broken rule. `kind` names the fault, such as "wrong-rv", so that repeats can be grouped."""
+
+    t: int
+    cell: int
+    party: Party
+    kind: str
+    clause: str
+    """The specification's clause and, in brackets, the model's where one applies."""
+    message: str
+    line: int | None = None
+    expected: Pusch | None = None
+    observed: Pusch | None = None
+    history: tuple[Event, ...] = ()
+    """The earlier events of the same process."""
+    repeats: int = 0
+    """How many later ones of its kind this report also stands for."""
+
+
+class Counts(NamedTuple):
+    """What the UE did. A bundle or a run of repetitions counts once."""
+
+    new: int = 0
+    adaptive: int = 0
+    non_adaptive: int = 0
+    other_retransmissions: int = 0
+    """Retransmissions of which the recording does not show whether a grant asked for them."""
+    unclassified: int = 0
+    """Blocks that may be new or not, or that broke a rule or met an open point."""
+    acks: int = 0
+    nacks: int = 0
+    dropped: int = 0
+    """PDUs flushed at the limit with no ACK."""
+
+    @property
+    def retransmissions(self) -> int:
+        return self.adaptive + self.non_adaptive + self.other_retransmissions
+
+
+class Inference(NamedTuple):
+    """A value chosen for a configuration key that the recording lacks, and what hangs on it."""
+
+    key: str
+    value: str
+    explains: int
+    """How many more violations there are without it."""
+    first: Violation
+    """The first of those."""
+    taken: bool = True
+    """False for an unlikely value with too little behind it. The violations then stand."""
+
+
+class Verdict(NamedTuple):
+    """A whole recording, judged."""
+
+    violations: tuple[Violation, ...]
+    open: tuple[OpenPoint, ...]
+    """The first hundred of each id."""
+    pusch: int
+    """How many PUSCH were read."""
+    judged: int = 0
+    """How many PUSCH, and grants rightly left unused, were held against a rule."""
+    open_counts: tuple[tuple[str, int], ...] = ()
+    counts: Counts = Counts()
+    activity: tuple[tuple[int, Counts], ...] = ()
+    """The counts so far, at a few hundred subframes at most."""
+    config: Config = Config()
+    """The configuration that it was held to."""
+    inferred: tuple[Inference, ...] = ()
+
+    @property
+    def faults(self) -> int:
+        """The violations, with their repeats."""
+        return sum(1 + violation.repeats for violation in self.violations)

@@ -1,0 +1,140 @@
+"""Runs one trace under two editions or readings, and says what differs and which clauses did it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from msgspec import structs
+
+from harqcheck.model.core.clause import DECISIONS, Decision
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.rules import Ruling, rule_on
+from harqcheck.model.format.events import Pusch
+from harqcheck.model.format.trace import Trace
+from harqcheck.model.ue.simulate import Run, simulate
+from harqcheck.solver.queries.asking import sent_at
+from harqcheck.solver.queries.trace_builder import Staged
+from harqcheck.solver.results import Consequence, Result, Witness
+from harqcheck.solver.wording import answers, pusch_in_words
+
+
+class Side(NamedTuple):
+    """An edition, or one reading of it, with its name."""
+
+    label: str
+    edition: Edition
+
+    def run(self, trace: Trace) -> Run:
+        """Simulate a trace, with a header that names this side."""
+        config = structs.replace(
+            trace.header.config, edition=self.edition.name, readings=self.edition.readings
+        )
+        return simulate(
+            trace._replace(header=structs.replace(trace.header, config=config)), self.edition, explain=True
+        )
+
+
+def differing(one: Edition, other: Edition) -> list[Decision[Any, Any]]:
+    """The decisions whose clauses, or the tables, are not the same in both."""
+    tables = any(other.tables.get(name) is not table for name, table in one.tables.items())
+    return [
+        d
+        for name, d in DECISIONS.items()
+        if one.in_force[name] != other.in_force[name] or (tables and name == "decoded")
+    ]
+
+
+def hybrid(base: Edition, donor: Edition, decisions: Iterable[Decision[Any, Any]]) -> Edition:
+    """One edition with some decisions taken from another."""
+    taken = set(decisions)
+    if not taken:
+        return base
+    clauses = (
+        *(c for c in base.clauses if c.decision not in taken),
+        *(c for c in donor.clauses if c.decision in taken),
+    )
+    return replace(base, clauses=clauses, readings=donor.readings, tables={**base.tables, **donor.tables})
+
+
+def _undefined(run: Run) -> set[str]:
+    return {point.id for point in run.points if point.kind in ("gap", "conflict", "collision")}
+
+
+def on_the_air(run: Run) -> list[Pusch] | set[str]:
+    """What an eNB could tell of a run: each PUSCH and whether its PDU is new; or its open points."""
+    names: dict[object, int] = {}
+    sent = [event for event in run.trace.events if isinstance(event, Pusch)]
+    return _undefined(run) or [structs.replace(p, pdu=names.setdefault(p.pdu, len(names))) for p in sent]
+
+
+def _rulings_apart(run: Run, other: Edition, decision: Decision[Any, Any]) -> list[tuple[Ruling, Ruling]]:
+    pairs = (
+        (ruling, rule_on(other, decision, ruling.facts))
+        for ruling in run.rulings
+        if ruling.decision is decision
+    )
+    return [
+        (one, two)
+        for one, two in pairs
+        if (one.open in ("gap", "conflict")) != bool(two.open)
+        or (not two.open and one.outcome != two.outcome)
+    ]
+
+
+class Contrast:
+    """One trace on both sides."""
+
+    def __init__(self, one: Side, other: Side, staged: Staged) -> None:
+        self.sides, self.staged = (one, other), staged
+        self.runs = one.run(staged.trace), other.run(staged.trace)
+        self.differs = on_the_air(self.runs[0]) != on_the_air(self.runs[1])
+
+    def causes(self) -> list[tuple[Ruling, Ruling]]:
+        """The fewest decisions that give one side the other's outcome, each where the sides last differed."""
+        base = 1 if _undefined(self.runs[0]) else 0
+        start, goal = self.sides[base].edition, self.sides[1 - base].edition
+        wanted, needed = on_the_air(self.runs[1 - base]), differing(start, goal)
+        for decision in reversed(needed.copy()):
+            fewer = [kept for kept in needed if kept is not decision]
+            if on_the_air(Side("", hybrid(start, goal, fewer)).run(self.staged.trace)) == wanted:
+                needed = fewer
+        causes = []
+        for decision in needed:
+            apart = _rulings_apart(self.runs[0], self.sides[1].edition, decision)
+            apart = apart or [
+                pair[::-1] for pair in _rulings_apart(self.runs[1], self.sides[0].edition, decision)
+            ]
+            causes += [(pair[0], pair[1]) for pair in apart[-1:]]
+        return causes
+
+    def finding(self, result_id: str, title: str, causes: list[tuple[Ruling, Ruling]]) -> Result:
+        """Both outcomes, side by side."""
+        _, focus, cell = self.staged
+        times = sorted({event.t for run in self.runs for event in run.trace.events})
+        apart = (t for t in times if len({tuple(sent_at(run.trace, t, cell)) for run in self.runs}) > 1)
+        t = next(apart, focus)
+        witnesses, lines = [], []
+        for i, (side, run) in enumerate(zip(self.sides, self.runs, strict=True)):
+            open_here = _undefined(run) - _undefined(self.runs[1 - i])
+            does = f"sends {pusch_in_words(sent_at(run.trace, t, cell), prb=True)}"
+            does = f"is left free ({', '.join(sorted(open_here))})" if open_here else does
+            witnesses.append(Witness(run.trace, t, cell, f"the UE {does}", side.label))
+            says = " ".join(
+                answers(side.edition, pair[i], pair[i].clauses) or "No clause applies." for pair in causes
+            )
+            lines.append(f"Under {side.label} the UE {does} at t={t}. {says}".strip())
+        clauses = tuple(dict.fromkeys(name for pair in causes for ruling in pair for name in ruling.clauses))
+        free = any(_undefined(run) for run in self.runs)
+        one_text = self.sides[0].edition.name == self.sides[1].edition.name
+        consequence = Consequence.UNDEFINED if free or one_text else Consequence.HARMFUL
+        return Result(
+            result_id,
+            title,
+            "finding",
+            clauses,
+            "divergence",
+            consequence,
+            "\n".join(lines),
+            (),
+            tuple(witnesses),
+        )

@@ -1,0 +1,153 @@
+"""Where two editions, or two readings of one, differ on the air."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import Any
+
+from harqcheck.model.core.clause import DECISIONS, Decision
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.open_points import finding_id, slug
+from harqcheck.model.core.readings import AMBIGUITIES
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.legality import EDITION_FEATURES
+from harqcheck.solver.equivalence.contrast import Contrast, Side, differing
+from harqcheck.solver.equivalence.process_divergence import PROCESS_DECISIONS, process_differences
+from harqcheck.solver.jobs import Progress, run_jobs
+from harqcheck.solver.queries.asking import Wanted, ask
+from harqcheck.solver.queries.backends import Example, SceneWorld
+from harqcheck.solver.queries.flaws import by_decision
+from harqcheck.solver.queries.scene import Scene
+from harqcheck.solver.queries.scenes import SCENES
+from harqcheck.solver.queries.setups import Scope
+from harqcheck.solver.results import Consequence, Result, gave_up, merged, ranked
+from harqcheck.solver.symbolic.formulas import Term
+from harqcheck.solver.symbolic.lifting import can_hold, cases_of, lift, rules_apart
+from harqcheck.solver.symbolic.search import GaveUp
+from harqcheck.solver.symbolic.terms import all_of, any_of
+
+
+def _apart(
+    one: Edition, other: Edition, decisions: Iterable[Decision[Any, Any]]
+) -> dict[Decision[Any, Any], Term]:
+    """For each decision that some facts tell apart, which facts do."""
+    conditions = {decision: rules_apart(lift(one, decision), lift(other, decision)) for decision in decisions}
+    return {
+        decision: condition for decision, condition in conditions.items() if can_hold(decision, condition)
+    }
+
+
+def _in_scene(scene: Scene, one: Side, other: Side, scope: Scope) -> Iterator[Result]:
+    apart = _apart(one.edition, other.edition, set(differing(one.edition, other.edition)) - PROCESS_DECISIONS)
+    if not any(decision.id in scene.questioned for decision in apart):
+        return
+    world = SceneWorld(scene, one.edition, scope)
+    for decision, calls in by_decision(world.calls).items():
+        for case, in_case in cases_of(decision).items() if decision in apart else ():
+            title = decision.question + ("" if case == "any" else f" For {case}")
+            blank = Result(finding_id("divergence", decision.id, case), title, "finding", (decision.id,))
+            condition = any_of(*(call.when(all_of(apart[decision], in_case)) for call in calls))
+            if result := ask(world, blank, condition, partial(_confirm, one, other, blank)):
+                yield result
+
+
+def _confirm(one: Side, other: Side, blank: Result, example: Example) -> Result | None:
+    contrast = example.staged and Contrast(one, other, example.staged)
+    return (
+        contrast.finding(blank.id, blank.title, contrast.causes()) if contrast and contrast.differs else None
+    )
+
+
+def between_readings(edition: Edition, scope: Scope, wanted: Wanted) -> Iterator[Result]:
+    """For each sentence with two readings, a trace on which they differ, or a proof that none exists."""
+    for ambiguity in AMBIGUITIES:
+        clauses = tuple(c.id for c in edition.clauses if c.reading in (ambiguity.usual, ambiguity.other))
+        names = f"divergence/{ambiguity.id}", f"equal/{ambiguity.id}"
+        if (
+            not clauses
+            or not any(map(wanted, names))
+            or {ambiguity.usual, ambiguity.other} & set(edition.readings)
+        ):
+            continue
+        one, other = (Side(name, edition.read_as(name)) for name in (ambiguity.usual, ambiguity.other))
+        everywhere = chain(
+            *(_in_scene(scene, one, other, scope) for scene in SCENES), process_differences(one, other, scope)
+        )
+        results: list[Result] = []
+        for result in everywhere:
+            results.append(result)
+            if result.verdict == "finding":
+                break
+        doubts = [result for result in ranked(results) if result.verdict != "proved"]
+        if doubts:
+            found = next((result for result in doubts if result.verdict == "finding"), doubts[0])
+            yield replace(
+                found, id=names[found.verdict != "finding"], title=f"Two readings: {ambiguity.question}"
+            )
+        elif scope.config is None:
+            yield Result(
+                names[1], f"{ambiguity.question} It makes no difference on the air", "proved", clauses
+            )
+
+
+def diff(
+    one: Edition,
+    other: Edition,
+    config: Config | None = None,
+    only: Iterable[str] = (),
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> list[Result]:
+    """Every difference on the air, over the configurations that both editions have, or over one."""
+    scope, sides = (
+        Scope.of(one.name, other.name, config=config),
+        (Side(one.name, one), Side(other.name, other)),
+    )
+    jobs: dict[str, Callable[[], Iterable[Result]]] = {
+        "the process": partial(process_differences, *sides, scope)
+    }
+    jobs |= {f"{scene.name} scene": partial(_in_scene, scene, *sides, scope) for scene in SCENES}
+    answers = run_jobs({name: partial(_guarded, name, job) for name, job in jobs.items()}, workers, progress)
+    results = merged(result for answer in answers for result in answer)
+    if not any(name.startswith("solver/") for name in results):
+        results |= {result.id: result for result in _equal(one, other, results)}
+    results |= {result.id: result for result in _features(one, other) if config is None}
+    wanted = Wanted(tuple(only))
+    return ranked(
+        result for result in results.values() if wanted(result.id) or result.id.startswith("solver/")
+    )
+
+
+def _guarded(name: str, job: Callable[[], Iterable[Result]]) -> list[Result]:
+    try:
+        return list(job())
+    except GaveUp as error:
+        return [gave_up(name, error)]
+
+
+def _equal(one: Edition, other: Edition, results: dict[str, Result]) -> Iterator[Result]:
+    blamed = {clause.partition(".")[0] for result in results.values() for clause in result.clauses}
+    blamed |= {part for name in results for part in name.split("/")[1].split("+")}
+    for name, decision in DECISIONS.items():
+        if one.in_force[name] and other.in_force[name] and name not in blamed:
+            clauses = dict.fromkeys(
+                clause.id for edition in (one, other) for clause in edition.in_force[name]
+            )
+            yield Result(f"equal/{name}", f"{decision.question} Both answer alike", "proved", tuple(clauses))
+
+
+def _features(one: Edition, other: Edition) -> Iterator[Result]:
+    for has, lacks in ((one, other), (other, one)):
+        for feature in sorted(EDITION_FEATURES[has.name] - EDITION_FEATURES[lacks.name]):
+            title = f"Only {has.name} has {feature}"
+            text = f"No configuration with it is legal in {lacks.name}, so no one trace runs under both."
+            yield Result(
+                f"divergence/feature/{slug(feature)}",
+                title,
+                "finding",
+                (),
+                "divergence",
+                Consequence.SETTLED,
+                text,
+            )

@@ -1,0 +1,157 @@
+"""Two processes on the same inputs, run until they differ on the air."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from harqcheck.model.core.clause import Decision
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.rules import Ruling
+from harqcheck.model.lte.mac import entity, process
+from harqcheck.solver.equivalence.contrast import Contrast, Side, differing, hybrid
+from harqcheck.solver.process.bounded_search import ProcessWorld
+from harqcheck.solver.process.system import Register, System, track
+from harqcheck.solver.queries.setups import Scope
+from harqcheck.solver.results import Result
+from harqcheck.solver.symbolic.formulas import Term
+from harqcheck.solver.symbolic.lifting import can_hold, lift, rules_apart
+from harqcheck.solver.symbolic.shapes import leaves, same
+from harqcheck.solver.symbolic.terms import all_of, any_of, choose, equal, implies, negate
+from harqcheck.solver.symbolic.variables import variable
+from harqcheck.solver.wording import outcome_in_words
+
+PROCESS_DECISIONS = {
+    item for module in (entity, process) for item in vars(module).values() if isinstance(item, Decision)
+}
+ROUND_TRIPS = 3
+
+
+class Pair:
+    """The product of two processes. `apart` is the first occasion at which an eNB could tell them apart."""
+
+    def __init__(self, one: Edition, other: Edition, scope: Scope) -> None:
+        self.tracks = tracks = [track(one, "one"), track(other, "other")]
+        registers, air = [], []
+        for name, each in zip(("one", "other"), tracks, strict=True):
+            # Whether the buffer's PDU has yet to be on the air.
+            unseen, step = variable(f"{name}!unseen", True), each.step
+            fresh = any_of(unseen, step.new)
+            registers.append(Register(unseen, False, all_of(fresh, negate(step.on_air), step.process.full)))
+            air.append(
+                (
+                    step.on_air,
+                    choose(step.on_air, step.rv, 0),
+                    all_of(step.on_air, fresh),
+                    all_of(step.on_air, step.granted),
+                )
+            )
+        guesses = [equal(*pair) for pair in zip(*(leaves(each.register.now) for each in tracks), strict=True)]
+        idle = all_of(tracks[0].register.now.full, negate(tracks[0].register.now.awaiting))
+        guesses += [equal(registers[0].now, registers[1].now), *(implies(idle, guess) for guess in guesses)]
+        self.differed: dict[Decision[Any, Any], Term] = {}
+        for decision in differing(one, other):
+            calls = [call for call in tracks[0].judge.calls if call.lifted.decision is decision]
+            if calls:
+                flag, apart = (
+                    variable(f"differed!{decision.id}", True),
+                    rules_apart(calls[0].lifted, lift(other, decision)),
+                )
+                self.differed[decision] = any_of(flag, *(call.when(apart) for call in calls))
+                registers.append(Register(flag, False, self.differed[decision]))
+        decided = [each.judge.decided for each in tracks]
+        together = all_of(*decided, same(*air))
+        self.apart = all_of(any_of(*decided), negate(together))
+        self.world = ProcessWorld(System(scope, tracks, registers, together), one)
+        self.world.prover.adopt_inductive([self.world.system.typed, *guesses])
+
+    def contrasts(self, one: Side, other: Side) -> Iterator[tuple[Contrast, list[tuple[Ruling, Ruling]]]]:
+        """A shortest trace for each set of causes, and each way in which it can show on the air."""
+        world, left = self.world, self.apart
+        shown = [
+            term for each in self.tracks for term in (each.judge.decided, each.step.on_air, each.step.request)
+        ]
+        for place in () if world.prover.excluded(left) else world.depths(1, ROUND_TRIPS):
+            examples = world.examples_at(*place, left)
+            while example := next(examples, None):
+                assert example.staged is not None
+                contrast = Contrast(one, other, example.staged)
+                if contrast.differs and (causes := contrast.causes()):
+                    yield contrast, causes
+                    flags = (self.differed.get(ruling.decision, False) for ruling, _ in causes)
+                    alike = (equal(term, example.value(term)) for term in shown)
+                    left = all_of(left, negate(all_of(*filter(example.value, flags), *alike)))
+                    examples = world.examples_at(*place, left)
+
+
+def _name(cause: tuple[Ruling, Ruling]) -> str:
+    one, other = ("+".join(name.partition(".")[2] for name in side.clauses) or "none" for side in cause)
+    return f"divergence/{cause[0].decision.id}/{one}-vs-{other}"
+
+
+def _title(cause: tuple[Ruling, Ruling], sides: tuple[Side, Side]) -> str:
+    says = (
+        f"{side.label}: {'left open' if ruling.open else outcome_in_words(ruling.outcome)}"
+        for side, ruling in zip(sides, cause, strict=True)
+    )
+    decision = cause[0].decision
+    case = decision.case(cause[0].facts)
+    return decision.question + ("" if case == "any" else f" For {case},") + f" {'; '.join(says)}"
+
+
+def process_differences(one: Side, other: Side, scope: Scope) -> Iterator[Result]:
+    """A shortest trace for each cause of a difference, and a verdict on each decision that caused none."""
+    unlike = [
+        decision
+        for decision in differing(one.edition, other.edition)
+        if decision in PROCESS_DECISIONS
+        and can_hold(decision, rules_apart(lift(one.edition, decision), lift(other.edition, decision)))
+    ]
+    if not unlike:
+        return
+    pair = Pair(one.edition, other.edition, scope)
+    blamed, found = set[Decision[Any, Any]](), set[str]()
+    for contrast, causes in pair.contrasts(one, other):
+        blamed.update(ruling.decision for ruling, _ in causes)
+        cause = next((cause for cause in causes if _name(cause) not in found), None)
+        if cause is not None:
+            found.update(map(_name, causes))
+            config = contrast.staged.trace.header.config
+            operation = (
+                "bundling" if config.tti_bundling else "asynchronous HARQ" if config.ce else "normal HARQ"
+            )
+            finding = contrast.finding(_name(cause), _title(cause, (one, other)), causes)
+            yield replace(finding, configurations=(operation,))
+    if found and one.edition.name != other.edition.name:
+        text = f"Differences that take over {ROUND_TRIPS} round trips to show were not sought."
+        yield Result(
+            "equal/process",
+            "The HARQ process differs in no further way",
+            "bounded",
+            text=text,
+            depth=ROUND_TRIPS,
+        )
+    for decision in unlike:
+        if decision not in blamed:
+            yield _verdict(one.edition, other.edition, decision, scope, pair, bool(found))
+
+
+def _verdict(
+    one: Edition, other: Edition, decision: Decision[Any, Any], scope: Scope, whole: Pair, alone: bool
+) -> Result:
+    clauses = tuple(
+        dict.fromkeys(clause.id for edition in (one, other) for clause in edition.in_force[decision.id])
+    )
+    proof = Result(
+        f"equal/{decision.id}", f"{decision.question} No difference reaches the air", "proved", clauses
+    )
+    pair = Pair(one, hybrid(one, other, [decision]), scope) if alone else whole
+    if pair.world.prover.excluded(pair.apart):
+        return proof
+    if (
+        not any(pair.world.examples_within(pair.apart, 2))
+        and not alone
+        and pair.world.prover.never(pair.apart)
+    ):
+        return proof
+    text = f"The clauses differ, but they cause no difference on the air within {ROUND_TRIPS} round trips."
+    return replace(proof, verdict="bounded", text=text, depth=ROUND_TRIPS)

@@ -1,0 +1,42 @@
+"""Guesses at how the onlooker's history relates to the process's variables.
+
+None is trusted: the prover keeps only those that are inductive in the edition at hand. They spare the
+Horn-clause engine the relations between counters, which it is slow to find.
+"""
+
+from harqcheck.model.lte.mac.history import History
+from harqcheck.model.lte.mac.state import NO_NDI, Process
+from harqcheck.model.lte.tables import RV_SEQUENCE
+from harqcheck.model.lte.terms import Feedback
+from harqcheck.solver.process.system import FIXED
+from harqcheck.solver.symbolic.formulas import Term
+from harqcheck.solver.symbolic.terms import all_of, implies, negate
+
+
+def guesses(process: Process, history: History) -> list[Term]:
+    """Candidate invariants."""
+    asynchronous = FIXED.value.asynchronous
+    counting = all_of(process.full, negate(asynchronous))
+    steady = negate(history.reconfigured)
+    return [
+        process.tx_nb >= 0,
+        all_of(process.irv >= 0, process.irv <= 3),
+        history.transmissions <= history.occasions,
+        implies(process.awaiting, process.full),
+        implies(process.full, all_of(history.held, process.msg3 == history.msg3)),
+        implies(history.held, all_of(process.used, history.limit >= 1)),
+        implies(all_of(history.held, asynchronous), process.full),
+        implies(all_of(process.full, asynchronous), process.feedback == Feedback.NACK),
+        implies(all_of(history.held, steady, history.occasions < history.limit), process.full),
+        implies(counting, history.occasions == process.tx_nb + 1),
+        implies(all_of(counting, steady), history.occasions < history.limit),
+        implies(all_of(counting, steady), history.occasions <= history.limit),
+        implies(counting, history.next_rv == RV_SEQUENCE[(process.irv,)]),
+        implies(counting, process.awaiting == history.on_air),
+        implies(history.acked, negate(asynchronous)),
+        implies(
+            all_of(process.full, history.acked),
+            all_of(process.feedback == Feedback.ACK, negate(process.awaiting)),
+        ),
+        implies(history.ndi != NO_NDI, all_of(process.ndi == history.ndi, negate(process.after_sps))),
+    ]

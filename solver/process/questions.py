@@ -1,0 +1,125 @@
+"""The process with an onlooker's history beside it: its invariants, and the claims that meet within it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.open_points import finding_id
+from harqcheck.model.core.property import Property
+from harqcheck.model.lte.mac.history import PARTS, History, Seen, assemble
+from harqcheck.model.lte.terms import Feedback, Interruption, Request, Source
+from harqcheck.model.ue.simulate import simulate
+from harqcheck.properties.spec.invariants import INVARIANTS
+from harqcheck.solver.process.bounded_search import ProcessWorld
+from harqcheck.solver.process.lemmas import guesses
+from harqcheck.solver.process.system import INPUTS, Register, System, track
+from harqcheck.solver.queries.asking import Wanted, ask, sent_at
+from harqcheck.solver.queries.backends import Example
+from harqcheck.solver.queries.proofs import Lifted, applicable, examine, lift_property, replay_invariant
+from harqcheck.solver.queries.setups import Scope
+from harqcheck.solver.results import Consequence, Result, Witness
+from harqcheck.solver.symbolic.formulas import Term
+from harqcheck.solver.symbolic.judge import SymbolicJudge
+from harqcheck.solver.symbolic.search import Search
+from harqcheck.solver.symbolic.shapes import Shape, either, leaves, mapped
+from harqcheck.solver.symbolic.terms import all_of, any_of, negate
+from harqcheck.solver.symbolic.variables import Substitution
+from harqcheck.solver.wording import clauses_named, pusch_in_words, quoted, sentence
+
+SEEN = Shape(Seen, "seen")
+"""Properties are lifted on plain variables, which is quick, and then applied to the step."""
+
+
+class Watched:
+    """The lifted process of an edition, with its history."""
+
+    def __init__(self, edition: Edition, scope: Scope) -> None:
+        self.edition, self.track = edition, track(edition, "process")
+        self._judge = SymbolicJudge(edition, Search(SEEN.bounds, timed=False))
+        given, before, step = INPUTS.value, self.track.before, self.track.step
+        shape = Shape(History, "history")
+        history = shape.value
+        past = either(any_of(given.interruption == Interruption.NONE, before.full), history, History())
+        self.seen = Seen(
+            past, given.signal, given.heard, given.setting, step, all_of(before.full, negate(step.new))
+        )
+        self._at = Substitution(SEEN.symbols, list(leaves(self.seen)))
+        after = assemble(*(mapped(self._at, self._judge.run(part, SEEN.value).value) for part in PARTS))
+        self.in_bounds = all_of(self.track.bounds, shape.bounds, self._at(SEEN.bounds))
+        """What lifting has assumed of the variables."""
+        self.decided = self.track.judge.decided
+        system = System(scope, [self.track], [Register(history, History(), after)], self.decided)
+        self.world = ProcessWorld(system, edition)
+        self.world.prover.adopt_inductive(
+            [system.typed, shape.bounds, *guesses(self.track.register.now, history)]
+        )
+
+    def lift(self, stated: Property[Seen]) -> Lifted:
+        """An invariant on the system's variables. It speaks of occasions at which the text decides."""
+        premise, holds, cases = lift_property(self._judge, stated, SEEN.value)
+        at = self._at
+        return Lifted(
+            all_of(self.decided, at(premise)), at(holds), {name: at(term) for name, term in cases.items()}
+        )
+
+    def invariants(self, wanted: Wanted) -> Iterator[Result]:
+        """Each invariant's proof or violations."""
+        for stated in applicable(INVARIANTS, self.edition):
+            confirm = partial(replay_invariant, self.edition, stated)
+            yield from examine(self.world, stated, wanted, partial(self.lift, stated), confirm)
+
+    def collisions(self, wanted: Wanted) -> Iterator[Result]:
+        """Claims on a subframe that meet inside one process, where MAC settles them."""
+        for case, condition in self._contests().items():
+            name = finding_id("collision", "process", case) + "/settled"
+            blank = Result(
+                name,
+                f"{sentence(case)}, in one process: the text settles it",
+                "finding",
+                (),
+                "collision",
+                Consequence.SETTLED,
+            )
+            if wanted(name):
+                result = ask(self.world, blank, all_of(self.decided, condition), partial(self._replay, blank))
+                if result and result.verdict != "bounded":
+                    yield result
+
+    def _contests(self) -> dict[str, Term]:
+        signal, setting, step = self.seen.signal, self.seen.setting, self.track.step
+        claims = {
+            "granted PUSCH": signal.source == Source.C_RNTI,
+            "SPS PUSCH": all_of(signal.configured, signal.source != Source.SPS_C_RNTI),
+            "retransmission": all_of(self.track.before.full, step.feedback == Feedback.NACK),
+            "Msg3": signal.source == Source.RAR,
+        }
+        # A RAR against another grant is for the `collision` decision; an adaptive grant is no rival.
+        contests = {
+            f"{one} against {other}": all_of(claims[one], claims[other], negate(setting.asynchronous))
+            for one, other in combinations(claims, 2)
+            if {one, other} not in ({"granted PUSCH", "retransmission"}, {"SPS PUSCH", "Msg3"})
+        }
+        in_gap = all_of(setting.in_gap, any_of(step.generated, step.request == Request.ADAPTIVE))
+        contests["PUSCH against a measurement gap"] = all_of(in_gap, negate(step.msg3))
+        return contests | {"Msg3 against a measurement gap": all_of(in_gap, step.msg3)}
+
+    def _replay(self, blank: Result, example: Example) -> Result | None:
+        assert example.staged is not None
+        trace, t, cell = example.staged
+        run = simulate(trace, self.edition, explain=True)
+        expected = mapped(example.value, self.track.step)
+        turn = next((turn for turn in run.turns if turn.occasion.t == t and turn.step == expected), None)
+        if turn is None:
+            return None
+        deciding = ("send",) if turn.setting.in_gap else ("reception", "entity")
+        used = tuple(
+            name for ruling in turn.rulings if ruling.decision.id in deciding for name in ruling.clauses
+        )
+        sends = pusch_in_words(sent_at(run.trace, t, cell))
+        text = " ".join(f"{quoted(clause)}." for clause in clauses_named(self.edition, used))
+        witness = Witness(run.trace, t, cell, f"the UE sends {sends}")
+        return replace(
+            blank, clauses=used, text=f"{text} At t={t} the UE sends {sends}.", witnesses=(witness,)
+        )
