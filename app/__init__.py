@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from harqcheck.api import check, diff, make_trace, read_trace, simulate, verify, write_trace
     from harqcheck.fuzz.stateful.machine import HarqMachine
-    from harqcheck.model.core.edition import Patch
     from harqcheck.model.core.errors import InputError
+    from harqcheck.model.core.patch import Patch
     from harqcheck.model.format.trace import Trace
 
 __all__ = [
@@ -30,7 +30,7 @@ __all__ = [
 _HOMES = {
     "HarqMachine": "fuzz.stateful.machine",
     "InputError": "model.core.errors",
-    "Patch": "model.core.edition",
+    "Patch": "model.core.patch",
     "Trace": "model.format.trace",
 }
 

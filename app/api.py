@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from harqcheck.fuzz.files import write_text
 from harqcheck.logs.native import load_trace
-from harqcheck.model.core.edition import Edition, Patch, edition_named
+from harqcheck.model.core.edition import Edition, edition_named
 from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.patch import Patch
 from harqcheck.model.format.codec import config_from, dumps, event_line, header_from, header_line, loads
 from harqcheck.model.format.events import Event
 from harqcheck.model.format.trace import FORMAT_VERSION, Trace

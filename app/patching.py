@@ -1,10 +1,11 @@
 """What a patch needs: `Patch`, the terms in which facts are given, and the outcomes that clauses return."""
 
-from harqcheck.model.core.edition import Patch
-from harqcheck.model.lte.features.csi import Content
+from harqcheck.model.core.patch import Patch
+from harqcheck.model.lte.content import Content
+from harqcheck.model.lte.features.phich_resource import Resource
 from harqcheck.model.lte.features.semi_persistent import Change
 from harqcheck.model.lte.features.spatial import Precoding
-from harqcheck.model.lte.feedback_timing import PhichPlace, Resource
+from harqcheck.model.lte.feedback_timing import PhichPlace
 from harqcheck.model.lte.grant_timing import Delays
 from harqcheck.model.lte.mac.entity import Memory
 from harqcheck.model.lte.mac.process import Version

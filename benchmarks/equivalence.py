@@ -15,18 +15,20 @@ from mutants import MODEL, Mutant
 
 from harqcheck.model.core.clause import DECISIONS
 from harqcheck.model.core.rules import Explained, Rules, Ruling, rule_on
-from harqcheck.model.format.config import Ce, Cell, Config
+from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.events import GRANT_FORMATS
 from harqcheck.model.format.legality import is_legal
 from harqcheck.model.lte import collisions, control, grant_timing
-from harqcheck.model.lte.features import coverage_enhancement as ce
+from harqcheck.model.lte.cell import Serving, serving
+from harqcheck.model.lte.features import bl_ce as ce
 from harqcheck.model.lte.features import csi, laa, semi_persistent, spatial
-from harqcheck.model.lte.features.aggregation import Serving
+from harqcheck.model.lte.features.aggregation import reference_of
+from harqcheck.model.lte.features.bl_ce.configuration import MOST_REPETITIONS, Ce
 from harqcheck.model.lte.frames import is_uplink
+from harqcheck.model.lte.grant_timing import grant_delays
 from harqcheck.model.lte.mac.entity import INTERRUPTION, Interrupted
 from harqcheck.model.lte.mac.state import Process, Setting, Signal
 from harqcheck.model.lte.mac.step import Step, step
-from harqcheck.model.lte.tables import MOST_REPETITIONS
 from harqcheck.model.lte.terms import (
     FORMATS,
     CeMode,
@@ -40,7 +42,7 @@ from harqcheck.model.lte.terms import (
     Source,
     Space,
 )
-from harqcheck.model.lte.timing import grant_delays, process_count, reference_of, round_trip, serving
+from harqcheck.model.lte.timing import process_count, round_trip
 
 LIMIT, MSG3_LIMIT = 5, 2
 """The process is explored under these limits. Five transmissions take the RV sequence round once."""

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import get_type_hints
 
-from harqcheck.model.core.clause import DECISIONS, EDITIONS
-from harqcheck.model.core.edition import CLAUSES, edition_named
+from harqcheck.model.core.clause import CLAUSES, DECISIONS, EDITIONS
+from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.format.codec import dumps
 from harqcheck.report.document import Figure, Mark

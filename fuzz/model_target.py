@@ -8,8 +8,7 @@ import msgspec
 from harqcheck.fuzz.targets.features import FEATURES
 from harqcheck.fuzz.targets.session import Target
 from harqcheck.model.core.edition import Edition
-from harqcheck.model.format.codec import config_from
-from harqcheck.model.format.events import AnyEvent
+from harqcheck.model.format.codec import AnyEvent, config_from
 from harqcheck.model.ue.ue import Ue
 
 

@@ -14,7 +14,7 @@ from harqcheck.fuzz.targets.harness import Harness
 if TYPE_CHECKING:
     pass
 
-_RIG: "pytest.StashKey[Harness]" = pytest.StashKey()
+_HARNESS: "pytest.StashKey[Harness]" = pytest.StashKey()
 _CORPORA = pytest.StashKey[list[Path]]()
 
 
@@ -57,8 +57,8 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Fil
 
 
 def pytest_unconfigure(config: pytest.Config) -> None:
-    if _RIG in config.stash:
-        config.stash[_RIG].close()
+    if _HARNESS in config.stash:
+        config.stash[_HARNESS].close()
 
 
 class TraceFile(pytest.File):
@@ -91,9 +91,9 @@ class Replay(pytest.Item):
 
         path, stash, target = str(self.path), self.config.stash, _target(self.config)
         trace = playable(loads(self.path.read_text("utf-8"), path), path)
-        if _RIG not in stash:
-            stash[_RIG] = Harness(target)
-        result = replay(stash[_RIG], path, trace)
+        if _HARNESS not in stash:
+            stash[_HARNESS] = Harness(target)
+        result = replay(stash[_HARNESS], path, trace)
         if result.skipped:
             pytest.skip(result.skipped)
         reports = (

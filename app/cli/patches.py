@@ -6,8 +6,9 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from harqcheck.logs.source import opened
-from harqcheck.model.core.edition import Edition, Patch
+from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.patch import Patch
 
 
 def load_patch(path: Path, edition: Edition) -> Edition:

@@ -133,7 +133,7 @@ def _span(figure: "Figure", first: str | None, last: str | None) -> tuple[int, i
 
 def _subframe(option: str, text: str, earliest: int) -> int:
     """A `t`, or the first subframe from `earliest` on that has this SFN.subframe."""
-    from harqcheck.model.format.events import SFN_WRAP
+    from harqcheck.model.lte.frames import SFN_WRAP
 
     if re.fullmatch(r"[0-9]{1,16}", text):
         return int(text)

@@ -12,8 +12,8 @@ from msgspec.structs import replace
 from harqcheck.logs.settings import Settings, parse_strictly
 from harqcheck.logs.source import Source, opened
 from harqcheck.model.core.errors import InputError
-from harqcheck.model.format.codec import decode_events, header_from
-from harqcheck.model.format.events import AnyEvent, Event, Pusch, name_of
+from harqcheck.model.format.codec import AnyEvent, decode_events, header_from
+from harqcheck.model.format.events import Event, Pusch, name_of
 from harqcheck.model.format.legality import check_event, missing_field
 from harqcheck.model.format.trace import Header, Trace
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from harqcheck.logs.source import Source
-from harqcheck.model.format.events import SFN_WRAP
+from harqcheck.model.lte.frames import SFN_WRAP
 
 SLACK = 64
 """Threads put lines out of order by fewer subframes than this."""

@@ -8,9 +8,8 @@ from typing import Any, get_args
 
 from harqcheck.logs.spool import Spool
 from harqcheck.logs.srsran_lines import Clock, Damaged, Fields, Line, allocation, near
-from harqcheck.model.format.config import MaxHarqTx
-from harqcheck.model.format.events import SFN_WRAP
-from harqcheck.model.lte.frames import WIDTHS
+from harqcheck.model.format.fields import MaxHarqTx
+from harqcheck.model.lte.frames import SFN_WRAP, WIDTHS
 
 MSG3_DELAY = 6
 LAST_RA_RNTI = 0x3C

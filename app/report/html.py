@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from harqcheck.model.core.edition import CLAUSES
+from harqcheck.model.core.clause import CLAUSES
 from harqcheck.report.activity import chart
 from harqcheck.report.document import Document, Entry
 from harqcheck.report.inspector import Inspector

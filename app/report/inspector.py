@@ -3,8 +3,8 @@
 from collections.abc import Hashable
 from typing import Any
 
-from harqcheck.model.core.clause import Clause
-from harqcheck.model.core.edition import CLAUSES, Edition
+from harqcheck.model.core.clause import CLAUSES, Clause
+from harqcheck.model.core.edition import Edition
 from harqcheck.model.lte.mac.state import NO_NDI, Process
 from harqcheck.model.lte.terms import Feedback, Notice, Request
 from harqcheck.model.ue.ue import Turn

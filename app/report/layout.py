@@ -8,10 +8,12 @@ from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.errors import brief
 from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.core.rules import rules_of
-from harqcheck.model.format.config import Config, in_bitmap
+from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Event, Pdsch, Pusch
-from harqcheck.model.lte.features import prach
-from harqcheck.model.lte.frames import in_gap
+from harqcheck.model.lte.cell import setups
+from harqcheck.model.lte.features.bl_ce.configuration import in_bitmap
+from harqcheck.model.lte.features.gaps import in_gap
+from harqcheck.model.lte.features.prach import on_prach
 from harqcheck.report import labels
 from harqcheck.report.commentary import DROP_REASONS, comment_on
 from harqcheck.report.diagram import ANY_PROCESS, CellView, Column, Diagram, Item, Note, Row, Strip
@@ -128,12 +130,7 @@ def _strips(config: Config, times: list[int], events: Sequence[Event]) -> list[S
     if ce and ce.ul_bitmap:
         taken["invalid"] = [t for t in times if not in_bitmap(config, t)]
     if ce and resources:
-        place = (
-            prach.FDD if cell.tdd_config is None else cell.tdd_config,
-            resources.index,
-            resources.first_prb,
-        )
-        taken["PRACH"] = [t for t in times if prach.overlaps_prach(*place, cell.n_prb, t, 0, cell.n_prb)]
+        taken["PRACH"] = [t for t in times if on_prach(setups(config)[0], t, (0, cell.n_prb))]
     return [Strip(name, frozenset(found)) for name, found in taken.items() if found]
 
 

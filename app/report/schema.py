@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.json import schema_components
 
-from harqcheck.model.format.events import AnyEvent
+from harqcheck.model.format.codec import AnyEvent
 from harqcheck.model.format.trace import FORMAT_VERSION, Header
 
 

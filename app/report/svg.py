@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from harqcheck.model.format.events import SFN_WRAP
-from harqcheck.model.lte.frames import subframe_kind
+from harqcheck.model.lte.frames import SFN_WRAP, subframe_kind
 from harqcheck.report.diagram import Band, Column, Diagram, Item, Row
 from harqcheck.report.document import Figure
 from harqcheck.report.labels import moment, title_of

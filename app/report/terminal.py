@@ -9,7 +9,7 @@ from itertools import zip_longest
 from rich.console import Console
 from rich.text import Text
 
-from harqcheck.model.core.edition import CLAUSES
+from harqcheck.model.core.clause import CLAUSES
 from harqcheck.report.diagram import Diagram
 from harqcheck.report.document import Document, Entry
 from harqcheck.report.layout import lay_out

@@ -5,14 +5,13 @@ from fnmatch import fnmatchcase
 from functools import cache
 
 from harqcheck.fuzz.targets.features import FEATURES, config_needs
+from harqcheck.model.core import feature
 from harqcheck.model.core.edition import edition_named
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.legality import EDITION_FEATURES, config_features
 
 _NEVER = "open-point"
-_SET_BY_CONFIG = (FEATURES & EDITION_FEATURES["rel14"]) | {
-    *("ul_reference", "laa_mimo", "prach_tdd", "ul_gaps"),
-}
+_SET_BY_CONFIG = {name for name, each in feature.FEATURES.items() if each.configured and not each.signalled}
 # What each clause needs: every word, and of a word with "|" any part. The first pattern that fits counts.
 # "sync" is a cell with a PHICH, "plain" one without bundling too, and "tdd0" configuration 0.
 _NEEDS = {

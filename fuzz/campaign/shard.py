@@ -19,8 +19,9 @@ from harqcheck.fuzz.targets.harness import Harness, Urgency, first_faults
 from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, cut, unreported
 from harqcheck.fuzz.targets.session import TargetFailure
 from harqcheck.fuzz.triage.causes import Failure, Symptom, group, symptom_of
+from harqcheck.model.core.edition import EditionName
 from harqcheck.model.core.rules import Ruling
-from harqcheck.model.format.config import Config, EditionName
+from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.ue.ue import Turn
 

@@ -10,24 +10,18 @@ from typing import Any, get_args
 from msgspec.structs import replace
 
 from harqcheck.fuzz.generate.script import Script, grant, nacked, traces_of
+from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format import events as ev
-from harqcheck.model.format.config import (
-    Ce,
-    Cell,
-    Config,
-    EditionName,
-    Gap,
-    MaxHarqTx,
-    Prach,
-    Sps,
-    SpsInterval,
-)
+from harqcheck.model.format.config import Cell, Config
+from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.format.trace import Trace
-from harqcheck.model.lte.features.prach import legal_indices
-from harqcheck.model.lte.frames import GAP_LENGTH, NARROWBAND, narrowbands
-from harqcheck.model.lte.tables import LEVELS_A, LEVELS_B
+from harqcheck.model.lte.features.bl_ce.configuration import LEVELS_A, LEVELS_B, Ce
+from harqcheck.model.lte.features.gaps import GAP_LENGTH, Gap
+from harqcheck.model.lte.features.prach import Prach, legal_indices
+from harqcheck.model.lte.features.semi_persistent import Sps, SpsInterval
+from harqcheck.model.lte.frames import NARROWBAND, SFN_WRAP, narrowbands
 
-_START = ev.SFN_WRAP - 19
+_START = SFN_WRAP - 19
 """Just before the SFN wraps, in a subframe that can carry a grant in FDD and in TDD 0, 1 and 6."""
 _TDD = {number: (Cell("tdd", number),) for number in (0, 1, 6)}
 _FDD_TRIP, _LONGEST_TRIP = 8, 14
@@ -114,7 +108,7 @@ def _intervals() -> Iterator[Script]:
         yield Script(config, [grant(config, _START, rnti="sps", ndi=0)], _START + interval * occasions + 10)
     # The process of an occasion goes by the SFN, so three of them fall out of step where it wraps.
     config = Config(ce=Ce("A"), sps=Sps(10, processes=3))
-    yield Script(config, [grant(config, ev.SFN_WRAP - 40, rnti="sps", ndi=0)], ev.SFN_WRAP + 30)
+    yield Script(config, [grant(config, SFN_WRAP - 40, rnti="sps", ndi=0)], SFN_WRAP + 30)
 
 
 def _bitmaps() -> Iterator[Script]:
@@ -139,7 +133,7 @@ def _prach() -> Iterator[Script]:
 
 def _silences() -> Iterator[Script]:
     config = Config(max_harq_tx=1)
-    for silence in _PAST_8_BITS, _PAST_10_BITS, ev.SFN_WRAP:
+    for silence in _PAST_8_BITS, _PAST_10_BITS, SFN_WRAP:
         yield Script(config, [grant(config, 0), grant(config, silence + _FDD_TRIP)], silence + 20)
 
 

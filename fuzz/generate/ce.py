@@ -9,13 +9,13 @@ from msgspec.structs import replace
 from harqcheck.fuzz.generate.grants import block_objection, corner
 from harqcheck.fuzz.generate.reference_ue import ReferenceUe
 from harqcheck.fuzz.generate.scheduler import CellScheduler
-from harqcheck.model.format.config import in_bitmap
-from harqcheck.model.format.events import SFN_WRAP, Dci, Event, Pdsch, Prb, Rar
-from harqcheck.model.lte.features.coverage_enhancement import REPETITIONS, Level
-from harqcheck.model.lte.features.laa import ASYNC_PROCESS, Numbered
+from harqcheck.model.format.events import Dci, Event, Pdsch, Prb, Rar
+from harqcheck.model.lte.features.bl_ce.configuration import in_bitmap
+from harqcheck.model.lte.features.bl_ce.repetitions import REPETITIONS, Level
 from harqcheck.model.lte.features.semi_persistent import SPS_PROCESS, SpsOccasion
-from harqcheck.model.lte.frames import NARROWBAND, is_uplink, narrowbands
+from harqcheck.model.lte.frames import NARROWBAND, SFN_WRAP, is_uplink, narrowbands
 from harqcheck.model.lte.mac.state import NO_NDI
+from harqcheck.model.lte.process_count import ASYNC_PROCESS, Numbered
 from harqcheck.model.lte.terms import CeMode
 from harqcheck.model.ue.entities import HarqProcess
 

@@ -6,23 +6,16 @@ from typing import Literal, get_args
 from msgspec.structs import replace
 
 from harqcheck.fuzz.generate.chooser import Chooser
+from harqcheck.model.core.edition import EditionName
 from harqcheck.model.core.errors import InputError
-from harqcheck.model.format.config import (
-    Ce,
-    Cell,
-    Config,
-    EditionName,
-    Gap,
-    MaxHarqTx,
-    Prach,
-    Sps,
-    SpsInterval,
-)
-from harqcheck.model.format.events import SFN_WRAP
+from harqcheck.model.format.config import Cell, Config
+from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.format.legality import EDITION_FEATURES
-from harqcheck.model.lte.features.prach import legal_indices
-from harqcheck.model.lte.frames import is_uplink, narrowbands
-from harqcheck.model.lte.tables import MOST_REPETITIONS
+from harqcheck.model.lte.features.bl_ce.configuration import MOST_REPETITIONS, Ce
+from harqcheck.model.lte.features.gaps import Gap
+from harqcheck.model.lte.features.prach import Prach, legal_indices
+from harqcheck.model.lte.features.semi_persistent import Sps, SpsInterval
+from harqcheck.model.lte.frames import SFN_WRAP, is_uplink, narrowbands
 
 LIMITS: tuple[MaxHarqTx, ...] = (5, 4, 3, 2, 4, 8, 28, *get_args(MaxHarqTx))
 _INTERVALS: tuple[SpsInterval, ...] = (20, 10, 10, 20, 32, 40, *get_args(SpsInterval))

@@ -10,9 +10,13 @@ from typing import Any
 from msgspec.structs import replace
 
 from harqcheck.fuzz.generate.script import MCS, PRB, Script, grant, nacked, traces_of
+from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format import events as ev
-from harqcheck.model.format.config import Ce, Config, EditionName, Gap, Sps
+from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Trace
+from harqcheck.model.lte.features.bl_ce.configuration import Ce
+from harqcheck.model.lte.features.gaps import Gap
+from harqcheck.model.lte.features.semi_persistent import Sps
 
 _STEP = 32
 """Subframes from one step's PUSCH to the next one's: whole round trips, with room for repetitions."""

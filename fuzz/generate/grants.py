@@ -2,14 +2,12 @@
 
 from harqcheck.fuzz.generate.reference_ue import ReferenceUe, size_of
 from harqcheck.model.format.events import Dci, Rar
+from harqcheck.model.lte.content import LAST_SIZED_MCS
+from harqcheck.model.lte.features.bundling import MOST_BUNDLED_PRBS
 from harqcheck.model.lte.frames import NARROWBAND, narrowbands
+from harqcheck.model.lte.grant_limits import PRB_COUNTS
 from harqcheck.model.lte.terms import Source
 from harqcheck.model.ue.entities import HarqProcess
-
-PRB_COUNTS = tuple(sorted({2**a * 3**b * 5**c for a in range(7) for b in range(5) for c in range(3)}))
-_LEGAL_COUNTS = frozenset(PRB_COUNTS)
-MOST_BUNDLED_PRBS = 3
-LAST_SIZED_MCS = 28
 
 
 def corner(reference_ue: ReferenceUe, why: str) -> str | None:
@@ -29,7 +27,7 @@ def resource_objection(reference_ue: ReferenceUe, grant: Dci | Rar) -> str | Non
         return "a grant without its resource"
     config, (first, count) = reference_ue.config, grant.prb
     width = config.cells[grant.cell].n_prb
-    if count not in _LEGAL_COUNTS or first + count > width:
+    if count not in PRB_COUNTS or first + count > width:
         return "PRBs that cannot be granted"
     if config.tti_bundling and count > MOST_BUNDLED_PRBS:
         return "more than 3 PRBs with bundling"

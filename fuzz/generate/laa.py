@@ -5,10 +5,11 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from harqcheck.fuzz.generate.grants import LAST_SIZED_MCS, block_objection, corner
+from harqcheck.fuzz.generate.grants import block_objection, corner
 from harqcheck.fuzz.generate.reference_ue import ReferenceUe, size_of
 from harqcheck.fuzz.generate.scheduler import CellScheduler
 from harqcheck.model.format.events import ChannelBusy, Dci, Event, Prb, TriggerB
+from harqcheck.model.lte.content import LAST_SIZED_MCS
 from harqcheck.model.lte.mac.state import NO_NDI
 
 PROCESSES = 16

@@ -6,18 +6,17 @@ from heapq import merge
 from operator import attrgetter
 from typing import NamedTuple
 
-from harqcheck.model.core import open_points
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.core.rules import Rules
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Header, Trace
-from harqcheck.model.lte.features.aggregation import Serving
+from harqcheck.model.lte.cell import Serving
+from harqcheck.model.lte.features.random_access import MSG3_TIMING, Response
 from harqcheck.model.lte.frames import is_uplink
-from harqcheck.model.lte.grant_timing import MSG3_TIMING, Granted, Response
+from harqcheck.model.lte.grant_timing import Granted, grant_delays
 from harqcheck.model.lte.terms import Claim, Source
-from harqcheck.model.lte.timing import grant_delays
 from harqcheck.model.ue.entities import HarqEntity, HarqProcess, Occasion
 from harqcheck.model.ue.ue import Turn, Ue
 
@@ -205,7 +204,7 @@ class ReferenceUe:
 
     def _read_points(self) -> None:
         for point in self.scheduler.points[self._points_read :]:
-            if self.bold or point.id != open_points.AFTER_GAP.id:
+            if self.bold or point.scope != "silence":
                 self._flag(Trouble(min(point.t, point.first), point.id, point))
         self._points_read = len(self.scheduler.points)
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from harqcheck.model.format.config import Config, EditionName
+from harqcheck.model.core.edition import EditionName
+from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Dci, Event, Phich
 from harqcheck.model.format.legality import is_legal
 from harqcheck.model.format.trace import Header, Trace

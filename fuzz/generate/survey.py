@@ -12,8 +12,13 @@ from msgspec.structs import replace
 from harqcheck.fuzz.generate.style import Style
 from harqcheck.fuzz.generate.walker import Plan
 from harqcheck.fuzz.targets.features import config_needs
-from harqcheck.model.format.config import Ce, Cell, Config, EditionName, Gap, Prach, Sps
+from harqcheck.model.core.edition import EditionName
+from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.legality import is_legal
+from harqcheck.model.lte.features.bl_ce.configuration import Ce
+from harqcheck.model.lte.features.gaps import Gap
+from harqcheck.model.lte.features.prach import Prach
+from harqcheck.model.lte.features.semi_persistent import Sps
 
 _CELLS = (Cell(), *(Cell("tdd", number) for number in range(7)))
 _BRISK = Style(load=0.5, attention=0.25, ack=0.5, silence=0)

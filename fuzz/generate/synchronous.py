@@ -5,20 +5,17 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from harqcheck.fuzz.generate.grants import (
-    LAST_SIZED_MCS,
-    MOST_BUNDLED_PRBS,
-    PRB_COUNTS,
-    block_objection,
-    corner,
-)
+from harqcheck.fuzz.generate.grants import block_objection, corner
 from harqcheck.fuzz.generate.reference_ue import ReferenceUe, size_of
 from harqcheck.fuzz.generate.scheduler import CellScheduler
 from harqcheck.model.format.events import Dci, Prb
+from harqcheck.model.lte.content import LAST_SIZED_MCS
+from harqcheck.model.lte.features.bundling import MOST_BUNDLED_PRBS
+from harqcheck.model.lte.grant_limits import PRB_COUNTS
 from harqcheck.model.lte.mac.state import NO_NDI
 from harqcheck.model.lte.terms import Feedback
-from harqcheck.model.ue.arbitration import may_send, misses_its_ack
-from harqcheck.model.ue.entities import HarqEntity, HarqProcess
+from harqcheck.model.ue.arbitration import may_send
+from harqcheck.model.ue.entities import HarqEntity, HarqProcess, Occasion
 
 CSI_ONLY_PRBS, CSI_ONLY_PRBS_SEVERAL_CELLS = 4, 20
 
@@ -61,7 +58,7 @@ def _block_objection(reference_ue: ReferenceUe, dci: Dci, process: HarqProcess, 
         if state.full and (dci.release or blockless):
             return "a DCI with no block that may or may not disable the second"
         acknowledged = state.awaiting or state.feedback == Feedback.ACK
-        acknowledged = acknowledged and not (occasion and misses_its_ack(occasion, dci.t))
+        acknowledged = acknowledged and not (occasion and _misses_its_ack(occasion, dci.t))
         return corner(reference_ue, "a disabled block is due") if state.full and not acknowledged else None
     if dci.release:
         return None
@@ -86,6 +83,11 @@ def _block_objection(reference_ue: ReferenceUe, dci: Dci, process: HarqProcess, 
     if not dci.cell and (at == reference_ue.next_occasion or dci.t <= reference_ue.sps_command_at):
         return "a CSI-only grant on an SPS occasion"
     return None
+
+
+def _misses_its_ack(occasion: Occasion, disabled_at: int) -> bool:
+    apart = occasion.process.state.awaiting and disabled_at != occasion.phich_at
+    return apart and occasion.heard != Feedback.ACK and not occasion.no_phich
 
 
 def _csi_only(dci: Dci) -> bool:

@@ -9,10 +9,10 @@ from harqcheck.fuzz.generate.configs import draw_config, draw_start
 from harqcheck.fuzz.generate.enb import Enb
 from harqcheck.fuzz.generate.novelty import Reach
 from harqcheck.fuzz.generate.style import Style, draw_style
-from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.edition import EditionName, edition_named
 from harqcheck.model.core.rules import rules_of
-from harqcheck.model.format.config import Config, EditionName
-from harqcheck.model.format.events import SFN_WRAP
+from harqcheck.model.format.config import Config
+from harqcheck.model.lte.frames import SFN_WRAP
 
 TAIL = 30
 """Subframes without grants at the end of a connection, in which the last ones take effect."""
@@ -106,7 +106,7 @@ class Walker:
 def _length(chooser: Chooser, config: Config) -> int:
     length = chooser.pick((60, 120, 120, 250))
     if config.sps and config.sps.interval > 40 and chooser.chance(0.5):
-        return length + 2 * config.sps.interval
+        return length + 2 * int(config.sps.interval)
     return length * (3 if config.ce and config.ce.mode == "B" else 1)
 
 

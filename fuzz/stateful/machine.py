@@ -22,8 +22,9 @@ from harqcheck.fuzz.generate.style import draw_style
 from harqcheck.fuzz.generate.walker import TAIL
 from harqcheck.fuzz.targets.harness import DEFAULT_TIMEOUT, Harness, TargetSpec
 from harqcheck.fuzz.targets.play import Fault, Played
+from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format.codec import dumps
-from harqcheck.model.format.config import Config, EditionName
+from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Pusch
 
 _STEPS = 100

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from harqcheck.fuzz.targets.features import FEATURES, config_needs
 from harqcheck.fuzz.targets.play import BREAKDOWNS, Fault
-from harqcheck.model.format.events import SFN_WRAP, Dci, name_of
+from harqcheck.model.format.events import Dci, name_of
 from harqcheck.model.format.trace import Trace
+from harqcheck.model.lte.frames import SFN_WRAP
 from harqcheck.model.lte.terms import Claim, Feedback, Request, Source
 from harqcheck.model.ue.entities import HarqProcess
 from harqcheck.model.ue.scheduler import LATEST_GRANT

@@ -10,10 +10,10 @@ from msgspec.structs import replace
 from harqcheck.fuzz.generate.reference_ue import ReferenceUe
 from harqcheck.fuzz.targets.play import end_of
 from harqcheck.model.format.config import Cell, Config
-from harqcheck.model.format.events import SFN_WRAP, Dci, Event, Pdsch, Phich, Rar
+from harqcheck.model.format.events import Dci, Event, Pdsch, Phich, Rar
 from harqcheck.model.format.legality import is_legal
 from harqcheck.model.format.trace import Header, Trace
-from harqcheck.model.lte.frames import narrowbands
+from harqcheck.model.lte.frames import SFN_WRAP, narrowbands
 from harqcheck.model.lte.timing import uplinks_before
 
 SLACK = 40

@@ -1,1 +1,7 @@
-"""Package."""
+"""The language that the model is written in.
+
+A `Clause` is one sentence of a specification, as a pure function. The clauses that answer one question form
+a `Decision`, and a `Feature` declares everything else that a part of the text brings with it. An `Edition`
+is a set of clauses and tables. `Rules` runs an edition on integers; the solver runs the same functions on
+symbolic values.
+"""

@@ -3,9 +3,8 @@
 import re
 from typing import Literal, NamedTuple
 
-from harqcheck.model.core.clause import Scope
+from harqcheck.model.core.clause import Clause, Scope
 from harqcheck.model.core.rules import Ruling
-from harqcheck.model.lte.collisions import COLLISION
 
 Kind = Literal["gap", "conflict", "collision", "divergence", "latitude", "enb", "unrecorded"]
 
@@ -13,8 +12,8 @@ Kind = Literal["gap", "conflict", "collision", "divergence", "latitude", "enb", 
 class OpenPoint(NamedTuple):
     """Something in subframe `t` leaves the PUSCH of `cell` free in subframes `first` to `last`.
 
-    The first four kinds are the text's doing, and share their ids with the findings of `verify`.
-    `latitude` is a choice that a right UE has, `enb` a fault of the eNB, `unrecorded` a missing field.
+    `enb` is a fault of the eNB, and `unrecorded` a missing field. The other kinds are the text's doing, and
+    are findings of `verify` under the same id. `latitude` is a choice that the text leaves to the UE.
     """
 
     t: int
@@ -29,7 +28,7 @@ class OpenPoint(NamedTuple):
 
 
 class Reason(NamedTuple):
-    """An open point that no clause yields."""
+    """An open point that is not the text's doing: a fault of the eNB, or a hole in a recording."""
 
     id: str
     cite: str
@@ -37,75 +36,18 @@ class Reason(NamedTuple):
 
     def point(self, t: int, cell: int, first: int, last: int) -> OpenPoint:
         """This reason at a place."""
-        kind: Kind = "enb" if self.id.startswith("enb/") else "latitude"
-        return OpenPoint(
-            t,
-            cell,
-            self.id,
-            "unrecorded" if self is UNRECORDED else kind,
-            (self.cite,),
-            self.message,
-            first,
-            last,
-        )
+        kind: Kind = "enb" if self.id.startswith("enb/") else "unrecorded"
+        return OpenPoint(t, cell, self.id, kind, (self.cite,), self.message, first, last)
 
 
-AFTER_GAP = Reason(
-    "latitude/after-gap", "36.321 Annex A", "the subframe after a measurement gap may be barred too"
-)
-LATE_FLUSH = Reason(
-    "latitude/late-flush", "36.321 §5.4.2.2", "the buffer is flushed between a grant or NACK and its PUSCH"
-)
-ATTEMPT_FAILED = Reason(
-    "latitude/msg3-of-failed-attempt",
-    "36.321 §5.1.5",
-    "a new RAR means that the last Msg3 may have been flushed",
-)
-CSI_NDI = Reason("latitude/csi-only-ndi", "36.213 §8.6.2", "a CSI-only grant has its NDI toggled")
-DURING_RANDOM_ACCESS = Reason(
-    "latitude/grant-in-random-access", "36.321 §5.1.5", "a C-RNTI grant may itself complete random access"
-)
-BUNDLE_OVERLAP = Reason(
-    "latitude/bundle-overlap", "36.321 §5.4.2.1", "a bundle overlaps another process's subframes"
-)
-BUNDLE_CUT = Reason(
-    "latitude/bundle-cut-short",
-    "36.321 §5.4.2.1",
-    "the feedback on a bundle that a gap cut short is in doubt",
-)
-DISABLED_LATE = Reason(
-    "latitude/disabled-after-nack", "36.213 §8.3", "a block is disabled in a later subframe than its NACK"
-)
-PROCESS_BUSY = Reason(
-    "latitude/process-busy", "36.321 §5.4.2.1", "a process is granted again before its last repetition"
-)
-OUTSIDE_BITMAP = Reason(
-    "latitude/outside-bitmap", "36.213 §8.0", "Msg3 or an SPS occasion may wait for a subframe in the bitmap"
-)
-EITHER_GRANT = Reason(
-    "latitude/rar-or-grant",
-    "36.321 §5.4.1",
-    "with a RAR grant and another for one subframe the UE takes either",
-)
 UNRECORDED = Reason("unrecorded/grant", "36.213 §8.0", "the recording lacks a field that places this grant")
 
-BAD_FORMAT = Reason(
-    "enb/format", "36.213 §8.0", "Tables 8-3 to 8-8A have no such format, RNTI, channel and search space here"
-)
-BAD_SUBFRAME = Reason("enb/grant-subframe", "36.213 §8.0", "this subframe cannot carry such an uplink grant")
-NOT_UPLINK = Reason("enb/not-uplink", "36.213 §8.0", "the grant points at a subframe that is not uplink")
-BAD_PROCESS = Reason(
-    "enb/process", "36.213 §8.0", "the grant names a HARQ process that the cell does not have"
-)
-BAD_REPETITIONS = Reason(
-    "enb/repetitions", "36.213 §8.0", "Tables 8-2b and 8-2c cannot signal this many repetitions"
-)
-TOO_MANY_SUBFRAMES = Reason(
-    "enb/subframes", "36.213 §8.0", "the grant schedules more subframes than are configured"
-)
-BLOCKLESS_SECOND = Reason(
-    "latitude/csi-only-both-bits", "36.213 §8.6.2", "a CSI-only grant has both UL index bits set"
-)
+_SAYS = {
+    "gap": "no clause says",
+    "collision": "no clause says",
+    "conflict": "the clauses disagree",
+    "divergence": "two readings disagree",
+}
 
 
 def slug(text: str) -> str:
@@ -119,20 +61,26 @@ def finding_id(kind: str, decision: str, case: str) -> str:
     return "/".join(parts if case == "any" else [*parts, slug(case)])
 
 
-_SAYS = {
-    "gap": "no clause says",
-    "collision": "no clause says",
-    "conflict": "the clauses disagree",
-    "divergence": "two readings disagree",
-}
+def latitude_id(clause: Clause) -> str:
+    """The id of the choice that a clause leaves to the UE."""
+    return f"latitude/{clause.name}"
 
 
-def point_of(ruling: Ruling, t: int, cell: int, first: int, last: int) -> OpenPoint:
-    """The open point of a ruling at which the text did not decide."""
+def points_of(ruling: Ruling, t: int, cell: int, first: int, last: int) -> list[OpenPoint]:
+    """The open points of a ruling at which the text did not decide."""
     assert ruling.open
     decision = ruling.decision
-    kind: Kind = "collision" if ruling.open == "gap" and decision is COLLISION else ruling.open
+    if ruling.open == "latitude":
+        return [
+            OpenPoint(
+                t, cell, latitude_id(c), "latitude", (c.cite,), c.summary, first, last, c.scope or "process"
+            )
+            for c in ruling.left_by
+        ]
+    kind: Kind = "collision" if ruling.open == "gap" and decision.id == "collision" else ruling.open
     case = decision.case(ruling.facts)
     message = f"{decision.question} For {case}, {_SAYS[kind]}."
     point_id = finding_id(kind, decision.id, case)
-    return OpenPoint(t, cell, point_id, kind, ruling.clauses, message, first, last, decision.scope)
+    if ruling.open == "divergence":
+        point_id = f"divergence/{ruling.ambiguity}"
+    return [OpenPoint(t, cell, point_id, kind, ruling.clauses, message, first, last, ruling.scope)]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
-from harqcheck.model.core.clause import Clause, Decision, Facts, Outcome
+from harqcheck.model.core.clause import Clause, Decision, Facts, Outcome, Scope
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.core.table import Key, Tables
@@ -22,11 +22,26 @@ class Ruling(NamedTuple):
     clauses: tuple[str, ...]
     overridden: tuple[str, ...]
     cells: tuple[tuple[str, Key], ...]
-    open: Literal["gap", "conflict", "divergence"] | None
+    open: Literal["gap", "conflict", "divergence", "latitude"] | None = None
+    left_by: tuple[Clause, ...] = ()
+    """The clauses that leave the matter to the UE, or the one that the model assumes."""
+    ambiguity: str = ""
+    """For a divergence, the sentence with two readings."""
+
+    @property
+    def frees(self) -> bool:
+        """Whether it is open in a way that can show on the air."""
+        return self.open is not None and self.scope != "nothing"
+
+    @property
+    def scope(self) -> Scope:
+        """What it leaves free, if it is open."""
+        scopes = {clause.scope or self.decision.scope for clause in self.left_by}
+        return scopes.pop() if len(scopes) == 1 else self.decision.scope
 
 
 class Explained(NamedTuple, Generic[T]):
-    """A value with the rulings behind it; `open` are those at which the text did not decide."""
+    """A value with the rulings behind it; `open` are those that leave the UE free."""
 
     value: T
     rulings: tuple[Ruling, ...]
@@ -35,30 +50,38 @@ class Explained(NamedTuple, Generic[T]):
 
 def rule_on(edition: Edition, decision: Decision[Facts, Outcome], facts: Facts) -> Ruling:
     """Ask every clause of a decision."""
-    answers: dict[Clause, Any] = {}
+    answers, cells = _answers(edition, decision, facts)
+    silenced = {other for clause in answers for other in clause.overrides}
+    standing = [clause for clause in answers if clause.id not in silenced]
+    if not standing:
+        return Ruling(decision, facts, decision.fallback(facts), (), (), (), "gap")
+    outcome = answers[standing[0]]
+    overridden = tuple(c.id for c, answer in answers.items() if c.id in silenced and answer != outcome)
+    ruling = Ruling(decision, facts, outcome, tuple(clause.id for clause in standing), overridden, cells)
+    if any(answers[clause] != outcome for clause in standing):
+        return ruling._replace(open="conflict")
+    if standing[0].assumed:
+        return ruling._replace(open="gap", left_by=tuple(standing))
+    if outcome == decision.choice:
+        return ruling._replace(open="latitude", left_by=tuple(standing))
+    return ruling
+
+
+def _answers(
+    edition: Edition, decision: Decision[Facts, Outcome], facts: Facts
+) -> tuple[dict[Clause, Outcome], tuple[tuple[str, Key], ...]]:
+    """The outcome of each clause that applies, and the table cells that those clauses read."""
+    answers: dict[Clause, Outcome] = {}
     cells: list[tuple[str, Key]] = []
-    tables = Tables(edition.tables)
     for clause in edition.in_force[decision.id]:
         if clause.default and answers:
             continue
+        tables = Tables(edition.tables)
         outcome = clause.rule(facts, tables)
         if outcome is not None:
             answers[clause] = outcome
             cells += tables.reads
-        tables.reads.clear()
-    if len(answers) == 1:
-        [(clause, outcome)] = answers.items()
-        return Ruling(decision, facts, outcome, (clause.id,), (), tuple(cells), None)
-    silenced = {other for clause in answers for other in clause.overrides}
-    standing = {clause.id: outcome for clause, outcome in answers.items() if clause.id not in silenced}
-    if not standing:
-        return Ruling(decision, facts, decision.fallback(facts), (), (), (), "gap")
-    outcome = next(iter(standing.values()))
-    overridden = tuple(c.id for c, answer in answers.items() if c.id in silenced and answer != outcome)
-    agreed = all(answer == outcome for answer in standing.values())
-    return Ruling(
-        decision, facts, outcome, tuple(standing), overridden, tuple(cells), None if agreed else "conflict"
-    )
+    return answers, tuple(cells)
 
 
 class Memo(dict[tuple[Hashable, ...], Explained[T]]):
@@ -85,7 +108,7 @@ class Rules:
         self._memos: dict[Hashable, Memo[Any]] = {}
         self._log: list[Ruling] | None = None
         self._other_readings = [
-            (clause.decision, edition.read_as(ambiguity.other))
+            (clause.decision, ambiguity.id, edition.read_as(ambiguity.other))
             for ambiguity in AMBIGUITIES
             if ambiguity.either and not {ambiguity.usual, ambiguity.other} & set(edition.readings)
             for clause in edition.clauses
@@ -110,22 +133,22 @@ class Rules:
 
     def _rule(self, decision: Decision[Facts, Outcome], facts: Facts) -> Ruling:
         ruling = rule_on(self.edition, decision, facts)
-        for concerned, edition in self._other_readings:
+        for concerned, ambiguity, edition in self._other_readings:
             if concerned is decision and ruling.open is None:
                 other = rule_on(edition, decision, facts)
                 if other.open or other.outcome != ruling.outcome:
-                    return ruling._replace(open="divergence")
+                    return ruling._replace(open="divergence", ambiguity=ambiguity)
         return ruling
 
     def logged(self, function: Callable[..., T], arguments: tuple[Hashable, ...]) -> Explained[T]:
         """Call `function(self, *arguments)` and keep its rulings."""
         log: list[Ruling] = []
-        self._log = log
+        outer, self._log = self._log, log
         try:
             value = function(self, *arguments)
         finally:
-            self._log = None
-        return Explained(value, tuple(log), tuple(ruling for ruling in log if ruling.open))
+            self._log = outer
+        return Explained(value, tuple(log), tuple(ruling for ruling in log if ruling.frees))
 
     def memo(self, function: Callable[..., T]) -> Memo[T]:
         """The function as a mapping from its arguments, for the hot loops."""

@@ -40,6 +40,20 @@ def grid(name: str, cite: str, axes: tuple[str, str], rows: Mapping[int, str], b
     return Table(name, cite, axes, cells, blank)
 
 
+TABLES: list[tuple[Table, tuple[str, ...]]] = []
+"""Each table with the editions that have it. A later one replaces an earlier one of the same name."""
+
+
+def publish(editions: tuple[str, ...], *tables: Table) -> None:
+    """Give tables to the clauses of some editions."""
+    TABLES.extend((table, editions) for table in tables)
+
+
+def column(name: str, cite: str, axis: str, values: tuple[int, ...]) -> Table:
+    """A table with one axis, in which 0 is a value."""
+    return Table(name, cite, (axis,), {(field,): value for field, value in enumerate(values)}, blank=-1)
+
+
 class Tables:
     """An edition's tables as a clause sees them: `tables["8-2", configuration, subframe]`."""
 

@@ -2,19 +2,28 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
-from typing import Any, TypeVar, get_args
+from functools import cache, reduce
+from operator import or_
+from typing import Any, TypeVar
 
 import msgspec
 
 from harqcheck.model.core.errors import InputError, brief, unknown_name
+from harqcheck.model.core.feature import FEATURES
 from harqcheck.model.format.config import Cell, Config
-from harqcheck.model.format.events import AnyEvent, Dci, Event, Pusch, name_of
+from harqcheck.model.format.events import Dci, Event, Phich, Pusch, name_of
 from harqcheck.model.format.explain import misfit
 from harqcheck.model.format.legality import check_config, check_event
 from harqcheck.model.format.trace import FORMAT_VERSION, Header, Trace
 
-EVENT_TYPES: dict[str, type[Event]] = {kind.__struct_config__.tag: kind for kind in get_args(AnyEvent)}
+_KINDS: tuple[type[Event], ...] = (
+    Dci,
+    Phich,
+    *(kind for feature in FEATURES.values() for kind in feature.events),
+    Pusch,
+)
+EVENT_TYPES: dict[str, type[Event]] = {str(kind.__struct_config__.tag): kind for kind in _KINDS}
+AnyEvent: Any = reduce(or_, _KINDS)
 _FIELDS = Dci.__struct_fields__ + Pusch.__struct_fields__ + Config.__struct_fields__ + Cell.__struct_fields__
 UNKNOWABLE = tuple(dict.fromkeys(("history", *EVENT_TYPES, *_FIELDS, "i_phich", "ul_delay")))
 

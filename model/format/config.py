@@ -1,85 +1,53 @@
-"""What RRC has configured. `legality` holds the rules between fields."""
+"""What RRC has configured. Most keys are declared by the features, and gathered here."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, defstruct
 
-EditionName = Literal["draft", "rel8", "rel10-before-cr", "rel10", "rel14"]
-MaxHarqTx = Literal[1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 28]
-SpsInterval = Literal[10, 20, 32, 40, 64, 80, 128, 160, 320, 640]
-TddConfig = Annotated[int, Meta(ge=0, le=6)]
-CellIndex = Annotated[int, Meta(ge=0, le=31)]
-
-
-class Section(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
-    """A part of the configuration."""
+from harqcheck.model.core.edition import EditionName
+from harqcheck.model.core.feature import KEYS
+from harqcheck.model.format.fields import MaxHarqTx, Section, TddConfig
+from harqcheck.model.lte.frames import FEWEST_PRBS, MOST_PRBS
 
 
-class Cell(Section, frozen=True):
+def _with_feature_keys(name: str, base: type[Section], per_cell: bool) -> Any:
+    fields = [(key.name, key.kind, key.default) for key in KEYS.values() if key.per_cell == per_cell]
+    namespace = {"__doc__": base.__doc__}
+    return defstruct(name, fields, bases=(base,), module=__name__, namespace=namespace, frozen=True)
+
+
+class _Cell(Section, frozen=True):
     """A serving cell. The first is the primary one."""
 
     duplex: Literal["fdd", "tdd", "laa"] = "fdd"
     tdd_config: TddConfig | None = None
-    ul_mode: Literal[1, 2] = 1
-    scheduled_by: CellIndex | None = None
-    n_prb: Annotated[int, Meta(ge=6, le=110)] = 50
-    max_subframes: Literal[2, 3, 4] = 4
-    min_l_plus_k: Literal[1, 2, 3] = 1
-    eimta_period: Literal[10, 20, 40, 80] | None = None
-    phich_ng: Literal["1/6", "1/2", "1", "2"] = "1"
-    extended_cp: bool = False
+    n_prb: Annotated[int, Meta(ge=FEWEST_PRBS, le=MOST_PRBS)] = 50
 
 
-class Gap(Section, frozen=True):
-    """The measurement gap pattern."""
+if TYPE_CHECKING:
 
-    period: Literal[40, 80]
-    offset: Annotated[int, Meta(ge=0, le=79)]
+    class Cell(_Cell, frozen=True):
+        def __init__(self, *values: Any, **keys: Any) -> None: ...
+        def __getattr__(self, key: str) -> Any: ...
 
-
-class Sps(Section, frozen=True):
-    """Semi-persistent scheduling on the primary cell."""
-
-    interval: SpsInterval
-    two_intervals: bool = False
-    processes: Annotated[int, Meta(ge=1, le=8)] = 1
-    implicit_release_after: Literal[2, 3, 4, 8] | None = None
+else:
+    Cell = _with_feature_keys("Cell", _Cell, per_cell=True)
 
 
-class Ce(Section, frozen=True):
-    """A BL/CE UE."""
-
-    mode: Literal["A", "B"]
-    max_repetitions: int | None = None
-    half_duplex: Literal["A", "B"] | None = None
-    ul_bitmap: str | None = None
-    ul_gaps: bool = False
-
-
-class Prach(Section, frozen=True):
-    """The cell's PRACH resources."""
-
-    index: Annotated[int, Meta(ge=0, le=63)]
-    first_prb: Annotated[int, Meta(ge=0, le=104)]
-
-
-class Config(Section, frozen=True):
+class _Config(Section, frozen=True):
     """A UE's whole configuration, and the edition of the text that it follows."""
 
     edition: EditionName = "rel14"
     cells: Annotated[tuple[Cell, ...], Meta(min_length=1, max_length=32)] = (Cell(),)
     max_harq_tx: MaxHarqTx = 5
-    max_msg3_tx: Annotated[int, Meta(ge=1, le=8)] = 4
-    tti_bundling: bool = False
-    e_harq_pattern: bool = False
-    gap: Gap | None = None
-    sps: Sps | None = None
-    ce: Ce | None = None
-    prach: Prach | None = None
     readings: tuple[str, ...] = ()
 
 
-def in_bitmap(config: Config, t: int) -> bool:
-    """Whether the BL/CE bitmap allows subframe t, as it does every one if there is none."""
-    bitmap = config.ce and config.ce.ul_bitmap
-    return not bitmap or bitmap[t % len(bitmap)] == "1"
+if TYPE_CHECKING:
+
+    class Config(_Config, frozen=True):
+        def __init__(self, *values: Any, **keys: Any) -> None: ...
+        def __getattr__(self, key: str) -> Any: ...
+
+else:
+    Config = _with_feature_keys("Config", _Config, per_cell=False)

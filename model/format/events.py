@@ -1,14 +1,15 @@
 """What happens on the air and around the UE. A field that is None was not observed."""
 
 from operator import attrgetter
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from msgspec import UNSET, Meta, Struct, UnsetType
+from msgspec.structs import replace
 
-from harqcheck.model.format.config import CellIndex, MaxHarqTx, TddConfig
+from harqcheck.model.format.fields import CellIndex, MaxHarqTx, TddConfig
+from harqcheck.model.lte.frames import FRAME, SFN_WRAP
 
 LAST_SUBFRAME = 2**53
-SFN_WRAP = 10240
 
 Subframe = Annotated[int, Meta(ge=0, le=LAST_SUBFRAME)]
 Bit = Annotated[int, Meta(ge=0, le=1)]
@@ -22,7 +23,11 @@ Precoder = Annotated[int, Meta(ge=0, le=23)]
 Repetitions = Annotated[int, Meta(ge=1, le=2048)]
 Rnti = Literal["c", "sps", "temp"]
 DciFormat = Literal["0", "4", "6-0A", "6-0B", "0A", "0B", "4A", "4B", "1A", "6-1A", "6-1B", "3", "3A"]
-GRANT_FORMATS = ("0", "4", "6-0A", "6-0B", "0A", "0B", "4A", "4B")
+CE_FORMATS = ("6-0A", "6-0B")
+LAA_FORMATS = ("0A", "0B", "4A", "4B")
+GRANT_FORMATS = ("0", "4", *CE_FORMATS, *LAA_FORMATS)
+TWO_BLOCK_FORMATS = ("4", "4A", "4B")
+MULTI_SUBFRAME_FORMATS = ("0B", "4B")
 Pdu = int | float | str
 
 
@@ -143,23 +148,6 @@ class Pusch(Event, frozen=True, tag="pusch"):
     rnti: Rnti | None = None
 
 
-AnyEvent = (
-    Dci
-    | Phich
-    | Rar
-    | RaDone
-    | Pdsch
-    | TriggerB
-    | ChannelBusy
-    | Eimta
-    | MacReset
-    | TaExpiry
-    | Reconfigure
-    | Data
-    | Pusch
-)
-
-
 air_order = attrgetter("t", "cell", "tb")
 """Sorts PUSCH as they go on the air."""
 
@@ -171,4 +159,18 @@ def name_of(event: Event) -> str:
 
 def sfn_subframe(t: int) -> str:
     """A subframe as engineers write it: SFN.subframe."""
-    return f"{t % SFN_WRAP // 10}.{t % 10}"
+    return f"{t % SFN_WRAP // FRAME}.{t % FRAME}"
+
+
+AnEvent = TypeVar("AnEvent", bound=Event)
+
+
+def moved(event: AnEvent, shift: int) -> AnEvent:
+    """The same event, later."""
+    times = {name: getattr(event, name) + shift for name in ("t", "first") if hasattr(event, name)}
+    return replace(event, **times)
+
+
+def ul_index(msb: bool, lsb: bool) -> Any:
+    """The UL index field."""
+    return f"{msb:d}{lsb:d}"

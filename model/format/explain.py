@@ -14,7 +14,7 @@ def misfit(value: object, kind: Any, path: str = "") -> str | None:
 
 
 def _misfit(value: object, kind: inspect.Type, path: str) -> str | None:
-    for option in kind.types if isinstance(kind, inspect.UnionType) else (kind,):
+    for option in map(_bare, kind.types if isinstance(kind, inspect.UnionType) else (kind,)):
         if isinstance(option, inspect.StructType) and isinstance(value, dict):
             return _misfit_fields(value, option, path)
         if isinstance(value, list | tuple) and (items := _item_types(option, len(value))) is not None:
@@ -23,6 +23,10 @@ def _misfit(value: object, kind: inspect.Type, path: str) -> str | None:
         if _fits(value, option):
             return None
     return f"{path or 'the value'} cannot be {brief(value)}; it must be {_legal(kind)}"
+
+
+def _bare(kind: inspect.Type) -> inspect.Type:
+    return kind.type if isinstance(kind, inspect.Metadata) else kind
 
 
 def _misfit_fields(value: dict[str, object], kind: inspect.StructType, path: str) -> str | None:
@@ -70,7 +74,7 @@ _SCALARS: dict[type, tuple[type | None, str]] = {
 def _legal(kind: inspect.Type) -> str:
     match kind:
         case inspect.UnionType():
-            return ", or ".join(_legal(option) for option in kind.types)
+            return ", or ".join(_legal(_bare(option)) for option in kind.types)
         case inspect.LiteralType():
             return "one of " + ", ".join(json.dumps(value) for value in kind.values)
         case inspect.IntType():

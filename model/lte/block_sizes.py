@@ -3,8 +3,7 @@
 from functools import lru_cache
 
 from harqcheck.model.format.events import Dci, Rar
-
-FIRST_RETRANSMISSION_MCS = 29
+from harqcheck.model.lte.content import FIRST_RETRANSMISSION_MCS
 
 # Table 7.1.7.2.1-1 in bytes: a paragraph for each I_TBS from 0 to 26, an entry for each of 1 to 110 PRBs.
 _TABLE = """

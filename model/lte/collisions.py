@@ -1,10 +1,61 @@
-"""What is sent when a PUSCH meets a rival for its subframe (36.213 §8.0, 36.321 §5.4)."""
+"""What is sent when a PUSCH meets a rival for its subframe (36.213 §8.0, 36.321 §5.4).
 
-from typing import NamedTuple
+Each feature declares what it can claim a subframe for, and the clauses on who gives way. The UE puts any
+two claims that meet to the `collision` decision, and the solver asks that decision about every two.
+"""
 
-from harqcheck.model.core.clause import REL14, Decision
-from harqcheck.model.core.table import Tables
-from harqcheck.model.lte.terms import Claim, Fate
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from harqcheck.model.core.clause import Decision, Examples, Judge
+from harqcheck.model.core.ranges import alike
+from harqcheck.model.format.events import Event, Prb
+from harqcheck.model.lte.cell import Serving, Setup
+from harqcheck.model.lte.frames import COMMON_PERIOD
+from harqcheck.model.lte.terms import CeMode, Claim, Fate
+
+if TYPE_CHECKING:
+    from harqcheck.model.ue.trace_builder import TraceBuilder
+
+
+class Planned(NamedTuple):
+    """One subframe of a PUSCH, as a rival that is no PUSCH needs to see it."""
+
+    t: int
+    claim: Claim
+    prb: Prb | None
+    subframes: Sequence[int]
+    """Those of all its repetitions."""
+
+
+class Claimant(NamedTuple):
+    """Something that can claim a subframe. A PUSCH has `grants`; any other has `against`."""
+
+    name: str
+    exists: Callable[[Setup], object]
+    """Whether a cell can have it. The solver lifts this."""
+    grants: "Callable[[TraceBuilder], Sequence[Event]]" = lambda build: ()
+    """Events that bring such a PUSCH about."""
+    takes: Callable[[Setup, Planned, Sequence[Any]], bool] | None = None
+    """Whether it claims a subframe of a PUSCH, given its recent events."""
+    event: type[Event] | None = None
+    """The event that announces it."""
+    lasts: Callable[[Any], int] = lambda event: event.t + 2 * COMMON_PERIOD
+    """The last subframe on which such an event can bear."""
+    heard: bool = True
+    """That event is a control message, which the UE may fail to hear."""
+    against: "Callable[[TraceBuilder, Event], Examples] | None" = None
+    """Stimuli that set it against the PUSCH of a grant."""
+
+
+CLAIMANTS: dict[Claim, Claimant] = {
+    Claim.GRANTED_PUSCH: Claimant("granted PUSCH", lambda setup: True, lambda build: build.grants()),
+    Claim.RETRANSMISSION: Claimant(
+        "retransmission",
+        lambda setup: setup.cell.synchronous,
+        lambda build: [*build.grants(), build.rar(contention_free=True)],
+    ),
+}
 
 
 class Clash(NamedTuple):
@@ -20,95 +71,86 @@ class Clash(NamedTuple):
     def between(self, one: Claim, other: Claim) -> bool:
         return (self.own == one and self.rival == other) or (self.own == other and self.rival == one)
 
+    def has(self, claim: Claim) -> bool:
+        return (self.own == claim) | (self.rival == claim)
+
+
+def clash_in(cell: Serving, own: Claim, rival: Claim, same_start: bool) -> Clash:
+    """The facts of a collision in a cell."""
+    return Clash(own, rival, cell.ce != CeMode.NONE, same_start, cell.laa, cell.bundling)
+
+
+def is_pusch(claim: Claim) -> bool:
+    """Whether a claim is that of a PUSCH."""
+    return claim <= Claim.CSI_REPORT
+
 
 def _case(x: Clash) -> str:
     one, other = sorted((Claim(int(x.own)), Claim(int(x.rival))))
-    if other == Claim.PDSCH:
-        return "SPS PUSCH against PDSCH" if one == Claim.CONFIGURED_PUSCH else "granted PUSCH against PDSCH"
-    if other == Claim.SHARED_PHICH:
-        return "two PUSCH on one PHICH resource"
-    if other >= Claim.PRACH:
-        return f"PUSCH against {_WORDS[other]}"
+    if not is_pusch(other):
+        return _case_of_rival(one, other)
     if x.bundling and not x.same_start:
         return "a bundle against Msg3" if Claim.MSG3 in (one, other) else "overlapping bundles"
-    if Claim.CSI_REPORT in (one, other):
-        return "CSI-only PUSCH against another PUSCH"
+    if other == Claim.CSI_REPORT:
+        return (
+            f"CSI-only PUSCH against {'a retransmission' if one == Claim.RETRANSMISSION else 'another PUSCH'}"
+        )
     if other == Claim.MSG3 and one < Claim.RETRANSMISSION:
         return "Msg3 against another grant" if x.same_start else "Msg3 among another grant's repetitions"
-    mode = " in BL/CE" if x.ce and one != Claim.MSG3 else " in LAA" if x.laa else ""
-    return f"{_WORDS[one]} against {_WORDS[other]}{mode}"
+    pair = f"{CLAIMANTS[one].name} against {CLAIMANTS[other].name}"
+    if x.ce and one != Claim.MSG3:
+        return f"{pair} in BL/CE"
+    return f"{pair} in LAA" if x.laa else pair
 
 
-_WORDS = {
-    Claim.GRANTED_PUSCH: "granted PUSCH",
-    Claim.CONFIGURED_PUSCH: "SPS PUSCH",
-    Claim.RETRANSMISSION: "retransmission",
-    Claim.MSG3: "Msg3",
-    Claim.PRACH: "PRACH",
-    Claim.EIMTA_DOWNLINK: "eIMTA downlink",
-    Claim.BUSY_CHANNEL: "busy channel",
-    Claim.UPLINK_PAUSE: "uplink pause",
-}
+def _case_of_rival(own: Claim, rival: Claim) -> str:
+    if rival == Claim.SHARED_PHICH:
+        return "two PUSCH on one PHICH resource"
+    if rival == Claim.PDSCH:
+        return "SPS PUSCH against PDSCH" if own == Claim.CONFIGURED_PUSCH else "granted PUSCH against PDSCH"
+    return f"PUSCH against {CLAIMANTS[rival].name}"
+
 
 COLLISION = Decision[Clash, Fate](
-    "collision", "What is sent when these two collide?", lambda _: Fate.SENT, _case
+    "collision", "What is sent when these two collide?", lambda _: Fate.SENT, _case, choice=Fate.UE_CHOOSES
 )
 
 
-@COLLISION.clause("rar-or-grant", "36.321 §5.4.1")
-def rar_or_grant(x: Clash, tables: Tables) -> Fate | None:
-    """With a RAR grant and a C-RNTI or SPS grant for one subframe, the UE may take either."""
-    granted = x.between(Claim.MSG3, Claim.GRANTED_PUSCH) or x.between(Claim.MSG3, Claim.CONFIGURED_PUSCH)
-    return Fate.UE_CHOOSES if granted and x.same_start else None
+@COLLISION.given
+def _two_claims(judge: Judge, setup: Setup, x: Clash) -> bool:
+    """The cell can have both claims, and they do not fall to one process, where MAC settles them."""
+    cell = setup.cell
+    for claim, claimant in CLAIMANTS.items():
+        if x.has(claim) and not claimant.exists(setup):
+            return False
+    if not (is_pusch(x.own) & alike(x, clash_in(cell, x.own, x.rival, x.same_start))):
+        return False
+    if not is_pusch(x.rival):
+        return not x.same_start
+    if x.same_start:
+        return not _within_one_process(cell, x)
+    # A later member of a bundle is a retransmission, and may hold Msg3 in the draft.
+    in_a_bundle = cell.bundling & (x.has(Claim.RETRANSMISSION) | x.has(Claim.MSG3))
+    return in_a_bundle | (cell.ce != CeMode.NONE)
 
 
-@COLLISION.clause("msg3-over-retransmission", "36.321 §5.4.2.2")
-def msg3_over_retransmission(x: Clash, tables: Tables) -> Fate | None:
-    """Between Msg3 and another process's retransmission, the HARQ process decides."""
-    return Fate.LEFT_TO_MAC if x.between(Claim.MSG3, Claim.RETRANSMISSION) else None
+def _within_one_process(cell: Serving, x: Clash) -> bool:
+    """Whether two PUSCH that start together can only be those of one synchronous process."""
+    if x.own == x.rival == Claim.CONFIGURED_PUSCH:
+        return cell.synchronous
+    if x.has(Claim.CSI_REPORT) or not cell.normal:
+        return False
+    if x.has(Claim.RETRANSMISSION):
+        # Only Msg3 and SPS take the first block without a word on the second.
+        return not (cell.mode_2 and (x.has(Claim.MSG3) or x.has(Claim.CONFIGURED_PUSCH)))
+    return x.between(Claim.GRANTED_PUSCH, Claim.CONFIGURED_PUSCH) and not cell.mode_2
 
 
-@COLLISION.clause("ce-granted-over-configured", "36.213 §8.0", REL14)
-def ce_granted_over_configured(x: Clash, tables: Tables) -> Fate | None:
-    """For BL/CE, a PUSCH with no MPDCCH is dropped from each subframe that one with an MPDCCH takes."""
-    if x.ce and x.between(Claim.GRANTED_PUSCH, Claim.CONFIGURED_PUSCH):
-        return Fate.SENT if x.own == Claim.GRANTED_PUSCH else Fate.DROPPED_IN_THE_SUBFRAME
-    return None
-
-
-@COLLISION.clause("ce-grant-hides-occasion", "36.321 §5.4.1", REL14)
-def ce_grant_hides_occasion(x: Clash, tables: Tables) -> Fate | None:
-    """MAC takes up no configured grant in a subframe for which it has a C-RNTI grant."""
-    if x.ce and x.same_start and x.between(Claim.GRANTED_PUSCH, Claim.CONFIGURED_PUSCH):
-        return Fate.SENT if x.own == Claim.GRANTED_PUSCH else Fate.DROPPED_WHOLE
-    return None
-
-
-@COLLISION.clause("ce-prach", "36.213 §8.0", REL14)
-def ce_prach(x: Clash, tables: Tables) -> Fate | None:
-    """A BL/CE PUSCH is dropped in each subframe where it shares a PRB with PRACH resources."""
-    return Fate.DROPPED_IN_THE_SUBFRAME if x.ce and x.rival == Claim.PRACH else None
-
-
-@COLLISION.clause("ce-half-duplex", "36.213 §8.0", REL14)
-def ce_half_duplex(x: Clash, tables: Tables) -> Fate | None:
-    """In half duplex, a PUSCH with no MPDCCH is dropped whole if it or its guard subframes meet a PDSCH."""
-    return Fate.DROPPED_WHOLE if x.own == Claim.CONFIGURED_PUSCH and x.rival == Claim.PDSCH else None
-
-
-@COLLISION.clause("ce-pause", "36.211 §5.3.4", REL14)
-def ce_pause(x: Clash, tables: Tables) -> Fate | None:
-    """The 40 ms pause after each 256 ms counts its subframes, and sends nothing in them."""
-    return Fate.DROPPED_IN_THE_SUBFRAME if x.rival == Claim.UPLINK_PAUSE else None
-
-
-@COLLISION.clause("eimta", "36.213 §8.0", REL14)
-def eimta(x: Clash, tables: Tables) -> Fate | None:
-    """With eIMTA, a PUSCH needs its subframe to be uplink in that frame's configuration."""
-    return Fate.DROPPED_IN_THE_SUBFRAME if x.rival == Claim.EIMTA_DOWNLINK else None
-
-
-@COLLISION.clause("channel-access", "36.213 §8.0", REL14)
-def channel_access(x: Clash, tables: Tables) -> Fate | None:
-    """An LAA PUSCH is sent only if channel access succeeds."""
-    return Fate.DROPPED_IN_THE_SUBFRAME if x.rival == Claim.BUSY_CHANNEL else None
+@COLLISION.example
+def _both_claims(build: "TraceBuilder", x: Clash) -> Examples:
+    own, rival = CLAIMANTS[x.own], CLAIMANTS[x.rival]
+    if rival.against is None:
+        yield from build.pairs(own.grants(build), rival.grants(build))
+        return
+    for [grant] in build.alone(*own.grants(build)):
+        yield from rival.against(build, grant)

@@ -1,10 +1,58 @@
-"""Which DCI a UE decodes: Tables 8-3 to 8-8A (36.213 §8.0)."""
+"""Which control messages a UE hears, and which DCI it decodes (36.213 §8.0)."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
-from harqcheck.model.core.clause import REL14, Decision
+from msgspec.structs import replace
+
+from harqcheck.model.core.clause import REL14, Decision, Examples, Judge
+from harqcheck.model.core.feature import Feature
+from harqcheck.model.core.ranges import implies
 from harqcheck.model.core.table import Tables
-from harqcheck.model.lte.terms import CeMode, Channel, Format, Rnti, Space
+from harqcheck.model.format.events import GRANT_FORMATS, Dci, Event
+from harqcheck.model.lte.cell import Setup
+from harqcheck.model.lte.terms import FORMAT_NAMES, RNTI_NAMES, CeMode, Channel, Format, Rnti, Space
+
+if TYPE_CHECKING:
+    from harqcheck.model.ue.trace_builder import TraceBuilder
+
+
+def _is_placed(config: object, event: Event) -> bool:
+    if not isinstance(event, Dci):
+        return False
+    return bool(event.channel or event.search_space) or event.format not in GRANT_FORMATS
+
+
+Feature("search_spaces", "control channels and search spaces", signalled=_is_placed)
+
+
+class Listening(NamedTuple):
+    """The UE in the subframe of a control message. `sending` is for a half-duplex UE only."""
+
+    in_gap: bool = False
+    sending: bool = False
+    for_random_access: bool = False
+
+
+HEARD = Decision[Listening, bool]("heard", "Does the UE hear this control message?", lambda _: True)
+
+
+@HEARD.given
+def _can_be_deaf(judge: Judge, setup: Setup, x: Listening) -> bool:
+    """A gap needs a gap pattern, and only a half-duplex UE is asked whether it is sending."""
+    config = setup.config
+    return implies(x.in_gap, bool(config.gap)) & implies(x.sending, bool(config.ce and config.ce.half_duplex))
+
+
+@HEARD.example
+def _control_messages(build: "TraceBuilder", x: Listening) -> Examples:
+    dci = build.dci(rnti="temp" if x.for_random_access else "c")
+    return build.pairs(build.grants(), [dci]) if x.sending else build.alone(dci)
+
+
+@HEARD.clause("monitored", "36.213 §9.1", default=True)
+def monitored(x: Listening, tables: Tables) -> bool:
+    """The UE monitors the control channels of every downlink subframe."""
+    return True
 
 
 class Control(NamedTuple):
@@ -14,13 +62,32 @@ class Control(NamedTuple):
     rnti: Rnti
     channel: Channel
     space: Space
-    mode: int
+    mode: Annotated[int, (1, 2)]
     ce: CeMode
     laa: bool
     random_access: bool
 
 
 DECODED = Decision[Control, bool]("decoded", "Does the UE decode this DCI?", lambda _: False)
+
+
+@DECODED.given
+def _for_this_cell(judge: Judge, setup: Setup, x: Control) -> bool:
+    """The mode is the cell's. A secondary cell has only the C-RNTI, and the SPS C-RNTI needs SPS."""
+    cell = setup.cell
+    own = (x.mode == cell.blocks) & (x.ce == cell.ce) & (x.laa == cell.laa)
+    return (
+        own & implies(cell.secondary, x.rnti == Rnti.C) & implies(x.rnti == Rnti.SPS, bool(setup.config.sps))
+    )
+
+
+@DECODED.example
+def _that_dci(build: "TraceBuilder", x: Control) -> Examples:
+    place = {"channel": x.channel.name.lower(), "search_space": x.space.name.lower()}
+    dci = build.dci(FORMAT_NAMES[x.format], rnti=RNTI_NAMES[x.rnti], **place)
+    if x.rnti == Rnti.SPS:
+        dci = replace(dci, ndi=(0, 0) if isinstance(dci.ndi, tuple) else 0)
+    return build.pairs([build.rar()], [dci]) if x.random_access else build.alone(dci)
 
 
 def _fits_the_ue(x: Control) -> bool:

@@ -1,19 +1,25 @@
 """From a PUSCH to its PHICH, and from a PHICH to the retransmission (36.213 §9.1.2, §8.0, §8.3)."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
-from harqcheck.model.core.clause import FROM_REL10, REL14, Decision
+from harqcheck.model.core.clause import REL14, Decision, Examples, Judge
+from harqcheck.model.core.ranges import implies
 from harqcheck.model.core.table import Tables
-from harqcheck.model.lte.features.aggregation import Serving
+from harqcheck.model.lte.cell import Serving, Setup
+from harqcheck.model.lte.features.aggregation import is_timed_by
+from harqcheck.model.lte.frames import FRAME, SUBFRAMES, SubframeNumber, UlDlConfiguration, is_uplink
+
+if TYPE_CHECKING:
+    from harqcheck.model.ue.trace_builder import TraceBuilder
 
 
 class At(NamedTuple):
     """A PUSCH or a PHICH in `subframe` (0 to 9), for a cell that `reference` times."""
 
     cell: Serving
-    reference: int
-    subframe: int
-    i_phich: int = 0
+    reference: UlDlConfiguration
+    subframe: SubframeNumber
+    i_phich: Annotated[int, range(2)] = 0
 
 
 class PhichPlace(NamedTuple):
@@ -68,7 +74,8 @@ RETRANSMISSION_TIMING = Decision[At, int](
 )
 
 
-def _k(x: At, subframe: int, tables: Tables) -> int | None:
+def k_after(x: At, subframe: int, tables: Tables) -> int | None:
+    """The delay of Table 8-2, if the subframe has one."""
     k = tables["8-2", x.reference, subframe]
     return k if k > 0 else None
 
@@ -79,29 +86,17 @@ def fdd(x: At, tables: Tables) -> int | None:
     return 4 if x.cell.fdd and x.cell.normal else None
 
 
-@RETRANSMISSION_TIMING.clause("fdd-bundle", "36.213 §8.0")
-def fdd_bundle(x: At, tables: Tables) -> int | None:
-    """In FDD, a PHICH in n-5 adjusts the bundle that starts in n+4."""
-    return 5 + 4 if x.cell.fdd and x.cell.bundling and not x.cell.e_harq else None
-
-
-@RETRANSMISSION_TIMING.clause("e-harq", "36.213 §8.0", REL14)
-def e_harq(x: At, tables: Tables) -> int | None:
-    """With the e-HARQ pattern, a PHICH in n-1 adjusts the bundle that starts in n+4."""
-    return 1 + 4 if x.cell.e_harq else None
-
-
 @RETRANSMISSION_TIMING.clause("tdd", "36.213 §8.0")
 def tdd(x: At, tables: Tables) -> int | None:
     """In configurations 1 to 6, a PHICH in n adjusts the PUSCH in n+k."""
-    return _k(x, x.subframe, tables) if x.cell.tdd and x.cell.normal and x.reference != 0 else None
+    return k_after(x, x.subframe, tables) if x.cell.tdd and x.cell.normal and x.reference != 0 else None
 
 
 @RETRANSMISSION_TIMING.clause("config-0-k", "36.213 §8.0")
 def config_0_k(x: At, tables: Tables) -> int | None:
     """In configuration 0, a PHICH in subframe 0 or 5 with I_PHICH 0 adjusts n+k."""
     if x.cell.tdd and x.cell.normal and x.reference == 0 and x.subframe in (0, 5) and x.i_phich == 0:
-        return _k(x, x.subframe, tables)
+        return k_after(x, x.subframe, tables)
     return None
 
 
@@ -114,69 +109,28 @@ def config_0_seven(x: At, tables: Tables) -> int | None:
     return None
 
 
-def _look_back(x: At, tables: Tables) -> int:
-    """The l by which some subframe n looks back to this PHICH; 0 if none does."""
-    for back in range(1, 11):
-        if tables["8-2a", x.reference, (x.subframe + back) % 10] == back:
-            return back
-    return 0
+@PHICH_TIMING.given
+def _synchronous_pusch(judge: Judge, setup: Setup, x: At) -> bool:
+    """HARQ is synchronous, and the subframe is uplink in the UL-reference configuration."""
+    uplink = implies(x.cell.tdd, is_uplink(x.reference, x.subframe))
+    return is_timed_by(judge, setup, x.cell, x.reference) & x.cell.synchronous & uplink & (x.i_phich == 0)
 
 
-@RETRANSMISSION_TIMING.clause("tdd-bundle", "36.213 §8.0")
-def tdd_bundle(x: At, tables: Tables) -> int | None:
-    """In TDD, a PHICH in n-l with I_PHICH 0 adjusts the bundle that starts in n+k."""
-    if x.cell.tdd and x.cell.bundling and x.i_phich == 0 and (back := _look_back(x, tables)):
-        k = _k(x, (x.subframe + back) % 10, tables)
-        return None if k is None else back + k
-    return None
+def _answers_a_pusch(judge: Judge, setup: Setup, x: At) -> bool:
+    """The PHICH is that of a synchronous PUSCH."""
+    answers = False
+    for subframe in SUBFRAMES:
+        place = judge.decide(PHICH_TIMING, At(x.cell, x.reference, subframe))
+        uplink = implies(x.cell.tdd, is_uplink(x.reference, subframe))
+        answers |= uplink & ((subframe + place.delay) % FRAME == x.subframe) & (place.i_phich == x.i_phich)
+    return is_timed_by(judge, setup, x.cell, x.reference) & x.cell.synchronous & answers
 
 
-@RETRANSMISSION_TIMING.clause("config-0-bundle-seven", "36.213 §8.0")
-def config_0_bundle_seven(x: At, tables: Tables) -> int | None:
-    """In configuration 0, a PHICH in n-l with I_PHICH 1 adjusts the bundle that starts in n+7."""
-    if x.cell.tdd and x.cell.bundling and x.reference == 0 and x.i_phich == 1:
-        back = _look_back(x, tables)
-        return back + 7 if back else None
-    return None
+def _any_grant(build: "TraceBuilder", x: At) -> Examples:
+    return build.alone(*build.grants())
 
 
-class Assignment(NamedTuple):
-    """What places a block's PHICH. `groups` is N_group; `alone`: a PHICH made it the only one resent."""
-
-    lowest_prb: int
-    dmrs: int
-    groups: int
-    i_phich: int
-    extended_cp: bool
-    second_block: bool
-    alone: bool
-
-
-class Resource(NamedTuple):
-    """A PHICH resource."""
-
-    group: int = 0
-    sequence: int = 0
-
-
-PHICH_RESOURCE = Decision[Assignment, Resource](
-    "phich-resource", "Which group and sequence carry this PHICH?", lambda _: Resource(), scope="feedback"
-)
-
-
-def _resource(x: Assignment, prb: int) -> Resource:
-    sequences = 4 if x.extended_cp else 8
-    group = (prb + x.dmrs) % x.groups + (x.groups if x.i_phich == 1 else 0)
-    return Resource(group, (prb // x.groups + x.dmrs) % sequences)
-
-
-@PHICH_RESOURCE.clause("lowest-prb", "36.213 §9.1.2")
-def lowest_prb(x: Assignment, tables: Tables) -> Resource | None:
-    """The lowest PRB and the DMRS cyclic shift give the group and the sequence."""
-    return _resource(x, x.lowest_prb) if x.alone or not x.second_block else None
-
-
-@PHICH_RESOURCE.clause("second-block", "36.213 §9.1.2", FROM_REL10)
-def second_block(x: Assignment, tables: Tables) -> Resource | None:
-    """The second block counts from the next PRB, unless a PHICH made it the only one resent."""
-    return _resource(x, x.lowest_prb + 1) if x.second_block and not x.alone else None
+PHICH_EXISTS.given(_answers_a_pusch)
+RETRANSMISSION_TIMING.given(_answers_a_pusch)
+for _decision in (PHICH_TIMING, PHICH_EXISTS, RETRANSMISSION_TIMING):
+    _decision.example(_any_grant)

@@ -1,6 +1,16 @@
-"""Frame structure and narrowbands (36.211 §4.2, §5.2.4), and measurement gaps (36.331 §5.5.2.9)."""
+"""Frame structure and narrowbands (36.211 §4.2, §5.2.4)."""
+
+from typing import Annotated
 
 from harqcheck.model.core.table import Table
+
+FRAME = 10
+"""Subframes in a radio frame."""
+SUBFRAMES = range(FRAME)
+SFN_WRAP = 1024 * FRAME
+COMMON_PERIOD = 80
+"""Every pattern of a configuration but the SPS process repeats after this many subframes."""
+FEWEST_PRBS, MOST_PRBS = 6, 110
 
 PATTERNS = (
     "DSUUUDSUUU",
@@ -11,13 +21,16 @@ PATTERNS = (
     "DSUDDDDDDD",
     "DSUUUDSUUD",
 )
+SubframeNumber = Annotated[int, SUBFRAMES]
+UlDlConfiguration = Annotated[int, range(len(PATTERNS))]
+BY_SUBFRAME = ("configuration", "subframe")
+
 UPLINK = Table(
     "4.2-2",
     "36.211 Table 4.2-2",
-    ("configuration", "subframe"),
+    BY_SUBFRAME,
     {(config, n): 1 for config, kinds in enumerate(PATTERNS) for n, kind in enumerate(kinds) if kind == "U"},
 )
-GAP_LENGTH = 6
 NARROWBAND = 6
 WIDTHS = (6, 15, 25, 50, 75, 100)
 """The channel bandwidths, in PRBs (36.101 Table 5.6-1)."""
@@ -25,17 +38,12 @@ WIDTHS = (6, 15, 25, 50, 75, 100)
 
 def is_uplink(tdd_config: int | None, t: int) -> bool:
     """Whether the UE can send in subframe t. None stands for FDD and LAA."""
-    return tdd_config is None or UPLINK[tdd_config, t % 10] == 1
+    return tdd_config is None or UPLINK[tdd_config, t % FRAME] == 1
 
 
 def subframe_kind(tdd_config: int | None, t: int) -> str:
     """D, S or U; F for an FDD or LAA subframe, which serves both ways."""
-    return "F" if tdd_config is None else PATTERNS[tdd_config][t % 10]
-
-
-def in_gap(period: int, offset: int, t: int) -> bool:
-    """Whether subframe t lies in a measurement gap."""
-    return (t - offset) % period < GAP_LENGTH
+    return "F" if tdd_config is None else PATTERNS[tdd_config][t % FRAME]
 
 
 def narrowband(n_prb: int, band: int) -> int:

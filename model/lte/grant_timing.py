@@ -1,23 +1,32 @@
-"""From a DCI or a Random Access Response to its PUSCH (36.213 §8.0, §6.1.1)."""
+"""From a DCI to its PUSCH (36.213 §8.0)."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from harqcheck.model.core.clause import PUBLISHED, REL14, Decision
+from msgspec.structs import replace
+
+from harqcheck.model.core.clause import PUBLISHED, REL14, Decision, Examples, Judge, Start
+from harqcheck.model.core.ranges import implies
 from harqcheck.model.core.table import Tables
-from harqcheck.model.lte.features.aggregation import Serving
-from harqcheck.model.lte.frames import is_uplink
-from harqcheck.model.lte.terms import CeMode
+from harqcheck.model.format.events import Dci, ul_index
+from harqcheck.model.lte.cell import Serving, Setup
+from harqcheck.model.lte.features.aggregation import is_timed_by
+from harqcheck.model.lte.frames import SubframeNumber, UlDlConfiguration
+from harqcheck.model.lte.terms import CeMode, Duplex
+
+if TYPE_CHECKING:
+    from harqcheck.model.ue.trace_builder import TraceBuilder
 
 
 class Granted(NamedTuple):
     """A DCI in `subframe` (0 to 9), for a cell that `reference` times. The bits are the UL index."""
 
     cell: Serving
-    reference: int
-    subframe: int
+    reference: UlDlConfiguration
+    subframe: SubframeNumber
     msb: bool = True
     lsb: bool = False
     repeated: bool = False
+    format_4: bool = False
 
     @property
     def indexed(self) -> bool:
@@ -33,6 +42,8 @@ class Delays(NamedTuple):
 
 
 def _case(x: Granted) -> str:
+    if x.format_4 and x.cell.bundling:
+        return "format 4 with bundling"
     if not x.indexed:
         return "no UL index"
     if not x.msb and not x.lsb:
@@ -52,10 +63,53 @@ GRANT_TIMING = Decision[Granted, Delays](
 )
 
 
+def grant_delays(judge: Judge, grant: Granted) -> Delays | None:
+    """Subframes from a DCI to its PUSCH; None for a DCI that no eNB may send there."""
+    return judge.decide(GRANT_TIMING, grant) if judge.decide(CARRIES_GRANT, grant) else None
+
+
+@CARRIES_GRANT.given
+def _decodable(judge: Judge, setup: Setup, x: Granted) -> bool:
+    """The DCI is for a licensed cell. Only BL/CE has repetitions, and only uplink mode 2 has format 4."""
+    return (
+        is_timed_by(judge, setup, x.cell, x.reference)
+        & (x.cell.duplex != Duplex.LAA)
+        & implies(x.repeated, x.cell.ce != CeMode.NONE)
+        & implies(x.format_4, x.cell.mode_2)
+    )
+
+
+@GRANT_TIMING.given
+def _carried(judge: Judge, setup: Setup, x: Granted) -> bool:
+    """The UE can decode the DCI, and its subframe may carry it."""
+    return CARRIES_GRANT.precondition(judge, setup, x) & judge.decide(CARRIES_GRANT, x)
+
+
+def dci_of(build: "TraceBuilder", x: Granted) -> Dci:
+    """A DCI with these facts."""
+    dci = build.two_blocks() if x.format_4 else build.dci()
+    if x.repeated:
+        dci = replace(dci, repetitions=build.repetitions(above=1))
+    return replace(dci, t=x.subframe, ul_index=ul_index(x.msb, x.lsb))
+
+
+def _that_dci(build: "TraceBuilder", x: Granted) -> Examples:
+    return build.each_frame([dci_of(build, x)])
+
+
+CARRIES_GRANT.example(_that_dci)
+GRANT_TIMING.example(_that_dci)
+
+
+@GRANT_TIMING.books
+def _one_or_two_pusch(x: Granted, delays: Delays) -> list[Start]:
+    return [Start(delay > 0, x.subframe, x.subframe + delay) for delay in delays]
+
+
 @CARRIES_GRANT.clause("downlink-with-k", "36.213 §8.0", default=True)
 def downlink_with_k(x: Granted, tables: Tables) -> bool:
     """A grant comes in a downlink or special subframe and, BL/CE aside, in one that has a k."""
-    if x.cell.scheduler_tdd and is_uplink(x.cell.scheduler_config, x.subframe):
+    if not x.cell.can_be_scheduled(x.subframe):
         return False
     return not x.cell.tdd or x.cell.ce != CeMode.NONE or tables["8-2", x.reference, x.subframe] > 0
 
@@ -76,12 +130,6 @@ def fdd(x: Granted, tables: Tables) -> Delays | None:
 def fdd_tdd(x: Granted, tables: Tables) -> Delays | None:
     """In FDD-TDD, a DCI in n for an FDD cell sends in n+4."""
     return Delays(4) if x.cell.fdd and x.cell.normal and x.cell.fdd_tdd else None
-
-
-@GRANT_TIMING.clause("fdd-bundle", "36.213 §8.0")
-def fdd_bundle(x: Granted, tables: Tables) -> Delays | None:
-    """In FDD, a DCI in n starts a bundle in n+4."""
-    return Delays(4) if x.cell.fdd and x.cell.bundling else None
 
 
 @GRANT_TIMING.clause("tdd", "36.213 §8.0")
@@ -108,59 +156,3 @@ def both_bits(x: Granted, tables: Tables) -> Delays | None:
     if x.indexed and x.cell.normal and x.msb and x.lsb:
         return Delays(tables["8-2", 0, x.subframe], 7)
     return None
-
-
-@GRANT_TIMING.clause("tdd-bundle", "36.213 §8.0")
-def tdd_bundle(x: Granted, tables: Tables) -> Delays | None:
-    """In configurations 1 and 6, a DCI in n starts a bundle in n+k."""
-    return k_of(x, tables) if x.cell.tdd and x.cell.bundling and x.reference in (1, 6) else None
-
-
-@GRANT_TIMING.clause("bundle-msb", "36.213 §8.0")
-def bundle_msb(x: Granted, tables: Tables) -> Delays | None:
-    """In configuration 0, the MSB of the UL index starts a bundle in n+k."""
-    return k_of(x, tables) if x.indexed and x.cell.bundling and x.msb else None
-
-
-@GRANT_TIMING.clause("bundle-lsb", "36.213 §8.0")
-def bundle_lsb(x: Granted, tables: Tables) -> Delays | None:
-    """In configuration 0, the LSB of the UL index starts a bundle in n+7."""
-    return Delays(7) if x.indexed and x.cell.bundling and x.lsb else None
-
-
-@GRANT_TIMING.clause(
-    "bundle-both-bits",
-    "36.213 §8.0",
-    PUBLISHED,
-    overrides=("bundle-msb", "bundle-lsb"),
-    reading="both-bits-with-bundling",
-)
-def bundle_both_bits(x: Granted, tables: Tables) -> Delays | None:
-    """The sentence on both bits names no kind of operation, so it starts two bundles."""
-    if x.indexed and x.cell.bundling and x.msb and x.lsb:
-        return Delays(tables["8-2", 0, x.subframe], 7)
-    return None
-
-
-class Response(NamedTuple):
-    """A Random Access Response in `subframe` (0 to 9)."""
-
-    cell: Serving
-    subframe: int
-    ul_delay: bool
-
-
-MSG3_TIMING = Decision[Response, int]("msg3-timing", "In which subframe is Msg3 sent?", lambda _: 0)
-
-
-@MSG3_TIMING.clause("from-n-plus-6", "36.213 §6.1.1")
-def from_n_plus_6(x: Response, tables: Tables) -> int:
-    """Msg3 takes the first uplink subframe from n+6, or with UL delay the one after it."""
-    delay = _next_uplink(x, 6)
-    return _next_uplink(x, delay + 1) if x.ul_delay else delay
-
-
-def _next_uplink(x: Response, delay: int) -> int:
-    while x.cell.tdd and not is_uplink(x.cell.config, x.subframe + delay):
-        delay += 1
-    return delay

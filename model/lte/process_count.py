@@ -1,25 +1,42 @@
-"""How many HARQ processes a cell has, and how long a bundle is (36.213 §8, 36.321 §5.4.2.1)."""
+"""How many HARQ processes a cell has, which one an asynchronous grant uses, and how long a bundle is."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
-from harqcheck.model.core.clause import AFTER_CR, DRAFT, EDITIONS, FROM_REL10, PUBLISHED, REL14, Decision
+from harqcheck.model.core.clause import (
+    AFTER_CR,
+    EDITIONS,
+    FROM_REL10,
+    REL14,
+    Decision,
+    Examples,
+    Judge,
+)
 from harqcheck.model.core.table import Tables
-from harqcheck.model.lte.features.aggregation import Serving
-from harqcheck.model.lte.terms import CeMode, Duplex
+from harqcheck.model.format.events import ul_index
+from harqcheck.model.lte.cell import Serving, Setup
+from harqcheck.model.lte.frames import UlDlConfiguration
+from harqcheck.model.lte.terms import CeMode
 
+if TYPE_CHECKING:
+    from harqcheck.model.ue.trace_builder import TraceBuilder
+
+
+MOST_PROCESSES = 16
+"""The HARQ process number field names no more than this many."""
 BEFORE_CR = EDITIONS[:3]
-TTI_BUNDLE_SIZE = 4
 
 
 class Counted(NamedTuple):
     """A cell, with the uplink subframes in its round trip; 0 for asynchronous HARQ."""
 
     cell: Serving
-    reference: int
+    reference: UlDlConfiguration
     round_trip: int
 
 
 def _case(x: Counted) -> str:
+    if x.cell.fdd and x.cell.scheduler_tdd:
+        return "an FDD cell that a TDD cell schedules"
     if x.cell.tdd and x.cell.secondary:
         return "a TDD secondary cell"
     return "uplink mode 2" if x.cell.mode_2 else "uplink mode 1"
@@ -28,7 +45,7 @@ def _case(x: Counted) -> str:
 PROCESS_COUNT = Decision[Counted, int](
     "process-count",
     "How many HARQ processes has this cell?",
-    lambda x: x.round_trip * (2 if x.cell.mode_2 else 1),
+    lambda x: x.round_trip * x.cell.blocks,
     _case,
 )
 
@@ -46,7 +63,8 @@ def _tdd(x: Counted, tables: Tables) -> int | None:
     return None
 
 
-def _doubled(x: Counted, count: int | None) -> int | None:
+def doubled(x: Counted, count: int | None) -> int | None:
+    """The count for the cell's uplink mode, from that for mode 1."""
     return 2 * count if count is not None and x.cell.mode_2 and not x.cell.bundling else count
 
 
@@ -71,45 +89,19 @@ def tdd_for_the_ue(x: Counted, tables: Tables) -> int | None:
 @PROCESS_COUNT.clause("fdd", "36.213 §8", AFTER_CR)
 def fdd(x: Counted, tables: Tables) -> int | None:
     """An FDD cell has 8 processes, 16 in uplink mode 2, or 4 with bundling."""
-    return _doubled(x, _fdd(x))
+    return doubled(x, _fdd(x))
 
 
 @PROCESS_COUNT.clause("tdd", "36.213 §8.0", AFTER_CR)
 def tdd(x: Counted, tables: Tables) -> int | None:
     """Each TDD cell has the processes of Table 8-1, doubled in uplink mode 2 without bundling."""
-    return _doubled(x, _tdd(x, tables))
+    return doubled(x, _tdd(x, tables))
 
 
-@PROCESS_COUNT.clause("e-harq", "36.213 §8", REL14)
-def e_harq(x: Counted, tables: Tables) -> int | None:
-    """The e-HARQ pattern has 3 processes."""
-    return 3 if x.cell.e_harq else None
-
-
-@PROCESS_COUNT.clause("fdd-from-tdd", "36.213 §8", REL14)
+@PROCESS_COUNT.clause("fdd-from-tdd", "36.213 §8", REL14, default=True, assumed=True, scope="nothing")
 def fdd_from_tdd(x: Counted, tables: Tables) -> int | None:
-    """An FDD cell that a TDD cell schedules has a process for each subframe of its 10 ms round trip."""
-    return _doubled(x, 10) if x.cell.fdd and x.cell.scheduler_tdd else None
-
-
-@PROCESS_COUNT.clause("ce-mode-a", "36.213 §8.0", REL14)
-def ce_mode_a(x: Counted, tables: Tables) -> int | None:
-    """CE mode A has 8 processes in FDD, and in TDD those of Table 8-1."""
-    if x.cell.ce == CeMode.A:
-        return tables["8-1", x.reference, 0] if x.cell.tdd else 8
-    return None
-
-
-@PROCESS_COUNT.clause("ce-mode-b", "36.213 §8.0", REL14)
-def ce_mode_b(x: Counted, tables: Tables) -> int | None:
-    """CE mode B has 2 processes."""
-    return 2 if x.cell.ce == CeMode.B else None
-
-
-@PROCESS_COUNT.clause("laa", "36.213 §8.0", REL14)
-def laa(x: Counted, tables: Tables) -> int | None:
-    """An LAA cell has 16 processes for each transport block."""
-    return _doubled(x, 16) if x.cell.duplex == Duplex.LAA else None
+    """An FDD cell that a TDD cell schedules is given a process for each subframe of its round trip."""
+    return doubled(x, x.round_trip) if x.cell.fdd and x.cell.scheduler_tdd else None
 
 
 BUNDLE_SIZE = Decision[Serving, int]("bundle-size", "How many subframes does one grant fill?", lambda _: 1)
@@ -121,25 +113,27 @@ def unbundled(cell: Serving, tables: Tables) -> int | None:
     return None if cell.bundling else 1
 
 
-@BUNDLE_SIZE.clause("tti-bundle-size", "36.321 §5.4.2.1", PUBLISHED)
-def tti_bundle_size(cell: Serving, tables: Tables) -> int | None:
-    """A bundle has TTI_BUNDLE_SIZE subframes."""
-    return TTI_BUNDLE_SIZE if cell.bundling else None
+class Numbered(NamedTuple):
+    """The `position`-th PUSCH of a DCI that names `harq_id`."""
+
+    laa: bool
+    harq_id: Annotated[int, range(MOST_PROCESSES)]
+    position: Annotated[int, range(4)]
 
 
-@BUNDLE_SIZE.clause("draft-includes-first", "36.321 §5.4.2.1", DRAFT, reading="bundle-includes-first")
-def draft_includes_first(cell: Serving, tables: Tables) -> int | None:
-    """The TTI_BUNDLE_SIZE subframes that follow a grant begin with its own."""
-    return TTI_BUNDLE_SIZE if cell.bundling else None
+ASYNC_PROCESS = Decision[Numbered, int](
+    "async-process", "Which process does this PUSCH use?", lambda x: x.harq_id
+)
 
 
-@BUNDLE_SIZE.clause("draft-follows-first", "36.321 §5.4.2.1", DRAFT, reading="bundle-follows-first")
-def draft_follows_first(cell: Serving, tables: Tables) -> int | None:
-    """TTI_BUNDLE_SIZE retransmissions follow the first transmission."""
-    return 1 + TTI_BUNDLE_SIZE if cell.bundling else None
+@ASYNC_PROCESS.given
+def _asynchronous(judge: Judge, setup: Setup, x: Numbered) -> bool:
+    """HARQ is asynchronous, and only an LAA grant has more than two PUSCH."""
+    return (setup.cell.synchronous ^ True) & (x.laa == setup.cell.laa) & (x.laa | (x.position <= 1))
 
 
-@BUNDLE_SIZE.clause("four-subframes", "36.213 §8")
-def four_subframes(cell: Serving, tables: Tables) -> int | None:
-    """A bundle is four consecutive uplink subframes."""
-    return 4 if cell.bundling else None
+@ASYNC_PROCESS.example
+def _that_process(build: "TraceBuilder", x: Numbered) -> Examples:
+    if x.laa:
+        return build.alone(build.several_subframes(x.position + 1, harq_id=x.harq_id))
+    return build.alone(build.dci(harq_id=x.harq_id, ul_index=ul_index(True, x.position > 0)))

@@ -99,6 +99,7 @@ class Fate(IntEnum):
     DROPPED_WHOLE = 2
     UE_CHOOSES = 3
     LEFT_TO_MAC = 4
+    NOT_DELIVERED = 5
 
 
 class Format(IntEnum):
@@ -150,3 +151,5 @@ FORMATS = {member.name[1:].replace("_", "-"): member for member in Format}
 RNTIS = {member.name.lower().replace("_", "-"): member for member in Rnti}
 SOURCES = {"c": Source.C_RNTI, "temp": Source.TEMPORARY_C_RNTI, "sps": Source.SPS_C_RNTI}
 SOURCE_NAMES = {source: name for name, source in SOURCES.items()}
+FORMAT_NAMES = {member: name for name, member in FORMATS.items()}
+RNTI_NAMES = {member: name for name, member in RNTIS.items()}

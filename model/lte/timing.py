@@ -1,65 +1,41 @@
 """The timing decisions, chained. The UE and the solver both call these."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from harqcheck.model.core.clause import Judge
+from harqcheck.model.core.clause import Examples, Judge
 from harqcheck.model.core.table import Table
-from harqcheck.model.format.config import Config, Sps
-from harqcheck.model.lte.features.aggregation import UL_REFERENCE, Serving
-from harqcheck.model.lte.features.semi_persistent import SPS_PERIOD, Period
+from harqcheck.model.lte.cell import Serving, Setup
+from harqcheck.model.lte.features.aggregation import is_timed_by
 from harqcheck.model.lte.feedback_timing import PHICH_EXISTS, PHICH_TIMING, RETRANSMISSION_TIMING, At
-from harqcheck.model.lte.frames import PATTERNS
-from harqcheck.model.lte.grant_timing import CARRIES_GRANT, GRANT_TIMING, Delays, Granted
+from harqcheck.model.lte.frames import BY_SUBFRAME, FRAME, PATTERNS, SUBFRAMES
+from harqcheck.model.lte.grant_timing import Granted, grant_delays
 from harqcheck.model.lte.process_count import BUNDLE_SIZE, PROCESS_COUNT, Counted
-from harqcheck.model.lte.tables import BY_SUBFRAME
-from harqcheck.model.lte.terms import CeMode, Duplex
 
+if TYPE_CHECKING:
+    from harqcheck.model.ue.trace_builder import TraceBuilder
+
+
+ALWAYS_UPLINK = 2
+"""This subframe is uplink in every configuration."""
 _FDD_ROW = len(PATTERNS)
-_UPLINKS = [[n for n, kind in enumerate(pattern) if kind == "U"] for pattern in (*PATTERNS, "U" * 10)]
+_UPLINKS = [[n for n, kind in enumerate(pattern) if kind == "U"] for pattern in (*PATTERNS, "U" * FRAME)]
 # How many uplink subframes of the frame come before a subframe, and how far off the next one is.
 _RANK = Table(
     "rank",
     "36.211 Table 4.2-2",
     BY_SUBFRAME,
-    {(row, n): sum(up < n for up in ups) for row, ups in enumerate(_UPLINKS) for n in range(11)},
+    {(row, n): sum(up < n for up in ups) for row, ups in enumerate(_UPLINKS) for n in range(FRAME + 1)},
 )
 _NEXT = Table(
     "next",
     "36.211 Table 4.2-2",
     BY_SUBFRAME,
     {
-        (row, n): min((up - n - 1) % 10 + 1 for up in ups)
+        (row, n): min((up - n - 1) % FRAME + 1 for up in ups)
         for row, ups in enumerate(_UPLINKS)
-        for n in range(10)
+        for n in SUBFRAMES
     },
 )
-
-
-def serving(config: Config, index: int) -> Serving:
-    """A cell of a configuration, as the clauses see it."""
-    cell = config.cells[index]
-    scheduler = config.cells[index if cell.scheduled_by is None else cell.scheduled_by]
-    duplexes = {other.duplex for other in config.cells}
-    return Serving(
-        duplex=Duplex[cell.duplex.upper()],
-        config=cell.tdd_config or 0,
-        secondary=index > 0,
-        cross_scheduled=cell.scheduled_by not in (None, index),
-        scheduler_tdd=scheduler.duplex == "tdd",
-        scheduler_config=scheduler.tdd_config or 0,
-        configs_differ=len({other.tdd_config for other in config.cells} - {None}) > 1,
-        fdd_tdd={"fdd", "tdd"} <= duplexes,
-        eimta=any(other.eimta_period for other in config.cells),
-        mode_2=cell.ul_mode == 2,
-        bundling=config.tti_bundling,
-        e_harq=config.e_harq_pattern,
-        ce=CeMode[config.ce.mode] if config.ce else CeMode.NONE,
-    )
-
-
-def reference_of(judge: Judge, cell: Serving) -> int:
-    """The UL/DL configuration that times a cell; 0 for one that is not TDD."""
-    return judge.decide(UL_REFERENCE, cell) if cell.tdd else 0
 
 
 def frame_row(cell: Serving, reference: int) -> int:
@@ -74,12 +50,12 @@ def to_next_uplink(row: int, subframe: int) -> int:
 
 def uplinks_before(row: int, t: int) -> int:
     """How many uplink subframes come before subframe t."""
-    return t // 10 * _RANK[row, 10] + _RANK[row, t % 10]
+    return t // FRAME * _RANK[row, FRAME] + _RANK[row, t % FRAME]
 
 
-def grant_delays(judge: Judge, grant: Granted) -> Delays | None:
-    """Subframes from a DCI to its PUSCH; None for a DCI that no eNB may send there."""
-    return judge.decide(GRANT_TIMING, grant) if judge.decide(CARRIES_GRANT, grant) else None
+def synchronous_process(row: int, processes: int, t: int) -> int:
+    """The process that has the uplink subframe t, where so many take turns."""
+    return uplinks_before(row, t) % processes
 
 
 def pusch_delay(judge: Judge, grant: Granted, second: bool = False) -> int:
@@ -90,9 +66,10 @@ def pusch_delay(judge: Judge, grant: Granted, second: bool = False) -> int:
     return 0 if delays is None else delays.second if second else delays.first
 
 
-def sps_period(judge: Judge, cell: Serving, sps: Sps) -> int:
-    """Subframes between SPS occasions, where there is one interval."""
-    return max(judge.decide(SPS_PERIOD, Period(cell, sps.interval, False, 0, False)), 1)
+def possible_delays(judge: Judge, cell: Serving, reference: int, subframe: int) -> tuple[int, ...]:
+    """Subframes from a DCI in this subframe (0 to 9) to each PUSCH that either UL index bit can grant."""
+    delays = (pusch_delay(judge, Granted(cell, reference, subframe, msb, not msb)) for msb in (True, False))
+    return tuple(delay for delay in delays if delay > 0)
 
 
 class RoundTrip(NamedTuple):
@@ -114,19 +91,43 @@ def round_trip(judge: Judge, cell: Serving, reference: int, subframe: int) -> Ro
     row = frame_row(cell, reference)
     last = 0
     for _ in range(judge.decide(BUNDLE_SIZE, cell) - 1):
-        last += to_next_uplink(row, (subframe + last) % 10)
-    place = judge.decide(PHICH_TIMING, At(cell, reference, (subframe + last) % 10))
+        last += to_next_uplink(row, (subframe + last) % FRAME)
+    place = judge.decide(PHICH_TIMING, At(cell, reference, (subframe + last) % FRAME))
     phich = last + place.delay
-    feedback = At(cell, reference, (subframe + phich) % 10, place.i_phich)
+    feedback = At(cell, reference, (subframe + phich) % FRAME, place.i_phich)
     exists = judge.decide(PHICH_EXISTS, feedback)
     again = phich + judge.decide(RETRANSMISSION_TIMING, feedback)
     uplinks = uplinks_before(row, subframe + again) - uplinks_before(row, subframe)
     return RoundTrip(last, phich, place.i_phich, exists, again, uplinks)
 
 
+def _counted(judge: Judge, cell: Serving, reference: int) -> Counted:
+    if not cell.synchronous:
+        return Counted(cell, reference, 0)
+    return Counted(cell, reference, judge.call(round_trip, cell, reference, ALWAYS_UPLINK).uplinks)
+
+
 def process_count(judge: Judge, cell: Serving, reference: int) -> int:
     """How many HARQ processes a cell has."""
-    synchronous = cell.duplex != Duplex.LAA and cell.ce == CeMode.NONE
-    # Subframe 2 is uplink in every configuration.
-    uplinks = judge.call(round_trip, cell, reference, 2).uplinks if synchronous else 0
-    return judge.decide(PROCESS_COUNT, Counted(cell, reference, uplinks))
+    return judge.decide(PROCESS_COUNT, _counted(judge, cell, reference))
+
+
+@PROCESS_COUNT.given
+def _own_round_trip(judge: Judge, setup: Setup, x: Counted) -> bool:
+    """The round trip is the one that the cell's timing gives."""
+    own = judge.call(_counted, x.cell, x.reference)
+    return is_timed_by(judge, setup, x.cell, x.reference) & (x.round_trip == own.round_trip)
+
+
+@BUNDLE_SIZE.given
+def _any_cell(judge: Judge, setup: Setup, cell: Serving) -> bool:
+    """The cell is one of a legal configuration."""
+    return setup.has(cell)
+
+
+def _any_grant(build: "TraceBuilder", facts: object) -> Examples:
+    return build.alone(*build.grants(), build.rar())
+
+
+PROCESS_COUNT.example(_any_grant)
+BUNDLE_SIZE.example(_any_grant)

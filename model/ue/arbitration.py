@@ -1,231 +1,223 @@
-"""What else wants a subframe: gaps, PRACH, PDSCH, the dynamic TDD pattern, the channel, and other PUSCH."""
+"""Collision arbitration: completes each occasion's setting, and puts whatever meets it to the clauses."""
 
 from functools import lru_cache
 from itertools import combinations
 
-from harqcheck.model.core import open_points
-from harqcheck.model.format.events import ChannelBusy, Eimta, Pdsch
-from harqcheck.model.lte.collisions import COLLISION, Clash
-from harqcheck.model.lte.features import prach
-from harqcheck.model.lte.frames import in_gap, is_uplink
+from harqcheck.model.core.feature import Flags
+from harqcheck.model.format.events import Dci, Event
+from harqcheck.model.lte.collisions import CLAIMANTS, COLLISION, Planned, clash_in, is_pusch
+from harqcheck.model.lte.features.gaps import Gap, in_gap
+from harqcheck.model.lte.frames import COMMON_PERIOD
+from harqcheck.model.lte.latitude import LATITUDE, Situation
+from harqcheck.model.lte.mac.entity import GRANT_PROCESSING
 from harqcheck.model.lte.mac.state import NO_NDI, Setting
-from harqcheck.model.lte.terms import Claim, Duplex, Fate, Feedback, Source
+from harqcheck.model.lte.terms import Claim, Fate, Feedback, Source
 from harqcheck.model.ue.entities import Occasion
 from harqcheck.model.ue.queue import EventQueue
-
-SENDING_SPELL, PAUSE = 256, 40
-LONGEST_GAP_PERIOD = 80
-
-
-def meets_pdsch(first: int, length: int, guard: int, t: int) -> bool:
-    """Whether an uplink subframe, or a guard subframe beside it, falls in a PDSCH."""
-    return first - guard <= t < first + length + guard
-
-
-def pauses(elapsed: int) -> bool:
-    """Whether a UE that needs uplink gaps is silent this long after its first repetition."""
-    return elapsed % (SENDING_SPELL + PAUSE) >= SENDING_SPELL
 
 
 def may_send(occasion: Occasion) -> bool:
     """Whether the occasion's process wants the subframe, as far as can be told before it is stepped."""
     if occasion.grant is not None:
         return not occasion.signal.disabled and not occasion.signal.release
-    process = occasion.process.state
-    suspended = (
-        process.awaiting and not occasion.member and (occasion.heard == Feedback.ACK or occasion.no_phich)
-    )
-    return process.full and process.feedback != Feedback.ACK and not suspended
+    state = occasion.process.state
+    acknowledged = occasion.heard == Feedback.ACK or occasion.no_phich
+    suspended = state.feedback == Feedback.ACK or (state.awaiting and not occasion.member and acknowledged)
+    return state.full and not suspended
 
 
-def misses_its_ack(occasion: Occasion, disabled_at: int) -> bool:
-    """Whether a block disabled then stays NACKed, since only a DCI beside its PHICH counts as an ACK."""
-    apart = occasion.process.state.awaiting and disabled_at != occasion.phich_at
-    return apart and occasion.heard != Feedback.ACK and not occasion.no_phich
-
-
-@lru_cache(maxsize=1024)
-def _completed(setting: Setting, continues: bool, gap: bool, deaf: bool, no_phich: bool) -> Setting:
-    return setting._replace(continues=continues, in_gap=gap, feedback_in_gap=deaf, no_phich=no_phich)
-
-
-def _claim(occasion: Occasion) -> Claim:
-    return Claim.MSG3 if occasion.grant is None and occasion.process.state.msg3 else occasion.claim
+def claim_of(occasion: Occasion) -> Claim | None:
+    """What an occasion wants its subframe for, if it wants it."""
+    if may_send(occasion):
+        return Claim.MSG3 if occasion.grant is None and occasion.process.state.msg3 else occasion.claim
+    return Claim.CSI_REPORT if occasion.report else None
 
 
 def _holds_msg3(occasion: Occasion) -> bool:
-    """Whether a grant of random access sends the Msg3 buffer's PDU, which alone ignores a gap."""
-    return (
-        not occasion.signal.contention_free
-        if occasion.signal.source == Source.RAR
-        else occasion.process.state.msg3
-    )
+    """Whether the occasion sends the Msg3 buffer's PDU."""
+    if occasion.signal.source == Source.RAR:
+        return not occasion.signal.contention_free
+    return claim_of(occasion) == Claim.MSG3 and occasion.process.state.msg3
+
+
+def _report_toggles(occasion: Occasion) -> bool:
+    if occasion.report is None:
+        return False
+    state, ndi = occasion.process.state, occasion.report.ndi
+    own = ndi[occasion.process.tb] if isinstance(ndi, tuple) else ndi
+    return state.after_sps or state.ndi not in (NO_NDI, own)
+
+
+def _builds_regardless(occasion: Occasion) -> bool:
+    """Whether its grant takes a PDU from multiplexing even with no data to send."""
+    signal = occasion.signal
+    return signal.contention_free or (signal.configured and signal.source != Source.C_RNTI)
+
+
+@lru_cache(maxsize=256)
+def _gap_pattern(gap: Gap | None) -> list[bool]:
+    return [gap is not None and in_gap(gap.period, gap.offset, t) for t in range(COMMON_PERIOD)]
 
 
 class Arbiter:
-    """Completes the setting of each occasion, and puts each collision to the clauses."""
+    """Settles one subframe at a time. It keeps the events of the rivals that are no PUSCH."""
 
     def __init__(self, queue: EventQueue) -> None:
         self._queue = queue
-        self._config = config = queue.config
-        self._pdsch: list[Pdsch] = []
-        self._busy: dict[int, int] = {}
-        self._patterns: dict[tuple[int, int], int] = {}
-        ce, gap = config.ce, config.gap
-        self._gaps = [bool(gap and in_gap(gap.period, gap.offset, t)) for t in range(LONGEST_GAP_PERIOD)]
-        self._rivalled = any(cell.eimta_period for cell in config.cells) or bool(
-            ce and (config.prach or ce.half_duplex or ce.ul_gaps)
-        )
-        self.plain = not (config.gap or config.tti_bundling) and all(
-            entity.simple and not entity.asynchronous and not entity.cell.eimta for entity in queue.entities
-        )
-        """Nothing bears on an occasion that is alone in its subframe."""
+        self._gaps = _gap_pattern(queue.config.gap)
+        self._rivals: list[dict[Claim, list[Event]]] = [
+            {claim: [] for claim, rival in CLAIMANTS.items() if rival.takes and rival.exists(setup)}
+            for setup in queue.setups
+        ]
+        self._flags_changed_at: list[int] = []
+        self.plain = not queue.config.gap and not any(self._rivals)
+        """Nothing bears on an occasion that is alone in its subframe, and has no CSI request."""
+        self.plain &= all(entity.simple and not entity.asynchronous for entity in queue.entities)
 
     def in_gap(self, t: int) -> bool:
         """Whether subframe t lies in a measurement gap."""
-        return self._gaps[t % LONGEST_GAP_PERIOD]
+        return self._gaps[t % COMMON_PERIOD]
 
-    def pdsch(self, event: Pdsch) -> None:
-        """Keep a downlink assignment."""
-        self._pdsch = [*(kept for kept in self._pdsch if kept.first + kept.length >= event.t), event]
+    def keep(self, claim: Claim, event: Event) -> None:
+        """Keep the event that announces a rival, and forget those that are over."""
+        rivals, lasts = self._rivals[event.cell], CLAIMANTS[claim].lasts
+        if claim in rivals:
+            rivals[claim] = [*(kept for kept in rivals[claim] if lasts(kept) >= event.t), event]
 
-    def channel_busy(self, event: ChannelBusy) -> None:
-        """Keep a failure of channel access."""
-        self._busy[event.cell] = event.t
+    def note_flags(self, t: int, before: Flags, after: Flags) -> None:
+        """Keep when each flag last changed."""
+        if before != after:
+            earlier = self._flags_changed_at or [-1] * len(after)
+            self._flags_changed_at = [
+                t if old != new else at for at, old, new in zip(earlier, before, after, strict=True)
+            ]
+            self.plain = False
 
-    def eimta(self, event: Eimta) -> None:
-        """Keep a command for the period that it applies to."""
-        period = self._config.cells[event.cell].eimta_period
-        assert period is not None
-        now = event.t // period
-        self._patterns = {
-            key: kept for key, kept in self._patterns.items() if key[0] != event.cell or key[1] >= now
-        }
-        self._patterns[event.cell, now if period == 10 and event.t % 10 == 0 else now + 1] = event.tdd_config
+    def is_sending(self, t: int) -> bool:
+        """Whether a BL/CE UE sends a repetition in subframe t, which has yet to be settled."""
+        for occasion in self._queue.due.get(t, ()):
+            dropped = occasion.repeated_pusch is not None and occasion.repeated_pusch.dropped
+            if occasion.grant is not None and not dropped and not self._rivals_of(occasion):
+                return not self.in_gap(t) or occasion.claim == Claim.MSG3
+        return False
 
     def settle(self, t: int, occasions: list[Occasion]) -> None:
         """Settle one subframe."""
         gap = self.in_gap(t)
-        calm = not (self._rivalled or self._busy or (not gap and self.in_gap(t - 1)))
+        after_gap = not gap and self.in_gap(t - 1)
         for occasion in occasions:
-            setting = occasion.process.entity.setting
             deaf = occasion.phich_at >= 0 and self.in_gap(occasion.phich_at)
             if gap or deaf or occasion.member or occasion.no_phich:
-                occasion.setting = _completed(setting, occasion.member > 0, gap, deaf, occasion.no_phich)
-            dropped = occasion.repeated_pusch is not None and occasion.repeated_pusch.dropped
-            if calm and not (
-                dropped or occasion.cut or occasion.report or occasion.displaced or occasion.signal.disabled
+                own = occasion.process.entity.setting
+                occasion.setting = _timed(own, occasion.member > 0, gap, deaf, occasion.no_phich)
+            if (
+                after_gap
+                or occasion.cut
+                or occasion.report
+                or occasion.signal.disabled
+                or self._flags_changed_at
             ):
-                continue
-            if may_send(occasion) or occasion.report:
-                self._alone(occasion, gap)
-            elif (
-                occasion.signal.disabled
-                and occasion.grant
-                and not deaf
-                and misses_its_ack(occasion, occasion.grant.t)
-            ):
-                self._queue.free(occasion, open_points.DISABLED_LATE)
-        for one, other in combinations(occasions, 2) if len(occasions) > 1 else ():
-            if one.process.entity.index == other.process.entity.index:
-                self._pair(one, other)
+                self._offer_choices(occasion, after_gap, deaf)
+            if occasion.displaced or occasion.report or self._rivals[occasion.process.entity.index]:
+                self._meet_rivals(occasion)
+        if len(occasions) > 1 or (occasions and occasions[0].csi):
+            self._share_subframe(occasions)
 
-    def _alone(self, occasion: Occasion, gap: bool) -> None:
-        queue, process = self._queue, occasion.process.state
-        own = _claim(occasion) if may_send(occasion) else Claim.CSI_REPORT
-        if not gap and not (own == Claim.MSG3 and _holds_msg3(occasion)) and self.in_gap(occasion.t - 1):
-            queue.free(occasion, open_points.AFTER_GAP)
-        unsure = occasion.heard == Feedback.NONE or (occasion.heard == Feedback.ACK and not process.awaiting)
-        if occasion.cut and not occasion.member and unsure and occasion.grant is None:
-            queue.free(occasion, open_points.BUNDLE_CUT)
-        if occasion.report is not None:
-            ndi = occasion.report.ndi
-            ndi = ndi[occasion.process.tb] if isinstance(ndi, tuple) else ndi
-            if process.after_sps or process.ndi not in (NO_NDI, ndi):
-                queue.free(occasion, open_points.CSI_NDI)
-            if own != Claim.CSI_REPORT:
-                self._clash(occasion, own, Claim.CSI_REPORT, True)
+    def _offer_choices(self, occasion: Occasion, after_gap: bool, deaf: bool) -> None:
+        entity, grant = occasion.process.entity, occasion.grant
+        situation = Situation(
+            due=claim_of(occasion) is not None,
+            after_gap=after_gap,
+            msg3=_holds_msg3(occasion),
+            after_cut_bundle=occasion.cut and not occasion.member and grant is None,
+            heard=occasion.heard,
+            awaiting=occasion.process.state.awaiting and not (deaf and grant) and not occasion.no_phich,
+            disabled_apart=occasion.signal.disabled
+            and grant is not None
+            and 0 <= occasion.phich_at != grant.t,
+            report_toggles=_report_toggles(occasion),
+            changed=self._flags_changed(occasion),
+        )
+        self._queue.ask(occasion, LATITUDE, situation)
+        if occasion.report and not self._queue.rules.decide(GRANT_PROCESSING, entity.setting):
+            occasion.report = None
+
+    def _flags_changed(self, occasion: Occasion) -> Flags:
+        dci = occasion.report or occasion.grant
+        if not isinstance(dci, Dci) or occasion.claim == Claim.CONFIGURED_PUSCH:
+            return ()
+        return tuple(at >= dci.t for at in self._flags_changed_at)
+
+    def _meet_rivals(self, occasion: Occasion) -> None:
+        """Put an occasion to the other grants for its process, and to the rivals that are no PUSCH."""
+        own = claim_of(occasion)
+        if own is None:
+            return
+        if occasion.report is not None and own != Claim.CSI_REPORT:
+            self._clash(occasion, own, Claim.CSI_REPORT, same_start=not occasion.member)
         for rival in occasion.displaced:
-            self._clash(occasion, own, rival, True)
-        for rival in self._rivals(occasion):
-            self._clash(occasion, own, rival, False)
+            self._clash(occasion, own, rival, same_start=True)
+        for rival in self._rivals_of(occasion):
+            self._clash(occasion, own, rival, same_start=False)
         if occasion.repeated_pusch is not None and occasion.repeated_pusch.dropped:
-            self._drop(occasion)
+            occasion.change_setting(dropped=True)
 
-    def _rivals(self, occasion: Occasion) -> list[Claim]:
-        t, index, rivals = occasion.t, occasion.process.entity.index, []
-        config, cell = self._config, self._config.cells[index]
-        if self._busy.get(index) == t:
-            rivals.append(Claim.BUSY_CHANNEL)
-        if cell.eimta_period and not is_uplink(self._patterns.get((index, t // cell.eimta_period)), t):
-            rivals.append(Claim.EIMTA_DOWNLINK)
-        if config.ce is None or occasion.repeated_pusch is None:
-            return rivals
-        if config.prach and occasion.prb:
-            row = prach.FDD if cell.tdd_config is None else cell.tdd_config
-            if prach.overlaps_prach(
-                row, config.prach.index, config.prach.first_prb, cell.n_prb, t, *occasion.prb
+    def _rivals_of(self, occasion: Occasion) -> list[Claim]:
+        index, repeated = occasion.process.entity.index, occasion.repeated_pusch
+        pusch = Planned(
+            occasion.t, occasion.claim, occasion.prb, repeated.times if repeated else [occasion.t]
+        )
+        found = []
+        for claim, events in self._rivals[index].items():
+            rival = CLAIMANTS[claim]
+            if (
+                rival.takes
+                and (events or not rival.event)
+                and rival.takes(self._queue.setups[index], pusch, events)
             ):
-                rivals.append(Claim.PRACH)
-        if config.ce.half_duplex:
-            # An SPS PUSCH is dropped whole, so its first subframe looks ahead at all of them.
-            times = (
-                occasion.repeated_pusch.times
-                if occasion.claim == Claim.CONFIGURED_PUSCH and not occasion.member
-                else [t]
-            )
-            guard = 1 if config.ce.half_duplex == "B" else 0
-            if any(
-                meets_pdsch(pdsch.first, pdsch.length, guard, at) for pdsch in self._pdsch for at in times
-            ):
-                rivals.append(Claim.PDSCH)
-        if (
-            config.ce.ul_gaps
-            and occasion.claim != Claim.MSG3
-            and pauses(t - occasion.repeated_pusch.times[0])
-        ):
-            rivals.append(Claim.UPLINK_PAUSE)
-        return rivals
+                found.append(claim)
+        return found
 
-    def _pair(self, one: Occasion, other: Occasion) -> None:
+    def _share_subframe(self, occasions: list[Occasion]) -> None:
+        """Tell each occasion what the others bring, and put each two of one cell to the clauses."""
+        if any(occasion.csi or occasion.report for occasion in occasions):
+            for occasion in occasions:
+                occasion.change_setting(csi_requested=True)
+        for builder in filter(_builds_regardless, occasions):
+            for occasion in occasions:
+                if occasion is not builder:
+                    occasion.change_setting(other_pdu=True)
+        for one, other in combinations(occasions, 2):
+            if one.process.entity.index == other.process.entity.index:
+                self._meet(one, other)
+
+    def _meet(self, one: Occasion, other: Occasion) -> None:
+        two_blocks = one.process.entity is other.process.entity and one.process.tb != other.process.tb
         if one.process.entity.size > 1 or other.process.entity.size > 1:
             # A UE has fewer processes than there are places to start a bundle, so a full buffer is enough.
-            active = [
-                occasion
-                for occasion in (one, other)
-                if occasion.grant or occasion.report or occasion.process.state.full
-            ]
-            if len(active) == 2:
-                self._queue.free(one, open_points.BUNDLE_OVERLAP)
-                self._queue.free(other, open_points.BUNDLE_OVERLAP)
-        if one.process.tb != other.process.tb and one.grant is other.grant and _claim(one) == _claim(other):
-            return  # The two blocks of one PUSCH.
-        claims = [
-            _claim(occasion) if may_send(occasion) else Claim.CSI_REPORT if occasion.report else None
-            for occasion in (one, other)
-        ]
-        if claims[0] is not None and claims[1] is not None:
-            same_start = not one.member and not other.member
-            self._clash(one, claims[0], claims[1], same_start)
-            self._clash(other, claims[1], claims[0], same_start)
+            active = [each for each in (one, other) if each.grant or each.report or each.process.state.full]
+            for occasion in active if len(active) == 2 else ():
+                self._queue.ask(occasion, LATITUDE, Situation(beside_bundle=True))
+        own, rival = claim_of(one), claim_of(other)
+        if own is None or rival is None or (two_blocks and one.grant is other.grant and own == rival):
+            return
+        same_start = not one.member and not other.member
+        self._clash(one, own, rival, same_start)
+        self._clash(other, rival, own, same_start)
 
     def _clash(self, occasion: Occasion, own: Claim, rival: Claim, same_start: bool) -> None:
-        queue = self._queue
-        ce, laa = self._config.ce is not None, occasion.process.entity.cell.duplex == Duplex.LAA
-        fate = queue.rules.ask(COLLISION, Clash(own, rival, ce, same_start, laa, self._config.tti_bundling))
-        queue.explain(occasion, fate.rulings, fate.open)
-        if fate.value == Fate.UE_CHOOSES:
-            queue.free(occasion, open_points.EITHER_GRANT)
-        if fate.value == Fate.LEFT_TO_MAC and rival == Claim.MSG3:
-            occasion.setting = (occasion.setting or occasion.process.entity.setting)._replace(
-                msg3_elsewhere=True
-            )
-        if fate.value == Fate.DROPPED_WHOLE and occasion.repeated_pusch is not None:
+        cell = self._queue.cells[occasion.process.entity.index].cell
+        fate = self._queue.ask(occasion, COLLISION, clash_in(cell, own, rival, same_start))
+        if fate == Fate.LEFT_TO_MAC and rival == Claim.MSG3:
+            occasion.change_setting(msg3_elsewhere=True)
+        if fate == Fate.DROPPED_WHOLE and occasion.repeated_pusch is not None:
             occasion.repeated_pusch.dropped = True
-        yields = fate.value == Fate.UE_CHOOSES and rival == Claim.MSG3
-        if yields or fate.value in (Fate.DROPPED_IN_THE_SUBFRAME, Fate.DROPPED_WHOLE):
-            self._drop(occasion)
+        # Given the choice, the simulated UE gives way to Msg3, and to a rival that is no PUSCH.
+        gives_way = fate == Fate.UE_CHOOSES and (rival == Claim.MSG3 or not is_pusch(rival))
+        if gives_way or fate in (Fate.DROPPED_IN_THE_SUBFRAME, Fate.DROPPED_WHOLE, Fate.NOT_DELIVERED):
+            occasion.change_setting(dropped=True)
 
-    @staticmethod
-    def _drop(occasion: Occasion) -> None:
-        occasion.setting = (occasion.setting or occasion.process.entity.setting)._replace(dropped=True)
+
+@lru_cache(maxsize=1024)
+def _timed(setting: Setting, continues: bool, gap: bool, deaf: bool, no_phich: bool) -> Setting:
+    return setting._replace(continues=continues, in_gap=gap, feedback_in_gap=deaf, no_phich=no_phich)

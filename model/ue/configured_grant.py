@@ -1,9 +1,11 @@
 """The configured grant of semi-persistent scheduling, as time goes by."""
 
-from harqcheck.model.core.open_points import EITHER_GRANT
-from harqcheck.model.core.rules import Explained, T
-from harqcheck.model.format.config import Sps
-from harqcheck.model.format.events import SFN_WRAP, Dci
+from typing import Any
+
+from harqcheck.model.core.clause import Decision
+from harqcheck.model.core.rules import T
+from harqcheck.model.format.events import Dci
+from harqcheck.model.lte.collisions import COLLISION, clash_in
 from harqcheck.model.lte.features.semi_persistent import (
     IMPLICIT_RELEASE,
     SPS_PERIOD,
@@ -11,12 +13,16 @@ from harqcheck.model.lte.features.semi_persistent import (
     Change,
     Padding,
     Period,
+    Sps,
     SpsOccasion,
 )
+from harqcheck.model.lte.frames import FRAME, SFN_WRAP
+from harqcheck.model.lte.mac.entity import GRANT_PROCESSING
 from harqcheck.model.lte.mac.state import Signal
-from harqcheck.model.lte.terms import Claim, Source
+from harqcheck.model.lte.terms import Claim, Fate, Source
 from harqcheck.model.ue.entities import HarqProcess
 from harqcheck.model.ue.queue import EventQueue
+from harqcheck.model.ue.repetitions import Repeater
 
 OCCASION = Signal(configured=True)
 
@@ -24,8 +30,8 @@ OCCASION = Signal(configured=True)
 class ConfiguredGrant:
     """Stores, clears and books the configured grant. MAC acts on a DCI in the subframe that it points to."""
 
-    def __init__(self, queue: EventQueue, sps: Sps) -> None:
-        self._queue, self._sps, self._entity = queue, sps, queue.cells[0]
+    def __init__(self, queue: EventQueue, repeater: Repeater, sps: Sps) -> None:
+        self._queue, self._repeater, self._sps, self._entity = queue, repeater, sps, queue.cells[0]
         self._commands: dict[int, tuple[Change, Dci]] = {}
         self.grant: Dci | None = None
         """The activating DCI, while the grant is active."""
@@ -47,39 +53,44 @@ class ConfiguredGrant:
     def process_at(self, t: int) -> HarqProcess:
         """The asynchronous process of an occasion."""
         facts = SpsOccasion(t % SFN_WRAP, self._sps.interval, self._sps.processes, self._entity.cell.tdd)
-        return self._entity.processes[0][self._take(self._queue.rules.ask(SPS_PROCESS, facts), t) % 16]
+        return self._entity.numbered(self._decide(SPS_PROCESS, facts, t))
 
     def tick(self, t: int) -> None:
-        """Carry out what is due in subframe t, before its occasions are served."""
+        """Carry out what is due in subframe t, before it is served. A second call does nothing."""
         command = self._commands.pop(t, None)
-        if command is not None and any(occasion.claim == Claim.MSG3 for occasion in self._queue.due[t]):
-            # A UE that takes the RAR's grant does not act on the DCI, then or later.
-            self._queue.points.append(EITHER_GRANT.point(t, 0, t, t + 1))
-        if command is not None and command[0] == Change.CLEARED:
-            self.grant, self.next = None, -1
-        elif command is not None:
-            self.grant, self._first, self._odd, self._padding = command[1], t % 10, False, 0
-            self._advance(t, True)
+        if command is not None and self._queue.rules.decide(GRANT_PROCESSING, self._entity.setting):
+            self._obey(t, *command)
         elif t == self.next and self.grant is not None:
             self._advance(t, self._book(t, self.grant))
 
     def skip_to(self, t: int) -> None:
         """Pass over the occasions before subframe t in one stride."""
         if self.grant is not None and self.next < t:
-            stride = self._period(self.next) + self._period(self.next, later=True)
+            stride = self._period(self.next, self._odd) + self._period(self.next, not self._odd)
             self.next += (t - self.next) // stride * stride
             while self.next < t:
-                self.next += self._period(self.next)
-                self._odd = not self._odd
+                self._move_on(self.next)
             self._queue.subframe(self.next)
+
+    def _obey(self, t: int, change: Change, dci: Dci) -> None:
+        if any(occasion.claim == Claim.MSG3 for occasion in self._queue.due[t]):
+            # A UE that takes the RAR's grant does not act on the DCI, then or later.
+            clash = clash_in(self._entity.cell, Claim.MSG3, Claim.GRANTED_PUSCH, same_start=True)
+            self._queue.take(self._queue.rules.ask(COLLISION, clash), t, 0, t, t + 1)
+        if change == Change.CLEARED:
+            self.grant, self.next = None, -1
+        else:
+            self.grant, self._first, self._odd, self._padding = dci, t % FRAME, False, 0
+            self._advance(t, used=True)
 
     def _book(self, t: int, grant: Dci) -> bool:
         """Book an occasion, and say whether it is the configured grant that gets used."""
-        queue = self._queue
         if self._entity.asynchronous:
-            queue.repeat(self.process_at(t), t, OCCASION, grant, Claim.CONFIGURED_PUSCH)
-            return True
-        occasion = queue.occasion(self._entity.process_at(t), t)
+            delivered = not self._is_hidden(t)
+            if delivered:
+                self._repeater.book(self.process_at(t), t, OCCASION, grant, Claim.CONFIGURED_PUSCH)
+            return delivered
+        occasion = self._queue.occasion(self._entity.process_at(t), t)
         if occasion.signal.source == Source.NONE:
             occasion.signal, occasion.grant, occasion.claim = OCCASION, grant, Claim.CONFIGURED_PUSCH
             return True
@@ -88,23 +99,33 @@ class ConfiguredGrant:
             occasion.displaced += (Claim.CONFIGURED_PUSCH,)
         return False
 
+    def _is_hidden(self, t: int) -> bool:
+        """Whether another grant for the subframe keeps MAC from delivering the configured one."""
+        for other in self._queue.due[t]:
+            if other.grant is not None and not other.member:
+                clash = clash_in(self._entity.cell, Claim.CONFIGURED_PUSCH, other.claim, same_start=True)
+                if self._queue.ask(other, COLLISION, clash) == Fate.NOT_DELIVERED:
+                    return True
+        return False
+
     def _advance(self, t: int, used: bool) -> None:
         if used:
             self._padding = 0 if self._entity.setting.has_data else self._padding + 1
         after = self._sps.implicit_release_after
-        if after is not None:
-            released = self._queue.rules.ask(IMPLICIT_RELEASE, Padding(self._padding, after))
-            if self._take(released, t):
-                self.grant, self.next = None, -1
-                return
-        self.next = t + self._period(t)
+        released = self._decide(IMPLICIT_RELEASE, Padding(self._padding, after), t) if after else False
+        if released:
+            self.grant, self.next = None, -1
+        else:
+            self._move_on(t)
+            self._queue.subframe(self.next)
+
+    def _move_on(self, t: int) -> None:
+        self.next = t + self._period(t, self._odd)
         self._odd = not self._odd
-        self._queue.subframe(self.next)
 
-    def _period(self, t: int, later: bool = False) -> int:
-        sps = self._sps
-        period = Period(self._entity.cell, sps.interval, sps.two_intervals, self._first, self._odd != later)
-        return max(self._take(self._queue.rules.ask(SPS_PERIOD, period), t), 1)
+    def _period(self, t: int, odd: bool) -> int:
+        facts = Period(self._entity.cell, self._sps.interval, self._sps.two_intervals, self._first, odd)
+        return max(self._decide(SPS_PERIOD, facts, t), 1)
 
-    def _take(self, answer: Explained[T], t: int) -> T:
-        return self._queue.take(answer, t, 0, t + self._sps.interval)
+    def _decide(self, decision: Decision[Any, T], facts: object, t: int) -> T:
+        return self._queue.take(self._queue.rules.ask(decision, facts), t, 0, t, t + self._sps.interval)

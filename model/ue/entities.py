@@ -1,22 +1,25 @@
-"""Bookkeeping: which process owns which subframe, and what is booked for it there."""
+"""Which process owns which subframe, and what is booked for it there."""
 
+from functools import cache, lru_cache
 from typing import Any
 
 from msgspec import Struct
 
 from harqcheck.model.core.open_points import OpenPoint
-from harqcheck.model.core.rules import Explained, Rules, Ruling
+from harqcheck.model.core.rules import Rules, Ruling
 from harqcheck.model.format.events import Dci, Phich, Prb, Rar
-from harqcheck.model.lte.features.aggregation import Serving
+from harqcheck.model.lte.cell import Serving
+from harqcheck.model.lte.features.aggregation import reference_of
+from harqcheck.model.lte.frames import FRAME, SUBFRAMES
 from harqcheck.model.lte.mac.state import Process, Setting, Signal
-from harqcheck.model.lte.process_count import BUNDLE_SIZE
-from harqcheck.model.lte.terms import CeMode, Claim, Duplex, Feedback
+from harqcheck.model.lte.process_count import BUNDLE_SIZE, MOST_PROCESSES
+from harqcheck.model.lte.terms import Claim, Feedback
 from harqcheck.model.lte.timing import (
-    RoundTrip,
+    ALWAYS_UPLINK,
     frame_row,
     process_count,
-    reference_of,
     round_trip,
+    synchronous_process,
     to_next_uplink,
     uplinks_before,
 )
@@ -82,67 +85,92 @@ class Occasion(Struct, eq=False, gc=False):
         """The granted PRBs, if there is a grant."""
         return None if self.grant is None else self.grant.prb
 
+    def change_setting(self, **changes: Any) -> None:
+        """Make its setting differ from its HARQ entity's."""
+        self.setting = _changed(self.setting or self.process.entity.setting, *changes.items())
+
+
+@lru_cache(maxsize=4096)
+def _changed(setting: Setting, *changes: tuple[str, Any]) -> Setting:
+    return setting._replace(**dict(changes))
+
 
 class HarqEntity:
     """The processes of a cell that share one timing. With bundling, Msg3 has a HARQ entity of its own.
 
-    A bundle may start in any uplink subframe, so a bundled HARQ entity has a process for each one of
-    the round trip.
+    A bundle may start in any uplink subframe, so a bundling entity has a process for each one of the round
+    trip. The lists are the functions of `timing`, kept for each subframe of the frame.
     """
 
     def __init__(self, rules: Rules, index: int, cell: Serving, setting: Setting) -> None:
-        self.index = index
-        self.cell = cell
-        self.asynchronous = cell.duplex == Duplex.LAA or cell.ce != CeMode.NONE
+        self.index, self.cell, self.blocks = index, cell, cell.blocks
+        self.asynchronous = not cell.synchronous
         self.setting = setting._replace(bundling=cell.bundling, asynchronous=self.asynchronous)
-        self.blocks = 2 if cell.mode_2 else 1
+
         reference = rules.explain(reference_of, cell)
-        self.reference = reference.value
-        count = rules.explain(process_count, cell, self.reference)
+        count = rules.explain(process_count, cell, reference.value)
         size = rules.ask(BUNDLE_SIZE, cell)
-        self.size = max(size.value, 1)
+        self.reference, self.count, self.size = reference.value, count.value, max(size.value, 1)
         self.rulings = (*reference.rulings, count.rulings[-1], *size.rulings)
-        self.open = tuple(ruling for ruling in self.rulings if ruling.open)
+        self.open = tuple(ruling for ruling in self.rulings if ruling.frees)
+
         self.row = frame_row(cell, self.reference)
-        self._rank = [uplinks_before(self.row, n) for n in range(11)]
-        self.next_uplink = [to_next_uplink(self.row, n) for n in range(10)]
-        uplinks = [n for n in range(10) if self._rank[n + 1] > self._rank[n]]
-        trips = (
-            {}
-            if self.asynchronous
-            else {n: rules.explain(round_trip, cell, self.reference, n) for n in uplinks}
-        )
-        self.count = count.value
-        self.period = max(trips[2].value.uplinks if cell.bundling else self.count // self.blocks, self.size)
-        self.processes = [
-            [HarqProcess(self, n, tb) for n in range(max(self.period, 16))] for tb in range(self.blocks)
-        ]
-        self.trips: dict[int, Explained[RoundTrip]] = {
-            (n + trip.value.last) % 10: trip for n, trip in trips.items()
-        }
+        self._uplinks, self.next_uplink = _uplink_pattern(self.row)
+        starts = () if self.asynchronous else self._uplinks
+        trips = {n: rules.explain(round_trip, cell, self.reference, n) for n in starts}
+        self.trips = {(n + trip.value.last) % FRAME: trip for n, trip in trips.items()}
         """By the subframe of a bundle's last member."""
-        self.onward = [self._after(n, self.period - self.size + 1) for n in range(10)]
-        """From a bundle's last member to the process's next occasion."""
-        self.to_phich = [0] * 10
-        self.from_phich: dict[tuple[int, int], int] = {}
-        for n, (trip, _, _) in self.trips.items():
-            self.to_phich[n] = trip.phich - trip.last
-            self.from_phich[(n + trip.phich - trip.last) % 10, trip.i_phich] = trip.again - trip.phich
         self.simple = self.size == 1 and all(
             trip.value.phich_exists and not trip.open for trip in trips.values()
         )
 
-    def _after(self, subframe: int, uplinks: int) -> int:
-        t = subframe
-        for _ in range(uplinks):
-            t += self.next_uplink[t % 10]
-        return t - subframe
+        taking_turns = trips[ALWAYS_UPLINK].value.uplinks if cell.bundling else self.count // self.blocks
+        self.period = max(taking_turns, self.size)
+        """The uplink subframes from one occasion of a synchronous process to its next."""
+        numbers = range(max(self.period, MOST_PROCESSES))
+        self.processes = [[HarqProcess(self, number, tb) for number in numbers] for tb in range(self.blocks)]
+        self._numbers = _process_numbers(self.row, self.period)
+        self.onward = _after_uplinks(self.row, self.period - self.size + 1)
+        """From a bundle's last member to the process's next occasion."""
+
+        self.to_phich = [0] * FRAME
+        self.from_phich: dict[tuple[int, int], int] = {}
+        """By a PHICH's subframe and I_PHICH, the delay to the occasion that it adjusts."""
+        for n, (trip, _, _) in self.trips.items():
+            self.to_phich[n] = trip.phich - trip.last
+            self.from_phich[(n + self.to_phich[n]) % FRAME, trip.i_phich] = trip.again - trip.phich
 
     def is_uplink(self, t: int) -> bool:
-        """Whether the HARQ entity's timing has a PUSCH in subframe t."""
-        return self._rank[t % 10 + 1] > self._rank[t % 10]
+        """Whether the entity's timing has a PUSCH in subframe t."""
+        return t % FRAME in self._uplinks
 
     def process_at(self, t: int, tb: int = 0) -> HarqProcess:
         """The synchronous process whose occasion, or bundle, starts in the uplink subframe t."""
-        rank = self._rank
-        return self.processes[tb][(t // 10 * rank[10] + rank[t % 10]) % self.period]
+        numbers = self._numbers
+        return self.processes[tb][numbers[t % len(numbers)]]
+
+    def numbered(self, harq_id: int, tb: int = 0) -> HarqProcess:
+        """The asynchronous process that a grant names."""
+        return self.processes[tb][harq_id % MOST_PROCESSES]
+
+
+@cache
+def _uplink_pattern(row: int) -> tuple[list[int], list[int]]:
+    """The uplink subframes of a frame, and from each subframe the delay to the next of them."""
+    uplinks = [n for n in SUBFRAMES if uplinks_before(row, n + 1) > uplinks_before(row, n)]
+    return uplinks, [to_next_uplink(row, n) for n in SUBFRAMES]
+
+
+@cache
+def _process_numbers(row: int, period: int) -> list[int]:
+    # After as many frames as there are processes, every pattern is back at its start.
+    return [synchronous_process(row, period, t) for t in range(period * FRAME)]
+
+
+@cache
+def _after_uplinks(row: int, count: int) -> list[int]:
+    """From each subframe, the delay to the uplink subframe that is so many later."""
+    reached = list(SUBFRAMES)
+    for _ in range(count):
+        reached = [t + to_next_uplink(row, t % FRAME) for t in reached]
+    return [t - n for n, t in enumerate(reached)]

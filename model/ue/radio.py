@@ -1,60 +1,46 @@
 """Precoding and the PHICH resource. They take a whole subframe, and fields that a DCI may omit."""
 
-from fractions import Fraction
-from math import ceil
-
-from harqcheck.model.format.config import Cell
-from harqcheck.model.format.events import Dci
-from harqcheck.model.lte.collisions import COLLISION, Clash
+from harqcheck.model.format.events import TWO_BLOCK_FORMATS, Dci, Rar
+from harqcheck.model.lte.collisions import COLLISION, clash_in
+from harqcheck.model.lte.features.phich_resource import PHICH_RESOURCE, Assignment, Resource, phich_groups
 from harqcheck.model.lte.features.spatial import PRECODING, Precoding, Spatial
-from harqcheck.model.lte.feedback_timing import PHICH_RESOURCE, Assignment, Resource
+from harqcheck.model.lte.frames import FRAME
 from harqcheck.model.lte.terms import Claim, Source
 from harqcheck.model.ue.entities import Occasion
 from harqcheck.model.ue.queue import EventQueue
-
-
-def phich_groups(cell: Cell) -> int:
-    """N_group (36.211 §6.9)."""
-    return ceil(Fraction(cell.phich_ng) * cell.n_prb / 8) * (2 if cell.extended_cp else 1)
 
 
 def _blocks(occasion: Occasion, on_air: list[Occasion]) -> list[Occasion]:
     return [other for other in on_air if other.process.entity is occasion.process.entity]
 
 
+def _with_layers(grant: Dci | Rar | None) -> Dci | None:
+    return grant if isinstance(grant, Dci) and grant.layers and grant.format in TWO_BLOCK_FORMATS else None
+
+
 def precoding(queue: EventQueue, occasion: Occasion, on_air: list[Occasion]) -> Precoding | None:
     """The layers and precoder of a block that is sent, if a format 4 DCI has given `layers`."""
-    process = occasion.process
-    format_0 = (
-        isinstance(occasion.grant, Dci)
-        and occasion.grant.format[0] != "4"
-        and occasion.signal.source != Source.NONE
-    )
-    dci = process.spatial
-    if occasion.grant is not None:
-        process.spatial = (
-            occasion.grant if isinstance(occasion.grant, Dci) and occasion.grant.layers else None
-        )
-        dci = dci if format_0 else process.spatial
+    process, grant, earlier = occasion.process, occasion.grant, occasion.process.spatial
+    # The most recent DCI counts even if its own PUSCH was never sent.
+    process.spatial = _with_layers(grant or (earlier and process.latest))
+    one_port = isinstance(grant, Dci) and grant.format not in TWO_BLOCK_FORMATS
+    format_0 = one_port and occasion.signal.source != Source.NONE
+    dci = earlier if format_0 else process.spatial
     if dci is None or dci.layers is None:
         return None
     blocks = _blocks(occasion, on_air)
     resent = {block.process.tb for block in blocks}
-    granted = sum(mcs is not None for mcs in dci.mcs) if isinstance(dci.mcs, tuple) else 1
-    phich = any(block.phich is not None for block in blocks)
-    first = 0 in resent and not (format_0 and occasion.phich is not None and occasion.phich.ack)
+    acknowledged = format_0 and occasion.phich is not None and occasion.phich.ack
     facts = Spatial(
-        Precoding(dci.layers, dci.precoder),
-        granted,
-        occasion.grant is dci,
-        format_0,
-        phich,
-        first,
-        1 in resent,
+        granted=Precoding(dci.layers, dci.precoder),
+        blocks=sum(mcs is not None for mcs in dci.mcs) if isinstance(dci.mcs, tuple) else 1,
+        format_4=grant is dci,
+        format_0=format_0,
+        phich=any(block.phich is not None for block in blocks),
+        first_nacked=0 in resent and not acknowledged,
+        second_nacked=1 in resent,
     )
-    answer = queue.rules.ask(PRECODING, facts)
-    queue.explain(occasion, answer.rulings, answer.open)
-    return answer.value
+    return queue.ask(occasion, PRECODING, facts)
 
 
 def _phich_of(
@@ -62,26 +48,22 @@ def _phich_of(
 ) -> tuple[int, int, Resource] | None:
     """The scheduling cell, delay and resource of a block's PHICH, if its DCI has given `dmrs`."""
     entity, dci = occasion.process.entity, occasion.process.latest
-    trip = entity.trips.get(occasion.t % 10)
+    trip = entity.trips.get(occasion.t % FRAME)
     if trip is None or not isinstance(dci, Dci) or dci.dmrs is None or dci.prb is None:
         return None
     cells = queue.config.cells
-    scheduling = cells[entity.index].scheduled_by
-    scheduling = entity.index if scheduling is None else scheduling
-    alone = occasion.grant is None and len(_blocks(occasion, on_air)) == 1
-    second = occasion.process.tb == 1
+    scheduling = cells[entity.index].scheduled_by if entity.cell.cross_scheduled else entity.index
     facts = Assignment(
-        dci.prb[0],
-        dci.dmrs,
-        phich_groups(cells[scheduling]),
-        trip.value.i_phich,
-        cells[scheduling].extended_cp,
-        second,
-        alone,
+        lowest_prb=dci.prb[0],
+        dmrs=dci.dmrs,
+        groups=phich_groups(cells[scheduling]),
+        i_phich=trip.value.i_phich,
+        extended_cp=cells[scheduling].extended_cp,
+        second_block=occasion.process.tb == 1,
+        alone=occasion.grant is None and len(_blocks(occasion, on_air)) == 1,
     )
-    answer = queue.rules.ask(PHICH_RESOURCE, facts)
-    queue.explain(occasion, answer.rulings, answer.open)
-    return (scheduling, entity.to_phich[occasion.t % 10], answer.value) if trip.value.phich_exists else None
+    resource = queue.ask(occasion, PHICH_RESOURCE, facts)
+    return (scheduling, entity.to_phich[occasion.t % FRAME], resource) if trip.value.phich_exists else None
 
 
 def share_phichs(queue: EventQueue, on_air: list[Occasion]) -> None:
@@ -89,5 +71,7 @@ def share_phichs(queue: EventQueue, on_air: list[Occasion]) -> None:
     places = [_phich_of(queue, occasion, on_air) for occasion in on_air]
     for occasion, place in zip(on_air, places, strict=True):
         if place is not None and places.count(place) > 1:
-            fate = queue.rules.ask(COLLISION, Clash(occasion.claim, Claim.SHARED_PHICH))
-            queue.explain(occasion, fate.rulings, fate.open)
+            cell = queue.cells[occasion.process.entity.index].cell
+            queue.ask(
+                occasion, COLLISION, clash_in(cell, occasion.claim, Claim.SHARED_PHICH, same_start=False)
+            )

@@ -2,44 +2,64 @@
 
 It keeps no HARQ state of its own. The simulated UE and the monitor each step the processes, by
 
-    scheduler.feed(event)                      for each event of subframe t, then
-    for occasion in scheduler.next_subframe():     while scheduler.times[0] <= t
-        ...; scheduler.follow(occasion)            if the buffer is full and the HARQ entity is synchronous
+    scheduler.feed(event)                         for each event of subframe t, then
+    for occasion in scheduler.next_subframe():    while scheduler.times[0] <= t
+        ...; scheduler.follow(occasion)           if the buffer is full and HARQ is synchronous
 """
 
 from heapq import heappop
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from harqcheck.model.core import open_points
 from harqcheck.model.core.rules import MOST_REMEMBERED, Explained, Rules
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.legality import check_event
-from harqcheck.model.lte.features.laa import LAA_TIMING, NOT_RELEASED, VALIDITY_FIELDS, Trigger
+from harqcheck.model.lte.collisions import CLAIMANTS
+from harqcheck.model.lte.control import HEARD, Listening
+from harqcheck.model.lte.features.laa import LAA_TIMING, LONGEST_VALIDITY, NOT_RELEASED, Trigger, trigger_of
+from harqcheck.model.lte.features.random_access import MSG3_TIMING, Response
 from harqcheck.model.lte.features.semi_persistent import Change
-from harqcheck.model.lte.grant_timing import MSG3_TIMING, Response
+from harqcheck.model.lte.features.upper_layers import (
+    INTERRUPTIONS,
+    clears_grants,
+    ends_random_access,
+    setting_after,
+)
+from harqcheck.model.lte.frames import FRAME
+from harqcheck.model.lte.latitude import LATITUDE, Situation
 from harqcheck.model.lte.mac.state import Signal
-from harqcheck.model.lte.routing import Receiver, Route, route
 from harqcheck.model.lte.terms import Claim, Feedback, Interruption, Source
-from harqcheck.model.ue.arbitration import Arbiter, may_send
+from harqcheck.model.lte.timing import possible_delays
+from harqcheck.model.ue.arbitration import Arbiter, claim_of, may_send
 from harqcheck.model.ue.configured_grant import ConfiguredGrant
 from harqcheck.model.ue.entities import NO_SIGNAL, HarqEntity, HarqProcess, Occasion
 from harqcheck.model.ue.queue import EventQueue
+from harqcheck.model.ue.repetitions import Repeater
+from harqcheck.model.ue.routing import GrantedBlock, Receiver, Route, route
 
 LATEST_GRANT = 24
 """No DCI reaches further than this many subframes, repetitions aside."""
-LONGEST_VALIDITY = 40
-Plain = tuple[int, Signal] | None
-"""The delay and signal of a DCI that books one block, with nothing else to consider."""
+
+_ANNOUNCED = {rival.event: claim for claim, rival in CLAIMANTS.items() if rival.event}
 _ACK, _NACK, _GRANTED = Feedback.ACK, Feedback.NACK, Claim.GRANTED_PUSCH
-INTERRUPTIONS: dict[type[ev.Event], Interruption] = {
-    ev.RaDone: Interruption.RANDOM_ACCESS_DONE,
-    ev.TaExpiry: Interruption.ALIGNMENT_EXPIRY,
-    ev.MacReset: Interruption.MAC_RESET,
-}
-"""After feeding one of these, the owner puts each process to the `interruption` decision."""
+
+
+class Routed(NamedTuple):
+    """A DCI's route. `only` is its one block, where booking that is all there is to do."""
+
+    entity: HarqEntity
+    route: Explained[Route]
+    only: GrantedBlock | None
+
+
+class TwoStepGrant(NamedTuple):
+    """An LAA grant that waits for a trigger B."""
+
+    dci: ev.Dci
+    route: Explained[Route]
+    released: bool = False
 
 
 def _serving_order(occasion: Occasion) -> tuple[int, int, bool]:
@@ -51,14 +71,15 @@ class Scheduler(EventQueue):
 
     def __init__(self, config: Config, rules: Rules, record: bool = False) -> None:
         super().__init__(config, rules, record)
-        self.arbiter = Arbiter(self)
-        self.sps = ConfiguredGrant(self, config.sps) if config.sps else None
+        self.arbiter, self._repeater = Arbiter(self), Repeater(self)
+        self.sps = ConfiguredGrant(self, self._repeater, config.sps) if config.sps else None
         self.random_access = False
-        self._msg3_process: HarqProcess | None = None
-        self._listening = [self.entities] if config.tti_bundling else [[entity] for entity in self.cells]
+        self.two_step_grants: list[TwoStepGrant] = []
+        self.msg3_process: HarqProcess | None = None
+        """The process of the latest RAR's grant."""
+        self._listening = [[e for e in self.entities if e.index == cell.index] for cell in self.cells]
         self._gapped = config.gap is not None
-        self._routes: dict[ev.Dci, tuple[HarqEntity, Explained[Route], Plain]] = {}
-        self._waiting: list[tuple[ev.Dci, Explained[Route], bool]] = []
+        self._routes: dict[ev.Dci, Routed] = {}
 
     def feed(self, event: ev.Event) -> None:
         """Take any event but a PUSCH. Every earlier subframe must have been handed out."""
@@ -77,9 +98,12 @@ class Scheduler(EventQueue):
             self.sps.tick(t)
         heappop(self.times)
         occasions = self.due.pop(t)
-        if len(occasions) != 1 or not self.arbiter.plain or occasions[0].displaced or occasions[0].report:
-            occasions.sort(key=_serving_order)
-            self.arbiter.settle(t, occasions)
+        if len(occasions) == 1 and self.arbiter.plain:
+            only = occasions[0]
+            if not (only.displaced or only.report or only.csi):
+                return occasions
+        occasions.sort(key=_serving_order)
+        self.arbiter.settle(t, occasions)
         return occasions
 
     def record(self) -> None:
@@ -100,7 +124,7 @@ class Scheduler(EventQueue):
         if event.cell >= len(self.cells):
             check_event(self.config, event)
         for entity in self._listening[event.cell]:
-            delay = entity.from_phich.get((t % 10, event.i_phich))
+            delay = entity.from_phich.get((t % FRAME, event.i_phich))
             for occasion in self.due.get(t + delay, ()) if delay else ():
                 process = occasion.process
                 if occasion.phich_at == t and process.entity is entity and process.tb == event.tb:
@@ -111,147 +135,184 @@ class Scheduler(EventQueue):
 
     def dci(self, dci: ev.Dci) -> None:
         """Book a grant."""
-        t = dci.t
-        # Of its PRBs, only the count matters, and only with a CSI request.
-        key = replace(dci, t=t % 10, prb=(0, dci.prb[1]) if dci.csi and dci.prb else None)
-        entity, routed, plain = self._routes.get(key) or self._route(key)
-        if plain and not (self._gapped and self.arbiter.in_gap(t)):
-            delay, signal = plain
-            occasion = self.occasion(entity.process_at(t + delay), t + delay)
-            if occasion.grant is None:
-                occasion.signal, occasion.grant, occasion.claim = signal, dci, _GRANTED
-            else:
-                self.book(occasion, signal, dci, _GRANTED)
+        entity, route, only = self.route_of(dci)
+        if only is None or (self._gapped and self.arbiter.in_gap(dci.t)):
+            self._any_dci(dci, entity, route)
         else:
-            self._any_dci(dci, entity, routed)
+            t = dci.t + only.delay
+            self.book(self.occasion(entity.process_at(t), t), only.signal, dci, _GRANTED)
 
-    def _route(self, dci: ev.Dci) -> tuple[HarqEntity, Explained[Route], Plain]:
+    def route_of(self, dci: ev.Dci) -> Routed:
+        """What a DCI would book. It books nothing."""
+        # Of its PRBs, only the count matters.
+        key = replace(dci, t=dci.t % FRAME, prb=dci.prb and (0, dci.prb[1]))
+        return self._routes.get(key) or self._route(key)
+
+    def receiver(self, entity: HarqEntity) -> Receiver:
+        """What routing needs to know of a HARQ entity."""
+        ce, cell = self.config.ce, self.config.cells[entity.index]
+        most = (ce and ce.max_repetitions) or 0
+        return Receiver(
+            entity.cell, entity.reference, entity.count, most, cell.max_subframes, self.random_access
+        )
+
+    def hears(self, t: int, for_random_access: bool = False) -> Explained[bool]:
+        """Whether the UE hears a control message in subframe t."""
+        half_duplex = self.config.ce and self.config.ce.half_duplex
+        if half_duplex and self.sps is not None:
+            self.sps.tick(t)
+        sending = bool(half_duplex) and self.arbiter.is_sending(t)
+        return self.rules.ask(HEARD, Listening(self.arbiter.in_gap(t), sending, for_random_access))
+
+    def msg3_delay(self, rar: ev.Rar) -> Explained[int]:
+        """Subframes from a RAR to the one that its grant points at."""
+        response = Response(self.msg3_entity.cell, rar.t % FRAME, rar.ul_delay == 1, rar.repetitions > 1)
+        return self.rules.ask(MSG3_TIMING, response)
+
+    def _route(self, dci: ev.Dci) -> Routed:
         check_event(self.config, dci)
         entity = self.msg3_entity if dci.rnti == "temp" and dci.cell == 0 else self.cells[dci.cell]
-        most = self.config.ce.max_repetitions or 0 if self.config.ce else 0
-        subframes = self.config.cells[dci.cell].max_subframes
-        receiver = Receiver(entity.cell, entity.reference, entity.count, most, subframes, self.random_access)
-        routed = self.rules.explain(route, receiver, dci)
-        special = entity.asynchronous or entity.open or routed.open or self.random_access or dci.csi
-        bookings = routed.value.bookings
-        lone = len(bookings) == 1 and dci.rnti == "c" and not special and self.rulings is None
-        plain = (bookings[0].delay, bookings[0].signal) if lone else None
+        answer = self.rules.explain(route, self.receiver(entity), dci)
+        hearing, blocks = self.rules.ask(HEARD, Listening()), answer.value.blocks
+        ordinary = dci.rnti == "c" and len(blocks) == 1 and not (dci.csi or entity.asynchronous)
+        noteworthy = (
+            entity.open or answer.open or hearing.open or self.random_access or self.rulings is not None
+        )
         if len(self._routes) > MOST_REMEMBERED:
             self._routes.clear()
-        self._routes[dci] = entity, routed, plain
-        return entity, routed, plain
+        only = blocks[0] if ordinary and hearing.value and not noteworthy else None
+        routed = self._routes[dci] = Routed(entity, answer, only)
+        return routed
 
-    def _any_dci(self, dci: ev.Dci, entity: HarqEntity, routed: Explained[Route]) -> None:
-        t, (bookings, change, fault) = dci.t, routed.value
-        reach = t + LATEST_GRANT + 10 * (dci.repetitions or 0) + (LONGEST_VALIDITY if dci.trigger_a else 0)
-        contested = self.random_access and dci.rnti == "c"
-        if self.arbiter.in_gap(t) and dci.rnti != "temp":
-            if contested:
-                self.points.append(open_points.DURING_RANDOM_ACCESS.point(t, 0, t + 1, reach))
+    def _any_dci(self, dci: ev.Dci, entity: HarqEntity, answer: Explained[Route]) -> None:
+        t, routed = dci.t, answer.value
+        last = t + LATEST_GRANT + FRAME * (dci.repetitions or 0) + LONGEST_VALIDITY * dci.trigger_a
+        in_random_access = (
+            Situation(c_rnti_in_random_access=True) if self.random_access and dci.rnti == "c" else None
+        )
+        if not self.take(self.hears(t, dci.rnti == "temp"), t, entity.index, t + 1, last):
+            if in_random_access:
+                self.take(self.rules.ask(LATITUDE, in_random_access), t, 0, t + 1, last)
             return
-        self.take(routed, t, entity.index, reach)
-        if fault is not None:
-            self.points.append(fault.point(t, entity.index, t + 1, reach))
-        elif entity.asynchronous and self.config.ce is None:
-            if dci.trigger_a:
-                self._waiting = [
-                    *(kept for kept in self._waiting if t - kept[0].t <= LONGEST_VALIDITY),
-                    (dci, routed, False),
-                ]
-            else:
-                self._release(dci, routed, Trigger(False, dci.k or 0), t)
-            bookings = ()
-        claim = Claim.MSG3 if dci.rnti == "temp" else _GRANTED
-        for delay, tb, signal, harq_id, csi, csi_only in bookings:
-            at = t + delay
-            if change != Change.KEPT and self.sps is not None:
-                self.sps.command(at, change, dci)
-            if not entity.asynchronous:
-                occasions = [self.occasion(entity.process_at(at, tb), at)]
-                if csi_only:
-                    occasions[0].displaced += (Claim.CSI_REPORT,) if occasions[0].report else ()
-                    occasions[0].report = dci
-                else:
-                    self.book(occasions[0], signal, dci, claim)
-            elif signal.release:
-                continue
-            else:
-                process = (
-                    self.sps.process_at(at)
-                    if self.sps and change == Change.STORED
-                    else entity.processes[0][harq_id % 16]
-                )
-                occasions = self.repeat(process, at, signal, dci, claim)
-            for occasion in occasions:
-                occasion.csi = occasion.csi or csi
-            for occasion in occasions[:1]:
-                self._explain_grant(occasion, routed)
-                if contested and entity.index == 0:
-                    self.free(occasion, open_points.DURING_RANDOM_ACCESS)
-                if (
-                    claim == Claim.MSG3
-                    and occasion.process.state.msg3
-                    and self._msg3_process not in (None, occasion.process)
-                ):
-                    self.free(occasion, open_points.ATTEMPT_FAILED)
-        if contested:
-            for occasion in self._msg3_occasions():
-                self.free(occasion, open_points.DURING_RANDOM_ACCESS)
+        self.take(answer, t, entity.index, *(answer.open and self._within_reach(t, entity)) or (t + 1, last))
+        if routed.fault is not None:
+            self.points.append(routed.fault.point(t, entity.index, t + 1, last))
+        if routed.change != Change.KEPT and self.sps is not None:
+            self.sps.command(t + routed.change_delay, routed.change, dci)
+        firsts = self._book_dci(dci, entity, answer)
+        if in_random_access:
+            for occasion in (*(first for first in firsts if entity.index == 0), *self._msg3_occasions()):
+                self.ask(occasion, LATITUDE, in_random_access)
 
-    def _explain_grant(self, occasion: Occasion, routed: Explained[Any]) -> None:
-        self.explain(occasion, occasion.process.entity.rulings, occasion.process.entity.open)
+    def _within_reach(self, t: int, entity: HarqEntity) -> tuple[int, int] | None:
+        """The first and last subframe that a DCI in t can point at, where it can affect no others."""
+        if entity.asynchronous or entity.size > 1:
+            return None
+        delays = self.rules.explain(possible_delays, entity.cell, entity.reference, t % FRAME).value
+        return (t + min(delays), t + max(delays)) if delays else None
+
+    def _book_dci(self, dci: ev.Dci, entity: HarqEntity, answer: Explained[Route]) -> list[Occasion]:
+        """Book a DCI's blocks, and give the first occasion of each that lies on a licensed cell."""
+        if entity.cell.laa:
+            if answer.value.blocks:
+                self._laa_grant(TwoStepGrant(dci, answer))
+            return []
+        firsts = []
+        for block in answer.value.blocks:
+            occasions = self._book_block(dci, entity, block, answer.value.change)
+            for occasion in occasions:
+                occasion.csi |= block.csi
+            firsts += occasions[:1]
+        for first in firsts:
+            self._explain_grant(first, answer)
+            if (
+                dci.rnti == "temp"
+                and first.process.state.msg3
+                and self.msg3_process not in (None, first.process)
+            ):
+                self.ask(first, LATITUDE, Situation(later_rar=True))
+        return firsts
+
+    def _book_block(
+        self, dci: ev.Dci, entity: HarqEntity, block: GrantedBlock, change: Change
+    ) -> list[Occasion]:
+        t = dci.t + block.delay
+        claim = Claim.MSG3 if dci.rnti == "temp" else _GRANTED
+        if entity.asynchronous:
+            if block.signal.release:
+                return []
+            process = (
+                self.sps.process_at(t)
+                if self.sps and change == Change.STORED
+                else entity.numbered(block.harq_id)
+            )
+            return self._repeater.book(process, t, block.signal, dci, claim)
+        occasion = self.occasion(entity.process_at(t, block.tb), t)
+        if not block.csi_only:
+            self.book(occasion, block.signal, dci, claim)
+            return [occasion]
+        if occasion.report:
+            occasion.displaced += (Claim.CSI_REPORT,)
+        occasion.report = dci
+        return [occasion]
+
+    def _explain_grant(self, occasion: Occasion, *answers: Explained[Any]) -> None:
+        entity = occasion.process.entity
+        self.explain(occasion, entity.rulings, entity.open)
         if self.rulings is not None:
-            occasion.why += routed.rulings
+            for answer in answers:
+                occasion.why += answer.rulings
 
     def _msg3_occasions(self) -> list[Occasion]:
-        booked = (occasion for occasions in self.due.values() for occasion in occasions)
-        return [
-            occasion for occasion in booked if occasion.claim == Claim.MSG3 or occasion.process.state.msg3
-        ]
+        return [each for each in self.booked() if each.claim == Claim.MSG3 or each.process.state.msg3]
 
-    def _release(self, dci: ev.Dci, routed: Explained[Route], trigger: Trigger, t: int) -> bool:
+    def _laa_grant(self, grant: TwoStepGrant) -> None:
+        t = grant.dci.t
+        if grant.dci.trigger_a:
+            kept = [earlier for earlier in self.two_step_grants if t - earlier.dci.t <= LONGEST_VALIDITY]
+            self.two_step_grants = [*kept, grant]
+        else:
+            self._release(grant, Trigger(False, grant.dci.k or 0), t)
+
+    def _trigger_b(self, event: ev.TriggerB) -> None:
+        for i, grant in enumerate(self.two_step_grants):
+            if grant.dci.cell == event.cell:
+                trigger = trigger_of(self.setups[event.cell], grant.dci, event, grant.released)
+                if self._release(grant, trigger, event.t):
+                    self.two_step_grants[i] = grant._replace(released=True)
+
+    def _release(self, grant: TwoStepGrant, trigger: Trigger, t: int) -> bool:
         """Book an LAA grant from subframe t, if its timing says so."""
-        timing = self.rules.ask(LAA_TIMING, trigger)
-        if self.take(timing, t, dci.cell, t + LATEST_GRANT) <= NOT_RELEASED:
+        dci, timing = grant.dci, self.rules.ask(LAA_TIMING, trigger)
+        if self.take(timing, t, dci.cell, t, t + LATEST_GRANT) <= NOT_RELEASED:
             return False
-        for delay, tb, signal, harq_id, csi, _ in routed.value.bookings:
-            at = t + timing.value + delay
-            occasion = Occasion(
-                at,
-                self.cells[dci.cell].processes[tb][harq_id % 16],
-                signal=signal,
-                grant=dci,
-                claim=_GRANTED,
-                csi=csi,
+        for block in grant.route.value.blocks:
+            at, process = (
+                t + timing.value + block.delay,
+                self.cells[dci.cell].numbered(block.harq_id, block.tb),
             )
+            occasion = Occasion(at, process, signal=block.signal, grant=dci, claim=_GRANTED, csi=block.csi)
             self.subframe(at).append(occasion)
-            self._explain_grant(occasion, routed)
-            occasion.why += timing.rulings
+            self._explain_grant(occasion, grant.route, timing)
         return True
 
     def _rare(self, event: ev.Event) -> None:
-        heard = not self.arbiter.in_gap(event.t)
-        match event:
-            case ev.Rar():
-                self._rar(event)
-            case ev.TriggerB() if heard:
-                self._trigger_b(event)
-            case ev.Pdsch() if heard:
-                self.arbiter.pdsch(event)
-            case ev.Eimta() if heard:
-                self.arbiter.eimta(event)
-            case ev.ChannelBusy():
-                self.arbiter.channel_busy(event)
-            case ev.Reconfigure():
-                self._set(limit=event.max_harq_tx)
-            case ev.Data():
-                self._set(has_data=event.available)
-            case ev.RaDone() | ev.MacReset() | ev.TaExpiry():
-                self._interrupt(event)
-
-    def _set(self, **changes: Any) -> None:
+        before = self.cells[0].setting.flags
         for entity in self.entities:
-            entity.setting = entity.setting._replace(**changes)
+            entity.setting = setting_after(self.config, entity.setting, event)
+        self.arbiter.note_flags(event.t, before, self.cells[0].setting.flags)
+        if isinstance(event, ev.Rar):
+            self._rar(event)
+        elif isinstance(event, ev.TriggerB) and self._heard(event):
+            self._trigger_b(event)
+        elif claim := _ANNOUNCED.get(type(event)):
+            if not CLAIMANTS[claim].heard or self._heard(event):
+                self.arbiter.keep(claim, event)
+        elif cause := INTERRUPTIONS.get(type(event)):
+            self._interrupt(event.t, cause)
+
+    def _heard(self, event: ev.Event) -> bool:
+        return self.take(self.hears(event.t), event.t, event.cell, event.t, event.t + LATEST_GRANT)
 
     def _in_random_access(self, ongoing: bool) -> None:
         self.random_access = ongoing
@@ -260,51 +321,45 @@ class Scheduler(EventQueue):
             entity.setting = entity.setting._replace(random_access=ongoing)
 
     def _rar(self, rar: ev.Rar) -> None:
-        entity, t = self.msg3_entity, rar.t
         for occasion in filter(may_send, self._msg3_occasions()):
-            self.free(occasion, open_points.ATTEMPT_FAILED)
+            self.ask(occasion, LATITUDE, Situation(later_rar=True))
         self._in_random_access(not rar.contention_free)
-        timing = self.rules.ask(MSG3_TIMING, Response(entity.cell, t % 10, rar.ul_delay == 1))
-        if self.take(timing, t, 0, t + LATEST_GRANT) <= 0:
+        entity, timing = self.msg3_entity, self.msg3_delay(rar)
+        if self.take(timing, rar.t, 0, rar.t, rar.t + LATEST_GRANT) <= 0:
             return
-        at, signal = t + timing.value, Signal(Source.RAR, contention_free=rar.contention_free, ccch=rar.ccch)
+        t, signal = (
+            rar.t + timing.value,
+            Signal(Source.RAR, contention_free=rar.contention_free, ccch=rar.ccch),
+        )
         if entity.asynchronous:
-            occasions = self.repeat(entity.processes[0][0], at, signal, rar, Claim.MSG3)
+            occasions = self._repeater.book(entity.numbered(0), t, signal, rar, Claim.MSG3)
         else:
-            occasions = [self.occasion(entity.process_at(at), at)]
+            occasions = [self.occasion(entity.process_at(t), t)]
             self.book(occasions[0], signal, rar, Claim.MSG3)
-        for occasion in occasions[:1]:
-            self._msg3_process = occasion.process
-            self._explain_grant(occasion, timing)
+        for first in occasions[:1]:
+            self.msg3_process = first.process
+            self._explain_grant(first, timing)
 
-    def _trigger_b(self, event: ev.TriggerB) -> None:
-        least = self.config.cells[event.cell].min_l_plus_k
-        for i, (dci, routed, released) in enumerate(self._waiting):
-            if dci.cell == event.cell:
-                p = min(event.t - dci.t, LONGEST_VALIDITY)
-                trigger = Trigger(True, dci.k or 0, p, event.l, VALIDITY_FIELDS[dci.v or 8], least, released)
-                self._waiting[i] = dci, routed, self._release(dci, routed, trigger, event.t) or released
-
-    def _interrupt(self, event: ev.Event) -> None:
-        everything = not isinstance(event, ev.RaDone)
-        if not isinstance(event, ev.TaExpiry):
+    def _interrupt(self, t: int, cause: Interruption) -> None:
+        if ends_random_access(cause):
             self._in_random_access(False)
-        if everything:
-            self._waiting.clear()
+        if clears_grants(cause):
+            self.two_step_grants.clear()
             if self.sps is not None:
                 self.sps.clear()
-        for occasions in self.due.values():
-            for occasion in occasions:
-                if (
-                    everything
-                    or occasion.claim == Claim.MSG3
-                    or (occasion.process.state.msg3 and occasion.grant is None)
-                ):
-                    if (may_send(occasion) and occasion.phich_at <= event.t) or occasion.report:
-                        self.free(occasion, open_points.LATE_FLUSH)
-                    occasion.signal, occasion.grant, occasion.report, occasion.csi = (
-                        NO_SIGNAL,
-                        None,
-                        None,
-                        False,
-                    )
+        for occasion in self.booked():
+            if is_flushed(occasion, cause):
+                self.ask(occasion, LATITUDE, flush_of(occasion, t))
+                occasion.signal, occasion.grant, occasion.report, occasion.csi = NO_SIGNAL, None, None, False
+
+
+def is_flushed(occasion: Occasion, cause: Interruption) -> bool:
+    """Whether an interruption takes an occasion's grant or PDU."""
+    for_msg3 = occasion.claim == Claim.MSG3 or (occasion.process.state.msg3 and occasion.grant is None)
+    return clears_grants(cause) or for_msg3
+
+
+def flush_of(occasion: Occasion, t: int) -> Situation:
+    """The situation of an occasion that is flushed in subframe t."""
+    to_come = occasion.phich_at > t and occasion.report is None
+    return Situation(due=claim_of(occasion) is not None, flushed=True, feedback_to_come=to_come)

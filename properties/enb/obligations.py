@@ -6,6 +6,7 @@ from harqcheck.model.core.open_points import OpenPoint, Reason
 from harqcheck.model.format.events import Dci, Event, Phich, Pusch, Rar, sfn_subframe
 from harqcheck.model.format.trace import Header
 from harqcheck.model.lte.block_sizes import mcs_of
+from harqcheck.model.lte.cell import setups
 from harqcheck.model.lte.grant_limits import illegal_grant
 from harqcheck.model.lte.terms import Source
 from harqcheck.model.ue.entities import Occasion
@@ -41,7 +42,9 @@ class Obligations:
     def grant(self, grant: Dci | Rar) -> bool:
         """Whether a grant that was just booked keeps the limits. If not, its occasions are left free."""
         scheduler = self._scheduler
-        reason = illegal_grant(scheduler.config, grant, "n_prb" not in self._doubts.unknown)
+        reason = illegal_grant(
+            setups(scheduler.config)[grant.cell], grant, "n_prb" not in self._doubts.unknown
+        )
         if reason is None:
             return True
         booked = [

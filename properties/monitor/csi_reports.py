@@ -6,8 +6,7 @@ from msgspec import UNSET
 
 from harqcheck.model.core import open_points
 from harqcheck.model.format.events import Dci, Pusch
-from harqcheck.model.lte.block_sizes import FIRST_RETRANSMISSION_MCS
-from harqcheck.model.lte.features.csi import CONTENT, Coding
+from harqcheck.model.lte.content import CONTENT, FIRST_RETRANSMISSION_MCS, Coding
 from harqcheck.model.ue.arbitration import may_send
 from harqcheck.model.ue.entities import Occasion
 from harqcheck.model.ue.scheduler import Scheduler
@@ -67,11 +66,7 @@ class CsiReports:
         doubts, blame, cell = self._doubts, self._blame, occasion.process.entity.index
         barred = occasion.setting is not None and (occasion.setting.in_gap or occasion.setting.dropped)
         if pusch is None:
-            if (
-                barred
-                or "pusch" in doubts.unknown
-                or any(p.id == open_points.AFTER_GAP.id for p in occasion.open)
-            ):
+            if barred or "pusch" in doubts.unknown or any(p.scope == "silence" for p in occasion.open):
                 return
             kind, message = "missing-pusch", f"{blame.lacks}, but a CSI-only grant asks for one"
         elif barred:

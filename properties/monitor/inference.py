@@ -11,11 +11,14 @@ from msgspec.structs import replace
 from harqcheck.model.core.clause import EDITIONS
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format import events as ev
-from harqcheck.model.format.config import Ce, Cell, Config, Gap, MaxHarqTx, Prach, Sps, SpsInterval
+from harqcheck.model.format.config import Cell, Config
+from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.format.legality import check_config
 from harqcheck.model.format.trace import Header
-from harqcheck.model.lte.frames import in_gap
-from harqcheck.model.lte.tables import MOST_REPETITIONS
+from harqcheck.model.lte.features.bl_ce.configuration import MOST_REPETITIONS, Ce
+from harqcheck.model.lte.features.gaps import Gap, in_gap
+from harqcheck.model.lte.features.prach import Prach
+from harqcheck.model.lte.features.semi_persistent import Sps, SpsInterval
 from harqcheck.properties.monitor.ledger import Item
 from harqcheck.properties.monitor.unrecorded import plain_name, unknown_names
 from harqcheck.properties.monitor.verdict import Inference, Verdict

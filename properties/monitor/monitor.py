@@ -4,17 +4,19 @@ from collections.abc import Callable, Collection, Iterable
 from operator import attrgetter
 from typing import Any
 
-from harqcheck.model.core import open_points
 from harqcheck.model.core.edition import Edition, edition_named
 from harqcheck.model.core.errors import InputError
-from harqcheck.model.core.open_points import OpenPoint
+from harqcheck.model.core.open_points import OpenPoint, latitude_id
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.events import Dci, Event, Phich, Pusch, Rar
 from harqcheck.model.format.legality import check_event
 from harqcheck.model.format.trace import Header, Trace
+from harqcheck.model.lte.features.bl_ce.repetitions import process_busy
+from harqcheck.model.lte.features.random_access import grant_in_random_access
+from harqcheck.model.lte.features.upper_layers import INTERRUPTIONS
 from harqcheck.model.ue.entities import HarqProcess, Occasion
-from harqcheck.model.ue.scheduler import INTERRUPTIONS, LATEST_GRANT, Scheduler
+from harqcheck.model.ue.scheduler import LATEST_GRANT, Scheduler
 from harqcheck.properties.enb.obligations import Obligations
 from harqcheck.properties.monitor.blame import Blame
 from harqcheck.properties.monitor.inference import best_verdict
@@ -173,7 +175,7 @@ class Monitor:
                 self._obligations.blame(point, cause)
             else:
                 self._ledger.meet(point)
-            if point.id == open_points.DURING_RANDOM_ACCESS.id:
+            if point.id == latitude_id(grant_in_random_access):
                 self._doubts.msg3_pdu = True
             if is_window(point):
                 self._doubts.open_window(point, self._now)
@@ -184,7 +186,7 @@ class Monitor:
     def _lose_sight(self, window: OpenPoint, cause: Event | None) -> None:
         """Allow for what the UE may do in a window without any PUSCH to show for it."""
         entity = self._scheduler.cells[window.cell]
-        if window.id == open_points.PROCESS_BUSY.id:
+        if window.id == latitude_id(process_busy):
             return
         if cause is None:
             self._doubts.doubt_sps()

@@ -6,9 +6,14 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from harqcheck.model.core import open_points
-from harqcheck.model.core.open_points import point_of
+from harqcheck.model.core.open_points import latitude_id, points_of
 from harqcheck.model.format.events import Dci, Pusch
+from harqcheck.model.lte.features.random_access import (
+    grant_in_random_access,
+    msg3_of_failed_attempt,
+    rar_or_grant,
+)
+from harqcheck.model.lte.features.upper_layers import late_flush
 from harqcheck.model.lte.terms import Claim
 from harqcheck.model.ue.arbitration import may_send
 from harqcheck.model.ue.entities import Occasion
@@ -26,15 +31,9 @@ MOST_RIVALS = 3
 """Of more PUSCH than this for one block of one subframe, the rest are extra without further thought."""
 MOST_PLACES = 6
 _MISS = 100
-_FREE_MSG3 = {
-    reason.id
-    for reason in (
-        open_points.LATE_FLUSH,
-        open_points.ATTEMPT_FAILED,
-        open_points.DURING_RANDOM_ACCESS,
-        open_points.EITHER_GRANT,
-    )
-}
+
+
+_FREE_MSG3 = set(map(latitude_id, (late_flush, msg3_of_failed_attempt, grant_in_random_access, rar_or_grant)))
 
 
 class Place(NamedTuple):
@@ -169,7 +168,7 @@ class SubframeJudge:
         doubt = doubts.of(occasion) if occasion.t <= doubts.until else None
         free = occasion.grant is not None and occasion.grant is self.spoilt
         for point in occasion.open:
-            if point.id == open_points.AFTER_GAP.id:
+            if point.scope == "silence":
                 doubt = (doubt or Alternatives()).or_with(("in_gap", True), ("dropped", True))
             elif point.scope == "process":
                 free = True
@@ -288,9 +287,10 @@ class SubframeJudge:
         process.latest = occasion.grant or process.latest
         move = None if free else tracker.weigh(occasion, pusch, doubt, self._blindness(pusch))
         for ruling in move.open if move else ():
-            self._ledger.meet(point_of(ruling, occasion.t, process.entity.index, occasion.t, occasion.t))
+            for point in points_of(ruling, occasion.t, process.entity.index, occasion.t, occasion.t):
+                self._ledger.meet(point)
             free = free or frees_the_process(ruling)
-        if pusch is None and any(point.id == open_points.AFTER_GAP.id for point in occasion.open):
+        if pusch is None and any(point.scope == "silence" for point in occasion.open):
             occasion.setting = (occasion.setting or process.entity.setting)._replace(in_gap=True)
         excused = (
             move

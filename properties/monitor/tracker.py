@@ -7,7 +7,8 @@ from typing import Any
 from msgspec import UNSET
 
 from harqcheck.model.format.events import Dci, Pusch, Rar
-from harqcheck.model.lte.block_sizes import FIRST_RETRANSMISSION_MCS, block_bytes, layers_of, mcs_of
+from harqcheck.model.lte.block_sizes import block_bytes, layers_of, mcs_of
+from harqcheck.model.lte.content import FIRST_RETRANSMISSION_MCS
 from harqcheck.model.lte.mac.state import Process
 from harqcheck.model.lte.terms import Claim, Duplex, Feedback, Interruption
 from harqcheck.model.ue.arbitration import may_send

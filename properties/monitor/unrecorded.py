@@ -3,20 +3,23 @@
 from math import inf
 from typing import get_args
 
-from harqcheck.model.core import open_points
-from harqcheck.model.core.open_points import OpenPoint
+from harqcheck.model.core.open_points import OpenPoint, latitude_id
 from harqcheck.model.format import events as ev
-from harqcheck.model.format.config import MaxHarqTx, in_bitmap
+from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.format.trace import Header
+from harqcheck.model.lte.features.bl_ce.configuration import in_bitmap
+from harqcheck.model.lte.features.bl_ce.repetitions import process_busy
+from harqcheck.model.lte.features.laa import LONGEST_VALIDITY
+from harqcheck.model.lte.features.random_access import MSG3_TIMING, Response
+from harqcheck.model.lte.features.semi_persistent import sps_period
 from harqcheck.model.lte.frames import is_uplink
-from harqcheck.model.lte.grant_timing import MSG3_TIMING, Granted, Response
+from harqcheck.model.lte.grant_timing import Granted, grant_delays
 from harqcheck.model.lte.mac.state import UNKNOWN, Signal
-from harqcheck.model.lte.routing import DISABLED
 from harqcheck.model.lte.terms import Claim, Interruption, Source
-from harqcheck.model.lte.timing import grant_delays, sps_period
 from harqcheck.model.ue.configured_grant import OCCASION
 from harqcheck.model.ue.entities import NO_SIGNAL, HarqEntity, Occasion
-from harqcheck.model.ue.scheduler import LATEST_GRANT, LONGEST_VALIDITY, Scheduler
+from harqcheck.model.ue.routing import DISABLED
+from harqcheck.model.ue.scheduler import LATEST_GRANT, Scheduler
 from harqcheck.properties.monitor.possible_states import Alternatives
 
 MOST_WINDOWS = 256
@@ -299,4 +302,4 @@ class Unrecorded:
 
 def is_window(point: OpenPoint) -> bool:
     """Whether a point reaches beyond the occasions that carry it."""
-    return (point.first, point.last) != (point.t, point.t) or point.id == open_points.PROCESS_BUSY.id
+    return (point.first, point.last) != (point.t, point.t) or point.id == latitude_id(process_busy)

@@ -1,12 +1,12 @@
 """What must hold of a HARQ process on every occasion."""
 
 from harqcheck.model.core.clause import DRAFT
-from harqcheck.model.core.property import Catalogue
-from harqcheck.model.lte.mac.history import Seen, due_rv
+from harqcheck.model.lte.mac.history import INVARIANTS, Seen, due_rv
 from harqcheck.model.lte.mac.state import NO_NDI
 from harqcheck.model.lte.terms import Feedback, Notice, Request, Source
 
-INVARIANTS = Catalogue[Seen]()
+__all__ = ["INVARIANTS"]
+
 PROCESS, ENTITY = "36.321 §5.4.2.2", "36.321 §5.4.2.1"
 
 
@@ -76,33 +76,6 @@ def nack_answered(seen: Seen) -> bool | None:
     if not taken and seen.heard == Feedback.NACK and seen.listening and seen.alive:
         return seen.step.sent and seen.same_pdu
     return None
-
-
-@INVARIANTS.state("quiet-in-gap", PROCESS, "A PUSCH is sent in a measurement gap", ("generate", "send"))
-def quiet_in_gap(seen: Seen) -> bool | None:
-    """Only Msg3 is sent in a measurement gap."""
-    return (
-        not seen.step.sent or seen.step.msg3
-        if seen.setting.in_gap and seen.step.request != Request.NOTHING
-        else None
-    )
-
-
-@INVARIANTS.state(
-    "msg3-on-rar",
-    ENTITY,
-    "Msg3 and its grant come apart",
-    ("entity",),
-    lambda seen: (
-        "a RAR grant sends no Msg3" if seen.signal.source == Source.RAR else "another grant takes Msg3"
-    ),
-)
-def msg3_on_rar(seen: Seen) -> bool | None:
-    """A RAR grant, and no other, starts Msg3."""
-    starts = seen.step.new and seen.step.msg3
-    if seen.signal.source == Source.RAR and seen.setting.random_access:
-        return starts and seen.step.sent
-    return not starts if seen.granted else None
 
 
 def _loss(seen: Seen) -> str:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from harqcheck.model.core.edition import Edition, edition_named
 from harqcheck.model.core.property import Catalogue, Subject
 from harqcheck.model.core.rules import rules_of
-from harqcheck.model.format.config import Config, in_bitmap
+from harqcheck.model.format.config import Config
+from harqcheck.model.lte.features.bl_ce.configuration import in_bitmap
 from harqcheck.model.lte.mac.history import History, Seen, history_after
 from harqcheck.model.lte.mac.state import Process
 from harqcheck.model.lte.process_count import PROCESS_COUNT

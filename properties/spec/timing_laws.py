@@ -5,9 +5,8 @@ from typing import NamedTuple, get_args
 
 from harqcheck.model.core.clause import REL14, Judge
 from harqcheck.model.core.property import Catalogue
-from harqcheck.model.format.config import SpsInterval
-from harqcheck.model.lte.features.aggregation import Serving
-from harqcheck.model.lte.features.semi_persistent import SPS_PERIOD, Period
+from harqcheck.model.lte.cell import Serving
+from harqcheck.model.lte.features.semi_persistent import SPS_PERIOD, Period, SpsInterval
 from harqcheck.model.lte.feedback_timing import PHICH_EXISTS, At
 from harqcheck.model.lte.frames import is_uplink
 from harqcheck.model.lte.grant_timing import CARRIES_GRANT, Granted

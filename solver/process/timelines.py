@@ -8,12 +8,13 @@ from msgspec.structs import replace
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.codec import config_from
-from harqcheck.model.format.config import Config, Gap, MaxHarqTx
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.format.legality import config_features
-from harqcheck.model.lte.frames import in_gap
+from harqcheck.model.lte.features.gaps import Gap, in_gap
+from harqcheck.model.lte.features.semi_persistent import sps_period
 from harqcheck.model.lte.mac.state import Signal
 from harqcheck.model.lte.terms import SOURCE_NAMES, Feedback, Interruption, Source
-from harqcheck.model.lte.timing import sps_period
 from harqcheck.solver.process.system import Inputs
 from harqcheck.solver.queries.setups import Scope
 from harqcheck.solver.queries.trace_builder import MCS, Staged, TraceBuilder

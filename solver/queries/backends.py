@@ -6,9 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import Rules, Ruling, rules_of
-from harqcheck.model.format.config import Gap
-from harqcheck.model.lte.frames import in_gap
-from harqcheck.model.lte.tables import MOST_REPETITIONS
+from harqcheck.model.lte.features.bl_ce.configuration import MOST_REPETITIONS
+from harqcheck.model.lte.features.gaps import Gap, in_gap
 from harqcheck.model.lte.terms import CeMode, Duplex
 from harqcheck.solver.queries.scene import Scene
 from harqcheck.solver.queries.setups import Scope

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from harqcheck.model.core import open_points
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.open_points import finding_id
 from harqcheck.model.core.property import Property, one_case
 from harqcheck.model.core.rules import Rules, rules_of
+from harqcheck.model.ue.routing import NOT_UPLINK
 from harqcheck.model.ue.simulate import simulate
 from harqcheck.properties.spec.runtime import Onlooker
 from harqcheck.properties.spec.timing_laws import EVERY_SUBFRAME, Flight
@@ -143,7 +143,7 @@ def _replay_law(
         )
     trace, t, cell = example.staged
     run = simulate(trace, world.edition, explain=True)
-    refused = any(point.id == open_points.NOT_UPLINK.id for point in run.points)
+    refused = any(point.id == NOT_UPLINK.id for point in run.points)
     if not refused and not any(turn.occasion.t == t and turn.step.sent for turn in run.turns):
         return None
     if stated not in EVERY_SUBFRAME:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from harqcheck.model.core.clause import Judge
 from harqcheck.model.core.property import Catalogue
-from harqcheck.model.lte.features.aggregation import Serving
+from harqcheck.model.lte.cell import Serving
 from harqcheck.model.lte.frames import is_uplink
 from harqcheck.properties.spec.timing_laws import EVERY_GRANT, Flight
 from harqcheck.solver.queries.trace_builder import Staged, TraceBuilder

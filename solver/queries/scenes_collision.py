@@ -7,28 +7,23 @@ from msgspec.structs import replace
 
 from harqcheck.model.core.clause import Judge
 from harqcheck.model.core.table import Table
-from harqcheck.model.format.events import ChannelBusy, Eimta, Event, Pdsch
+from harqcheck.model.format.events import ChannelBusy, Eimta, Event, Pdsch, ul_index
 from harqcheck.model.lte.collisions import COLLISION, Clash
+from harqcheck.model.lte.features.aggregation import reference_of
+from harqcheck.model.lte.features.bl_ce.drops import SENDING_SPELL
 from harqcheck.model.lte.features.laa import LAA_TIMING, Trigger
 from harqcheck.model.lte.features.prach import overlaps_prach
+from harqcheck.model.lte.features.random_access import MSG3_TIMING, Response
 from harqcheck.model.lte.features.semi_persistent import SPS_PERIOD, Period
 from harqcheck.model.lte.frames import NARROWBAND, PATTERNS, is_uplink, narrowband
-from harqcheck.model.lte.grant_timing import MSG3_TIMING, Granted, Response
+from harqcheck.model.lte.grant_timing import Granted
 from harqcheck.model.lte.process_count import BUNDLE_SIZE
 from harqcheck.model.lte.terms import CeMode, Claim, Duplex
-from harqcheck.model.lte.timing import (
-    frame_row,
-    pusch_delay,
-    reference_of,
-    round_trip,
-    to_next_uplink,
-    uplinks_before,
-)
-from harqcheck.model.ue.arbitration import SENDING_SPELL, meets_pdsch, pauses
+from harqcheck.model.lte.timing import frame_row, pusch_delay, round_trip, to_next_uplink, uplinks_before
 from harqcheck.solver.queries.scene import NO_LAWS, Extent, Scene, Sent, downlink, uplink
 from harqcheck.solver.queries.scenes_timing import repetitions, synchronous
 from harqcheck.solver.queries.setups import NONE, Setup, prach_row
-from harqcheck.solver.queries.trace_builder import MCS, Staged, TraceBuilder, ul_index
+from harqcheck.solver.queries.trace_builder import MCS, Staged, TraceBuilder
 from harqcheck.solver.symbolic.judge import joined
 from harqcheck.solver.symbolic.terms import all_of, any_of, choose, implies, negate, one_of
 
@@ -283,11 +278,11 @@ class SurroundingsScene(CollisionScene):
     def meets(self, judge: Judge, p: Contest) -> bool:
         setup, cell, kind = p.setup, p.setup.cell, p.rival.kind
         if kind == Claim.PDSCH:
-            return setup.half_duplex > 0 and meets_pdsch(p.pdsch_after, 1, int(setup.half_duplex == 2), 0)
+            return setup.half_duplex > 0 and p.pdsch_after == 0
         if kind == Claim.EIMTA_DOWNLINK:
             return cell.eimta and cell.tdd and not is_uplink(FEWEST_DOWNLINK_UPLINKS, p.t)
         if kind == Claim.UPLINK_PAUSE:
-            return setup.ul_gaps and p.own.kind != Claim.MSG3 and pauses(p.own.into)
+            return setup.ul_gaps and p.own.kind != Claim.MSG3 and p.own.into >= SENDING_SPELL
         return cell.duplex == Duplex.LAA
 
 

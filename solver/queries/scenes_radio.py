@@ -6,8 +6,8 @@ from harqcheck.model.core.clause import Judge
 from harqcheck.model.format.events import GRANT_FORMATS, Dci, Event
 from harqcheck.model.lte.collisions import COLLISION, Clash
 from harqcheck.model.lte.control import DECODED, Control
+from harqcheck.model.lte.features.phich_resource import PHICH_RESOURCE, Assignment
 from harqcheck.model.lte.features.spatial import PRECODING, Precoding, Spatial
-from harqcheck.model.lte.feedback_timing import PHICH_RESOURCE, Assignment
 from harqcheck.model.lte.terms import FORMATS, RNTIS, Channel, Claim, Duplex, Format, Rnti, Space
 from harqcheck.solver.queries.scene import NO_LAWS, Scene, Sent
 from harqcheck.solver.queries.setups import Setup

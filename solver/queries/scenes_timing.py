@@ -3,8 +3,10 @@
 from typing import Annotated, NamedTuple
 
 from harqcheck.model.core.clause import Judge
-from harqcheck.model.format.events import SFN_WRAP, Data, Event, TriggerB
-from harqcheck.model.lte.features.coverage_enhancement import (
+from harqcheck.model.format.events import Data, Event, TriggerB, ul_index
+from harqcheck.model.lte.content import CONTENT, Coding
+from harqcheck.model.lte.features.aggregation import reference_of
+from harqcheck.model.lte.features.bl_ce.repetitions import (
     REPETITION_RV,
     REPETITIONS,
     TAKES_REPETITION,
@@ -12,8 +14,9 @@ from harqcheck.model.lte.features.coverage_enhancement import (
     Level,
     Repetition,
 )
-from harqcheck.model.lte.features.csi import CONTENT, CSI_TIMING, Coding
-from harqcheck.model.lte.features.laa import ASYNC_PROCESS, LAA_TIMING, VALIDITY_FIELDS, Numbered, Trigger
+from harqcheck.model.lte.features.csi import CSI_TIMING
+from harqcheck.model.lte.features.laa import LAA_TIMING, VALIDITY_FIELDS, Trigger
+from harqcheck.model.lte.features.random_access import MSG3_TIMING, Response
 from harqcheck.model.lte.features.semi_persistent import (
     CONFIGURED_GRANT,
     IMPLICIT_RELEASE,
@@ -25,13 +28,15 @@ from harqcheck.model.lte.features.semi_persistent import (
     Period,
     SpsOccasion,
 )
-from harqcheck.model.lte.grant_timing import MSG3_TIMING, Granted, Response
+from harqcheck.model.lte.frames import SFN_WRAP
+from harqcheck.model.lte.grant_timing import Granted
+from harqcheck.model.lte.process_count import ASYNC_PROCESS, Numbered
 from harqcheck.model.lte.terms import CeMode, Duplex
-from harqcheck.model.lte.timing import process_count, pusch_delay, reference_of, round_trip
+from harqcheck.model.lte.timing import process_count, pusch_delay, round_trip
 from harqcheck.properties.spec.timing_laws import EVERY_SUBFRAME, Flight, grantable
 from harqcheck.solver.queries.scene import Scene, Sent, downlink, uplink
 from harqcheck.solver.queries.setups import Setup
-from harqcheck.solver.queries.trace_builder import MCS, Staged, TraceBuilder, ul_index
+from harqcheck.solver.queries.trace_builder import MCS, Staged, TraceBuilder
 from harqcheck.solver.symbolic.shapes import LongTime, Time
 
 

@@ -3,21 +3,22 @@
 from typing import Annotated, Any, NamedTuple, get_args
 
 from harqcheck.model.format.codec import config_from
-from harqcheck.model.format.config import Config, MaxHarqTx, SpsInterval, in_bitmap
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.format.legality import EDITION_FEATURES
+from harqcheck.model.lte.cell import Serving, serving
 from harqcheck.model.lte.features import prach
-from harqcheck.model.lte.features.aggregation import Serving
+from harqcheck.model.lte.features.bl_ce.configuration import MOST_REPETITIONS, in_bitmap
+from harqcheck.model.lte.features.phich_resource import phich_groups
+from harqcheck.model.lte.features.semi_persistent import SpsInterval
 from harqcheck.model.lte.frames import WIDTHS
-from harqcheck.model.lte.tables import MOST_REPETITIONS
 from harqcheck.model.lte.terms import CeMode, Duplex
-from harqcheck.model.lte.timing import serving
-from harqcheck.model.ue.radio import phich_groups
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.shapes import same
 from harqcheck.solver.symbolic.terms import all_of, any_of, choose, implies, negate, one_of
 
 NONE = -1
-_PRACH_INDICES = [prach.legal_indices(config) for config in (*range(prach.FDD), None)]
+_PRACH_INDICES = [prach.legal_indices(config) for config in (*range(prach.FDD_ROW), None)]
 
 
 class Setup(NamedTuple):
@@ -112,7 +113,7 @@ def _legal_cell(cell: Serving) -> Term:
 
 def prach_row(cell: Serving) -> Term:
     """The cell's row of the PRACH table."""
-    return choose(cell.tdd, cell.config, prach.FDD)
+    return choose(cell.tdd, cell.config, prach.FDD_ROW)
 
 
 def _legal_rest(setup: Setup) -> Term:

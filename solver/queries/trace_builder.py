@@ -8,12 +8,12 @@ from msgspec.structs import replace
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.config import Config
-from harqcheck.model.format.events import Dci, Event, Pdsch, Phich, Rar
+from harqcheck.model.format.events import Dci, Event, Pdsch, Phich, Rar, ul_index
 from harqcheck.model.format.trace import Header, Trace
+from harqcheck.model.lte.features.random_access import MSG3_TIMING, Response
 from harqcheck.model.lte.frames import is_uplink, narrowband
-from harqcheck.model.lte.grant_timing import MSG3_TIMING, Granted, Response
+from harqcheck.model.lte.grant_timing import Granted, grant_delays
 from harqcheck.model.lte.terms import Duplex
-from harqcheck.model.lte.timing import grant_delays
 from harqcheck.model.ue.queue import EventQueue
 
 MCS = 5
@@ -36,11 +36,6 @@ def later(events: Iterable[Event], shift: int) -> tuple[Event, ...]:
     """Events, moved in time."""
     moved = (replace(event, t=event.t + shift) for event in events)
     return tuple(replace(e, first=e.first + shift) if isinstance(e, Pdsch) else e for e in moved)
-
-
-def ul_index(msb: bool, lsb: bool) -> Any:
-    """The UL index field."""
-    return f"{msb:d}{lsb:d}"
 
 
 class TraceBuilder:

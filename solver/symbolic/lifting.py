@@ -7,8 +7,8 @@ from functools import cache, cached_property
 from itertools import combinations
 from typing import Any, NamedTuple, get_type_hints
 
-from harqcheck.model.core.clause import Clause, Decision
-from harqcheck.model.core.edition import CLAUSES, Edition
+from harqcheck.model.core.clause import CLAUSES, Clause, Decision
+from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.table import Table, Tables
 from harqcheck.solver.symbolic.formulas import Term

@@ -5,8 +5,9 @@ from enum import IntEnum
 from functools import cache
 from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 
-from harqcheck.model.format.config import SpsInterval
-from harqcheck.model.lte.tables import MOST_REPETITIONS
+from harqcheck.model.core.feature import FLAGS, Flags
+from harqcheck.model.lte.features.bl_ce.configuration import MOST_REPETITIONS
+from harqcheck.model.lte.features.semi_persistent import SpsInterval
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.terms import Sym, all_of, choose, equal
 from harqcheck.solver.symbolic.variables import MOST_CASES, choice, variable, within
@@ -88,6 +89,8 @@ class Shape:
             return kind(
                 *(self._build(hint, f"{name}.{key}", defaults.get(key)) for key, hint in _hints(kind).items())
             )
+        if kind == Flags:
+            return tuple(self._build(bool, f"{name}.{flag.name}", False) for flag in FLAGS)
         if kind in (Time, LongTime):
             period = get_args(kind)[1]
             frame = self._build(int, f"{name}.frame", 0)
@@ -146,7 +149,7 @@ def either(condition: Term, one: Any, other: Any) -> Any:
 
 def typed(value: Any, kind: Any = None) -> Any:
     """A tuple of plain values with its enumerations restored."""
-    if isinstance(value, tuple):
+    if _is_record(type(value)):
         hints = _hints(type(value)).values()
         return type(value)(*(typed(item, hint) for item, hint in zip(value, hints, strict=True)))
     return kind(value) if isinstance(kind, type) and issubclass(kind, (IntEnum, bool)) else value

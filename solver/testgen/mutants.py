@@ -8,9 +8,10 @@ from functools import lru_cache
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
-from harqcheck.model.core.edition import Edition, Patch
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.patch import Patch
 from harqcheck.model.format.trace import Trace
-from harqcheck.model.lte.tables import LEVELS_A, LEVELS_B
+from harqcheck.model.lte.features.bl_ce.configuration import LEVELS_A, LEVELS_B
 from harqcheck.model.ue.simulate import simulate
 from harqcheck.solver.queries.backends import SceneWorld
 from harqcheck.solver.queries.flaws import by_decision

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.format.events import MacReset, Phich, RaDone, Rar
 from harqcheck.model.format.trace import Trace
-from harqcheck.model.lte.frames import in_gap
+from harqcheck.model.lte.features.gaps import in_gap
 from harqcheck.model.ue.simulate import Run, simulate
 from harqcheck.properties.monitor.monitor import check_trace
 from harqcheck.solver.queries.reach import Part, parts_of

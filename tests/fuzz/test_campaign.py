@@ -14,8 +14,9 @@ from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.model_target import ModelTarget
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.targets.play import judge, same_answers
-from harqcheck.model.core.edition import Patch, edition_named
+from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.patch import Patch
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Pusch
 from support import ROOT, TRACES, grant, load, trace_of

@@ -14,8 +14,9 @@ from harqcheck.fuzz.targets.features import BASIC, FEATURES, config_needs, featu
 from harqcheck.model.core.clause import EDITIONS
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.codec import config_dict, dumps, event_dict, loads
-from harqcheck.model.format.events import SFN_WRAP, Dci, Pdsch, Phich, RaDone, Rar, TriggerB
+from harqcheck.model.format.events import Dci, Pdsch, Phich, RaDone, Rar, TriggerB
 from harqcheck.model.format.legality import is_legal
+from harqcheck.model.lte.frames import SFN_WRAP
 from harqcheck.model.ue.simulate import simulate
 from harqcheck.properties.monitor.monitor import check_trace
 from support import CONFORMING, load, trace_of

@@ -4,7 +4,8 @@ from hypothesis.stateful import run_state_machine_as_test
 from known import PROVED
 
 from harqcheck.fuzz.stateful.model_machine import ModelMachine
-from harqcheck.model.core.edition import Patch, edition_named
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.patch import Patch
 
 QUICK = settings(
     max_examples=120,

@@ -15,10 +15,11 @@ from harqcheck.fuzz.generate.walker import TAIL
 from harqcheck.fuzz.model_target import ModelTarget
 from harqcheck.fuzz.targets.features import FEATURES, features_of
 from harqcheck.fuzz.targets.harness import Harness
-from harqcheck.model.core.clause import EDITIONS
-from harqcheck.model.core.edition import CLAUSES, Patch, edition_named
-from harqcheck.model.format.config import MaxHarqTx
+from harqcheck.model.core.clause import CLAUSES, EDITIONS
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.patch import Patch
 from harqcheck.model.format.events import Phich
+from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.properties.monitor.monitor import check_trace
 
 

@@ -1,7 +1,8 @@
 import pytest
 
 from harqcheck.model.format.events import ChannelBusy, Pdsch, Rar, TriggerB
-from harqcheck.model.lte.features.prach import FDD, legal_indices, overlaps_prach
+from harqcheck.model.lte.cell import FDD
+from harqcheck.model.lte.features.prach import legal_indices, overlaps_prach
 from harqcheck.model.lte.frames import narrowbands
 from support import ce_grant, laa_grant, opened, run_of, sent, tdd
 

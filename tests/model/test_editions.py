@@ -1,13 +1,14 @@
 import pytest
 
 from harqcheck.model.core import rules
-from harqcheck.model.core.clause import DECISIONS, EDITIONS
-from harqcheck.model.core.edition import CLAUSES, Patch, edition_named
+from harqcheck.model.core.clause import CLAUSES, DECISIONS, EDITIONS
+from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.patch import Patch
 from harqcheck.model.core.readings import READINGS
 from harqcheck.model.format.codec import config_from
 from harqcheck.model.format.events import Dci, Rar
-from harqcheck.model.lte.features.laa import ASYNC_PROCESS, Numbered
+from harqcheck.model.lte.process_count import ASYNC_PROCESS, Numbered
 from harqcheck.model.ue.scheduler import Scheduler
 from support import ce_grant, grant, laa_grant, opened, run_of, sent, tdd
 

@@ -1,17 +1,20 @@
 """The parts of the model that the monitor, the solver and the reports use on their own."""
 
-from harqcheck.model.core.edition import Patch, edition_named
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.patch import Patch
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.codec import config_from
-from harqcheck.model.format.config import Cell, Config, Sps
+from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.events import Dci, MacReset, Phich, Pusch, TriggerB
 from harqcheck.model.format.explain import misfit
 from harqcheck.model.format.legality import is_legal
+from harqcheck.model.lte.cell import serving
+from harqcheck.model.lte.features.semi_persistent import Sps, sps_period
 from harqcheck.model.lte.frames import subframe_kind
 from harqcheck.model.lte.grant_timing import Granted
 from harqcheck.model.lte.mac.state import UNKNOWN
 from harqcheck.model.lte.tables import GRANT_DELAY
-from harqcheck.model.lte.timing import pusch_delay, serving, sps_period
+from harqcheck.model.lte.timing import pusch_delay
 from harqcheck.model.ue.scheduler import Scheduler
 from harqcheck.model.ue.ue import Ue
 from harqcheck.solver.symbolic.search import Search

@@ -3,13 +3,15 @@
 import pytest
 from known import PROVED
 
-from harqcheck.model.core.clause import DECISIONS
-from harqcheck.model.core.edition import CLAUSES, Patch, edition_named
+from harqcheck.model.core.clause import CLAUSES, DECISIONS
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.patch import Patch
 from harqcheck.model.core.rules import Rules
 from harqcheck.model.format.codec import config_from
+from harqcheck.model.lte.cell import serving
 from harqcheck.model.lte.grant_timing import Granted
 from harqcheck.model.lte.terms import Request
-from harqcheck.model.lte.timing import pusch_delay, serving
+from harqcheck.model.lte.timing import pusch_delay
 from harqcheck.patching import Delays, Feedback
 from harqcheck.properties.spec.timing_laws import EVERY_SUBFRAME, Flight
 from harqcheck.solver.symbolic.lifting import can_hold, lift

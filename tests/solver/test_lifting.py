@@ -12,9 +12,10 @@ from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.rules import Rules, rule_on
 from harqcheck.model.format.legality import check_config
+from harqcheck.model.lte.cell import serving
 from harqcheck.model.lte.mac.step import step
 from harqcheck.model.lte.terms import Interruption
-from harqcheck.model.lte.timing import round_trip, serving
+from harqcheck.model.lte.timing import round_trip
 from harqcheck.solver.process.system import INPUTS, track
 from harqcheck.solver.queries.setups import Scope, Setup, config_of, setup_of
 from harqcheck.solver.symbolic.judge import SymbolicJudge

@@ -19,8 +19,9 @@ from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import Source
 from harqcheck.logs.spool import Spool
 from harqcheck.model.format.config import Cell, Config
-from harqcheck.model.format.events import SFN_WRAP, Dci, Phich, Pusch, RaDone, Rar
+from harqcheck.model.format.events import Dci, Phich, Pusch, RaDone, Rar
 from harqcheck.model.format.trace import Header
+from harqcheck.model.lte.frames import SFN_WRAP
 from harqcheck.properties.monitor.ledger import Item
 
 ADVICE = "Log the codes 0xB139 (PUSCH) and 0xB16B (PDCCH and PHICH) while the phone sends data over LTE"

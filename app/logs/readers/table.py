@@ -16,9 +16,12 @@ from harqcheck.logs.source import Source
 from harqcheck.logs.spool import Spool
 from harqcheck.model.core.errors import InputError, brief, unknown_name
 from harqcheck.model.format import events as ev
-from harqcheck.model.format.codec import EVENT_TYPES, event_from
-from harqcheck.model.format.config import Ce, Cell, Config, Sps
+from harqcheck.model.format.codec import EVENT_TYPES, AnyEvent, event_from
+from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.trace import Header
+from harqcheck.model.lte.features.bl_ce.configuration import Ce
+from harqcheck.model.lte.features.semi_persistent import Sps
+from harqcheck.model.lte.frames import SFN_WRAP
 from harqcheck.properties.monitor.ledger import Item
 
 LONGEST_TITLE = 50
@@ -28,7 +31,7 @@ ADVICE = "Export a row for each uplink DCI, PHICH and PUSCH, with dci, phich or 
 _COLUMNS = {name for kind in EVENT_TYPES.values() for name in kind.__struct_fields__}
 _COLUMNS |= {"event", "sfn", "subframe", "prb_first", "prb_count"}
 _NUMBERED_RNTI = re.compile(r"0x[0-9a-f]{1,4}|[0-9]{1,5}")
-_decode = msgspec.msgpack.Decoder(ev.AnyEvent).decode
+_decode = msgspec.msgpack.Decoder(AnyEvent).decode
 
 
 @dataclass
@@ -163,8 +166,8 @@ class _Table:
             )
         if latest is None:
             return 10 * sfn + subframe
-        t = latest + (10 * sfn + subframe - latest + SLACK) % ev.SFN_WRAP - SLACK
-        return t if t >= 0 else t + ev.SFN_WRAP
+        t = latest + (10 * sfn + subframe - latest + SLACK) % SFN_WRAP - SLACK
+        return t if t >= 0 else t + SFN_WRAP
 
     def _event(self, row: dict[str, str], t: int) -> ev.Event:
         name = column_name(row.get("event", ""))

@@ -1,10 +1,36 @@
-"""Aperiodic CSI reports, and what I_MCS says about the block (36.213 §8.0, §7.2.1, §8.6)."""
+"""Aperiodic CSI reports, with a transport block or alone (36.213 §7.2.1, §8.0, §8.6.2)."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from harqcheck.model.core.clause import FROM_REL10, Decision
+from msgspec.structs import replace
+
+from harqcheck.model.core.clause import FROM_REL10, Decision, Examples, Judge
+from harqcheck.model.core.feature import Feature
 from harqcheck.model.core.table import Tables
-from harqcheck.model.lte.grant_timing import Granted
+from harqcheck.model.format.events import Dci, Event
+from harqcheck.model.lte.cell import Setup
+from harqcheck.model.lte.collisions import CLAIMANTS, COLLISION, Claimant, Clash
+from harqcheck.model.lte.content import FIRST_RETRANSMISSION_MCS
+from harqcheck.model.lte.grant_timing import GRANT_TIMING, Granted, dci_of
+from harqcheck.model.lte.latitude import LATITUDE, Situation
+from harqcheck.model.lte.terms import Claim, Fate
+
+if TYPE_CHECKING:
+    from harqcheck.model.format.config import Config
+    from harqcheck.model.ue.trace_builder import TraceBuilder
+
+
+def _on_more_than_one_block(config: "Config", event: Event) -> bool:
+    return isinstance(event, Dci) and event.csi and (event.format != "0" or config.tti_bundling)
+
+
+Feature("csi", "CSI requests", signalled=lambda config, event: isinstance(event, Dci) and event.csi)
+Feature(
+    "csi_cells",
+    "CSI reports on several cells",
+    signalled=lambda config, event: isinstance(event, Dci) and event.csi_cells > 1,
+)
+Feature("csi_extended", "CSI requests beyond plain format 0", signalled=_on_more_than_one_block)
 
 CSI_TIMING = Decision[Granted, int](
     "csi-timing",
@@ -13,6 +39,18 @@ CSI_TIMING = Decision[Granted, int](
     lambda x: "only the LSB of the UL index" if x.indexed and not x.msb else "any other UL index",
     scope="csi",
 )
+
+
+@CSI_TIMING.given
+def _sends_a_pusch(judge: Judge, setup: Setup, x: Granted) -> bool:
+    """HARQ is synchronous, and the DCI sends a PUSCH."""
+    sends = judge.decide(GRANT_TIMING, x).first > 0
+    return GRANT_TIMING.precondition(judge, setup, x) & x.cell.synchronous & sends
+
+
+@CSI_TIMING.example
+def _with_request(build: "TraceBuilder", x: Granted) -> Examples:
+    return build.each_frame([replace(dci_of(build, x), csi=True)])
 
 
 @CSI_TIMING.clause("report", "36.213 §7.2.1")
@@ -35,43 +73,51 @@ def tdd(x: Granted, tables: Tables) -> int | None:
     return tables["8-2", x.reference, x.subframe] if x.cell.tdd and x.cell.normal else None
 
 
-class Coding(NamedTuple):
-    """One block's I_MCS in a synchronous grant. `single` says that it is the only block, on one layer."""
-
-    mcs: int
-    csi: bool
-    prbs: int
-    several_cells: bool
-    single: bool
+def reporting_subframe(count: int) -> int:
+    """The subframe of an LAA grant that carries the report: the last, or of over two the last but one."""
+    return count - 1 if count <= 2 else count - 2
 
 
-class Content(NamedTuple):
-    """Whether a grant is for a transport block, and the RV that it signals."""
-
-    block: bool = True
-    rv: int = 0
+def _report(build: "TraceBuilder", **fields: Any) -> Dci:
+    return build.dci(mcs=FIRST_RETRANSMISSION_MCS, csi=True, **fields)
 
 
-CONTENT = Decision[Coding, Content]("content", "What does this I_MCS ask for?", lambda _: Content())
+CLAIMANTS[Claim.CSI_REPORT] = Claimant(
+    "CSI-only PUSCH",
+    lambda setup: setup.cell.synchronous,
+    lambda build: [_report(build, ul_index=index) for index in build.ul_indices],
+)
 
 
-def _csi_only(x: Coding) -> bool:
-    return x.mcs == 29 and x.csi and x.single and x.prbs <= (20 if x.several_cells else 4)
+@COLLISION.clause("retransmission-is-due", "36.321 §5.4.2.1")
+def retransmission_is_due(x: Clash, tables: Tables) -> Fate | None:
+    """A CSI-only grant does not reach MAC, which resends the block that is due."""
+    return Fate.SENT if x.between(Claim.CSI_REPORT, Claim.RETRANSMISSION) and x.same_start else None
 
 
-@CONTENT.clause("rv-0", "36.213 §8.6.1")
-def rv_0(x: Coding, tables: Tables) -> Content | None:
-    """I_MCS 0 to 28 signals RV 0."""
-    return Content(True, 0) if x.mcs <= 28 else None
+@COLLISION.clause("control-information-only", "36.213 §8.6.2")
+def control_information_only(x: Clash, tables: Tables) -> Fate | None:
+    """The PUSCH of a CSI-only grant carries control information and no transport block."""
+    if x.between(Claim.CSI_REPORT, Claim.RETRANSMISSION) and x.same_start:
+        return Fate.SENT if x.own == Claim.CSI_REPORT else Fate.DROPPED_IN_THE_SUBFRAME
+    return None
 
 
-@CONTENT.clause("rv-1-to-3", "36.213 §8.6.1")
-def rv_1_to_3(x: Coding, tables: Tables) -> Content | None:
-    """I_MCS 29, 30 and 31 signal RV 1, 2 and 3."""
-    return Content(True, x.mcs - 28) if x.mcs > 28 and not _csi_only(x) else None
+def _toggled_reports(build: "TraceBuilder") -> Examples:
+    # With the block acknowledged, the report meets no retransmission.
+    for grant, *later in build.pairs(build.grants(), [_report(build, ndi=0)]):
+        yield [grant, *build.feedback_on(grant, ack=True), *later]
 
 
-@CONTENT.clause("csi-only", "36.213 §8.6.2")
-def csi_only(x: Coding, tables: Tables) -> Content | None:
-    """I_MCS 29 with a CSI request on at most 4 PRBs, or 20 for several cells, carries no block."""
-    return Content(False, 0) if _csi_only(x) else None
+@LATITUDE.clause("csi-only-ndi", "36.213 §8.6.2", examples=_toggled_reports)
+def csi_only_ndi(x: Situation, tables: Tables) -> bool | None:
+    """A CSI-only grant has its NDI toggled, and the UE may or may not remember that."""
+    return x.report_toggles or None
+
+
+@LATITUDE.clause(
+    "csi-only-both-bits", "36.213 §8.6.2", examples=lambda build: build.alone(_report(build, ul_index="11"))
+)
+def csi_only_both_bits(x: Situation, tables: Tables) -> bool | None:
+    """A CSI-only grant has both UL index bits set, and its second PUSCH has nothing to carry."""
+    return x.report_twice or None

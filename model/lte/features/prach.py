@@ -1,9 +1,41 @@
-"""Where a cell's PRACH resources lie (36.211 §5.7.1)."""
+"""Where a cell's PRACH resources lie (36.211 §5.7.1), and the BL/CE PUSCH that they drop (36.213 §8.0)."""
 
-from harqcheck.model.core.table import Key, Table
+from typing import TYPE_CHECKING, Annotated
+
+from msgspec import Meta
+from msgspec.structs import replace
+
+from harqcheck.model.core.clause import REL14, Examples
+from harqcheck.model.core.feature import Feature
+from harqcheck.model.core.table import Key, Table, Tables
+from harqcheck.model.format.events import Dci, Event, Prb, Rar
+from harqcheck.model.format.fields import Section
+from harqcheck.model.lte.cell import Serving, Setup
+from harqcheck.model.lte.collisions import CLAIMANTS, COLLISION, Claimant, Clash
+from harqcheck.model.lte.frames import narrowbands
+from harqcheck.model.lte.terms import Claim, Fate
+
+if TYPE_CHECKING:
+    from harqcheck.model.ue.trace_builder import TraceBuilder
+
+
+class Prach(Section, frozen=True):
+    """The cell's PRACH resources."""
+
+    index: Annotated[int, Meta(ge=0, le=63)]
+    first_prb: Annotated[int, Meta(ge=0, le=104)]
+
+
+PRACH = Feature("prach", "PRACH", configured=lambda setup: setup.config.prach, needs=("ce",), listed=False)
+PRACH.key("prach", Prach | None, None, inferred=True)
+Feature(
+    "prach_tdd",
+    "PRACH in TDD",
+    configured=lambda setup: setup.config.prach and setup.cell.tdd and not setup.cell.secondary,
+)
 
 PRACH_WIDTH = 6
-FDD = 7  # The row of FDD in RESOURCES, after the TDD configurations.
+FDD_ROW = 7  # The row of FDD in RESOURCES, after the TDD configurations.
 
 # The subframes in which a preamble starts; "e" and "o" confine one to even or odd frames.
 # Table 5.7.1-2, by index mod 16.
@@ -69,7 +101,7 @@ _FORMAT_LENGTH = (1, 2, 2, 3, 1)
 
 def _starts(row: int, index: int) -> tuple[list[str], int]:
     """The starting subframes of one configuration, and its preamble format."""
-    if row == FDD:
+    if row == FDD_ROW:
         return ([] if index in _FDD_UNUSED else _FDD_STARTS[index % 16].split()), index // 16
     line = _TDD_STARTS.get(index - 10 if 30 <= index < 40 else index)
     starts = line.split("|")[row].replace("-", "").split() if line else []
@@ -78,7 +110,7 @@ def _starts(row: int, index: int) -> tuple[list[str], int]:
 
 def _resources() -> dict[Key, int]:
     cells: dict[Key, int] = {}
-    for row in range(FDD + 1):
+    for row in range(FDD_ROW + 1):
         for index in range(64):
             starts, preamble_format = _starts(row, index)
             for start in starts:
@@ -94,10 +126,13 @@ RESOURCES = Table(
 )
 
 
+_USED = Table("used", RESOURCES.cite, RESOURCES.axes[:2], {key[:2]: 1 for key in RESOURCES.cells})
+
+
 def legal_indices(tdd_config: int | None) -> list[int]:
     """The PRACH configuration indices that a cell can use."""
-    row = FDD if tdd_config is None else tdd_config
-    return [index for index in range(64) if _starts(row, index)[0]]
+    row = FDD_ROW if tdd_config is None else tdd_config
+    return [index for index in range(64) if _USED[row, index]]
 
 
 def overlaps_prach(row: int, index: int, offset: int, n_prb: int, t: int, first: int, count: int) -> bool:
@@ -108,3 +143,46 @@ def overlaps_prach(row: int, index: int, offset: int, n_prb: int, t: int, first:
     if low > 0 and first < offset + low and offset < first + count:
         return True
     return high > 0 and first < n_prb - offset and n_prb - offset - high < first + count
+
+
+def _row(cell: Serving) -> int:
+    return cell.config if cell.tdd else FDD_ROW
+
+
+@PRACH.config_rule
+def _fits_the_cell(setup: Setup) -> str | None:
+    prach, own = setup.config.prach, setup.own
+    if prach is None or setup.cell.secondary:
+        return None
+    if not _USED[_row(setup.cell), prach.index]:
+        legal = ", ".join(map(str, legal_indices(own.tdd_config)))
+        return f"prach.index {prach.index} is unused here (36.211 §5.7.1); legal are {legal}"
+    if prach.first_prb + PRACH_WIDTH > own.n_prb:
+        return f"PRACH takes 6 PRBs, so prach.first_prb is at most {own.n_prb - PRACH_WIDTH} in this cell"
+    return None
+
+
+def on_prach(setup: Setup, t: int, prb: Prb) -> bool:
+    """Whether some PRBs of a cell touch its PRACH resources in the uplink subframe t."""
+    prach = setup.config.prach
+    return overlaps_prach(_row(setup.cell), prach.index, prach.first_prb, setup.own.n_prb, t, *prb)
+
+
+def _on_its_prbs(build: "TraceBuilder", grant: Event) -> Examples:
+    assert isinstance(grant, Dci | Rar)
+    first = max(build.config.prach.first_prb, narrowbands(build.setup.own.n_prb)[0])
+    return build.each_frame([replace(grant, prb=(first, 1))])
+
+
+CLAIMANTS[Claim.PRACH] = Claimant(
+    "PRACH",
+    lambda setup: setup.config.ce and setup.config.prach,
+    takes=lambda setup, pusch, events: pusch.prb is not None and on_prach(setup, pusch.t, pusch.prb),
+    against=_on_its_prbs,
+)
+
+
+@COLLISION.clause("ce-prach", "36.213 §8.0", REL14)
+def ce_prach(x: Clash, tables: Tables) -> Fate | None:
+    """A BL/CE PUSCH is dropped in each subframe where it shares a PRB with PRACH resources."""
+    return Fate.DROPPED_IN_THE_SUBFRAME if x.ce and x.rival == Claim.PRACH else None

@@ -1,16 +1,72 @@
-"""The layers and precoder of a PUSCH in uplink mode 2 (36.213 §8.0)."""
+"""Uplink mode 2: two transport blocks, and the layers and precoder of their PUSCH (36.213 §8.0)."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
-from harqcheck.model.core.clause import FROM_REL10, Decision
+from harqcheck.model.core.clause import FROM_REL10, Decision, Examples, Judge
+from harqcheck.model.core.feature import Feature
+from harqcheck.model.core.readings import Ambiguity
 from harqcheck.model.core.table import Tables
+from harqcheck.model.format.events import MULTI_SUBFRAME_FORMATS, TWO_BLOCK_FORMATS, Dci, Event
+from harqcheck.model.lte.cell import Setup
+from harqcheck.model.lte.latitude import LATITUDE, Situation
+from harqcheck.model.lte.terms import Feedback
+
+if TYPE_CHECKING:
+    from harqcheck.model.ue.trace_builder import TraceBuilder
+
+
+MIMO = Feature("mimo", "uplink mode 2", FROM_REL10, configured=lambda setup: setup.cell.mode_2)
+MIMO.key("ul_mode", Literal[1, 2], 1, per_cell=True, inferred=True)
+Feature(
+    "precoding",
+    "layers and precoders",
+    signalled=lambda config, event: isinstance(event, Dci) and (event.layers or event.precoder),
+)
+Ambiguity(
+    "phich-precoding",
+    "Does a format 0 grant, like a format 4 one, set aside the precoding rule for a PHICH?",
+    "any-dci-beats-phich",
+    "only-format-4-beats-phich",
+)
+
+LAYERS = {1: (1, 2), 2: (2, 3, 4)}
+"""The layers that one block, and two, can take."""
+
+
+def ndis_of(dci: Dci) -> tuple[Any, ...]:
+    """The NDI, or the pair of them, for each subframe of a DCI."""
+    return dci.ndi if dci.format in MULTI_SUBFRAME_FORMATS and isinstance(dci.ndi, tuple) else (dci.ndi,)
+
+
+def _is_pair(value: object) -> bool:
+    return isinstance(value, tuple) and len(value) == 2 and not any(isinstance(half, tuple) for half in value)
+
+
+@MIMO.event_rule
+def _pairs_for_two_blocks(setup: Setup, dci: Event) -> str | None:
+    if not isinstance(dci, Dci):
+        return None
+    two_blocks = dci.format in TWO_BLOCK_FORMATS
+    for name, value in [("mcs", dci.mcs), *(("ndi", ndi) for ndi in ndis_of(dci))]:
+        for_both = dci.format in MULTI_SUBFRAME_FORMATS and isinstance(value, int)
+        if two_blocks and not (value is None or for_both or _is_pair(value)):
+            return f"in format {dci.format}, {name} is a pair, with null for a disabled block"
+        if not two_blocks and isinstance(value, tuple):
+            return f"format {dci.format} has one transport block, so {name} is no pair"
+    pairs = [value for value in (dci.mcs, *ndis_of(dci)) if isinstance(value, tuple)]
+    disabled = {tuple(half is None for half in pair) for pair in pairs}
+    if len(disabled) > 1 or (True, True) in disabled:
+        return "ndi and mcs must be null for the same block, and not for both"
+    if dci.layers is not None and dci.layers not in LAYERS[2 if disabled == {(False, False)} else 1]:
+        return "one block takes 1 or 2 layers, and two blocks take 2 to 4"
+    return None
 
 
 class Precoding(NamedTuple):
     """A number of layers and a codebook index."""
 
-    layers: int = 1
-    precoder: int = 0
+    layers: Annotated[int, range(1, 5)] = 1
+    precoder: Annotated[int, range(24)] = 0
 
 
 class Spatial(NamedTuple):
@@ -20,7 +76,7 @@ class Spatial(NamedTuple):
     """
 
     granted: Precoding
-    blocks: int
+    blocks: Annotated[int, (1, 2)]
     format_4: bool
     format_0: bool
     phich: bool
@@ -41,6 +97,25 @@ def _case(x: Spatial) -> str:
 PRECODING = Decision[Spatial, Precoding](
     "precoding", "Which layers and precoder does this PUSCH use?", lambda x: x.granted, _case, "precoding"
 )
+
+
+@PRECODING.given
+def _after_format_4(judge: Judge, setup: Setup, x: Spatial) -> bool:
+    """The cell is in uplink mode 2, the layers suit the blocks, and one DCI at most has come."""
+    layers = x.granted.layers in LAYERS[x.blocks]
+    return setup.cell.mode_2 and layers and not (x.format_0 and x.format_4)
+
+
+@PRECODING.example
+def _answered_format_4(build: "TraceBuilder", x: Spatial) -> Examples:
+    first = build.two_blocks(enabled=range(x.blocks), **x.granted._asdict())
+    again = [first] if x.format_4 else [build.dci()]
+    for grant, *later in build.pairs([first], again) if x.format_0 or x.format_4 else build.alone(first):
+        nacked = (x.first_nacked, x.second_nacked)[: x.blocks] if x.phich else ()
+        feedback = (
+            phich for tb, nack in enumerate(nacked) for phich in build.feedback_on(grant, not nack, tb)
+        )
+        yield [grant, *feedback, *later]
 
 
 def _after_phich(x: Spatial) -> Precoding:
@@ -78,3 +153,13 @@ def one_nacked(x: Spatial, tables: Tables) -> Precoding | None:
 def phich_beside_format_0(x: Spatial, tables: Tables) -> Precoding | None:
     """Only format 4 is named as setting the PHICH rules aside, so they hold beside format 0."""
     return _after_phich(x) if x.phich and x.format_0 and x.first_nacked else None
+
+
+@LATITUDE.clause(
+    "disabled-after-nack",
+    "36.213 §8.3",
+    examples=lambda build: build.pairs([build.two_blocks()], build.grants()),
+)
+def disabled_after_nack(x: Situation, tables: Tables) -> bool | None:
+    """A block is disabled in a later subframe than its NACK, which may or may not count as an ACK."""
+    return (x.disabled_apart and x.awaiting and x.heard != Feedback.ACK) or None

@@ -1,6 +1,7 @@
 """The early draft of 36.321 §5.4, as written, where it differs from the published text."""
 
 from harqcheck.model.core.clause import DRAFT
+from harqcheck.model.core.readings import Ambiguity
 from harqcheck.model.core.table import Tables
 from harqcheck.model.lte.mac.entity import (
     ASSEMBLY,
@@ -15,6 +16,21 @@ from harqcheck.model.lte.mac.entity import (
 from harqcheck.model.lte.mac.process import GENERATE, LIMIT, NOTICE, SEND, UPDATE, pointer_to, stored
 from harqcheck.model.lte.mac.state import NO_NDI, Moment, Process
 from harqcheck.model.lte.terms import Feedback, Notice, Passed, Request, Source
+
+Ambiguity(
+    "ndi-incremented",
+    "Is a one-bit NDI that goes from 1 to 0 incremented?",
+    "ndi-wraps",
+    "ndi-counts-up",
+    either=False,
+)
+Ambiguity(
+    "msg3-trigger",
+    "Does the order to transmit also belong to the branch that takes a PDU from the Msg3 buffer?",
+    "msg3-is-triggered",
+    "msg3-only-obtained",
+    either=False,
+)
 
 GRANT, ENTITY_CITE, PROCESS = "36.321 §5.4.1", "36.321 §5.4.2.1", "36.321 §5.4.2.2"
 
@@ -126,9 +142,9 @@ def any_ndi(x: Moment, tables: Tables) -> Memory | None:
     return Memory(x.signal.ndi if signalled else x.process.ndi, False)
 
 
-@FEEDBACK.clause("draft-in-gap", PROCESS, DRAFT)
-def in_gap(x: Moment, tables: Tables) -> Feedback | None:
-    """Feedback that falls in a measurement gap counts as ACK."""
+@FEEDBACK.clause("draft-in-gap", PROCESS, DRAFT, overrides=("ack", "nack"))
+def ack_in_gap(x: Moment, tables: Tables) -> Feedback | None:
+    """Feedback that falls in a measurement gap counts as ACK, even if it is for Msg3."""
     return Feedback.ACK if feedback_due(x) and x.setting.feedback_in_gap else None
 
 

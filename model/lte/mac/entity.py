@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from harqcheck.model.core.clause import FROM_REL10, PUBLISHED, REL14, Decision
 from harqcheck.model.core.table import Tables
-from harqcheck.model.lte.mac.state import Moment, Process
+from harqcheck.model.lte.mac.state import Moment, Ndi, Process, Setting
 from harqcheck.model.lte.terms import Feedback, Interruption, Passed, Request, Source
 
 
@@ -17,6 +17,17 @@ def occasion_case(x: Moment) -> str:
     if x.signal.source == Source.RAR:
         return "a RAR grant"
     return "a C-RNTI grant" if x.signal.source == Source.C_RNTI else "a Temporary C-RNTI grant"
+
+
+GRANT_PROCESSING = Decision[Setting, bool](
+    "grant-processing", "Does MAC look at the grants for this subframe?", lambda _: True
+)
+
+
+@GRANT_PROCESSING.clause("every-subframe", "36.321 §5.4.1", default=True)
+def every_subframe(x: Setting, tables: Tables) -> bool:
+    """MAC goes through grant reception for each subframe."""
+    return True
 
 
 FEEDBACK = Decision[Moment, Feedback](
@@ -32,7 +43,8 @@ def feedback_due(x: Moment) -> bool:
     return x.process.awaiting and not x.setting.continues
 
 
-def _listening(x: Moment) -> bool:
+def listening(x: Moment) -> bool:
+    """Feedback is due, and can be decoded."""
     return feedback_due(x) and (x.process.msg3 or not x.setting.feedback_in_gap)
 
 
@@ -45,31 +57,25 @@ def none_due(x: Moment, tables: Tables) -> Feedback | None:
 @FEEDBACK.clause("ack", "36.213 §8.3")
 def ack(x: Moment, tables: Tables) -> Feedback | None:
     """A decoded ACK is delivered."""
-    return Feedback.ACK if _listening(x) and x.heard == Feedback.ACK else None
+    return Feedback.ACK if listening(x) and x.heard == Feedback.ACK else None
 
 
 @FEEDBACK.clause("disabled-block", "36.213 §8.3", FROM_REL10)
 def disabled_block(x: Moment, tables: Tables) -> Feedback | None:
     """A DCI that disables the block, as format 0 does the second, counts as its ACK."""
-    return Feedback.ACK if _listening(x) and x.signal.disabled else None
+    return Feedback.ACK if listening(x) and x.signal.disabled else None
 
 
 @FEEDBACK.clause("no-phich-resource", "36.213 §8.3", REL14)
 def no_phich_resource(x: Moment, tables: Tables) -> Feedback | None:
     """Where the scheduling cell has no PHICH resource for the block, ACK is delivered."""
-    return Feedback.ACK if _listening(x) and x.setting.no_phich else None
-
-
-@FEEDBACK.clause("in-gap", "36.321 §5.4.2.2", PUBLISHED)
-def in_gap(x: Moment, tables: Tables) -> Feedback | None:
-    """Feedback that falls in a measurement gap counts as ACK, unless it is for Msg3."""
-    return Feedback.ACK if feedback_due(x) and not _listening(x) else None
+    return Feedback.ACK if listening(x) and x.setting.no_phich else None
 
 
 @FEEDBACK.clause("nack", "36.213 §8.3")
 def nack(x: Moment, tables: Tables) -> Feedback | None:
     """Otherwise NACK is delivered, also when nothing was decoded."""
-    if _listening(x) and x.heard != Feedback.ACK and not x.signal.disabled and not x.setting.no_phich:
+    if listening(x) and x.heard != Feedback.ACK and not x.signal.disabled and not x.setting.no_phich:
         return Feedback.NACK
     return None
 
@@ -193,7 +199,7 @@ def idle(x: Moment, tables: Tables) -> Request | None:
 class Memory(NamedTuple):
     """What a process keeps of its last grant."""
 
-    ndi: int
+    ndi: Ndi
     after_sps: bool
 
 

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from harqcheck.model.lte.mac.state import NO_NDI, Setting, Signal
+from harqcheck.model.core.property import Catalogue
+from harqcheck.model.lte.mac.state import NO_NDI, Ndi, RvIndex, Setting, Signal
 from harqcheck.model.lte.mac.step import Step
 from harqcheck.model.lte.terms import Feedback, Request, Source
 
@@ -18,12 +19,12 @@ class History(NamedTuple):
     limit: int = 0
     """The greatest limit that has been in force for it."""
     reconfigured: bool = False
-    next_rv: int = 0
+    next_rv: RvIndex = 0
     on_air: bool = False
     """It was on the air at its last occasion, or in its last bundle."""
     acked: bool = False
     """An ACK was decoded for it, and no grant has come since."""
-    ndi: int = NO_NDI
+    ndi: Ndi = NO_NDI
     """The NDI of the process's last grant, if that was to the C-RNTI."""
 
     def interrupted(self, still_full: bool) -> "History":
@@ -32,7 +33,10 @@ class History(NamedTuple):
 
 
 class Seen(NamedTuple):
-    """One occasion of one process. `same_pdu` says that what it sends is the PDU of `past`."""
+    """One occasion of one process.
+
+    `signal` is empty if MAC did not look at it. `same_pdu` says that what it sends is the PDU of `past`.
+    """
 
     past: History
     signal: Signal
@@ -71,6 +75,10 @@ class Seen(NamedTuple):
         if not past.held or past.reconfigured or past.limit != self.limit:
             return False
         return self.setting.asynchronous or past.occasions < past.limit
+
+
+INVARIANTS = Catalogue[Seen]()
+"""What must hold of a process on every occasion. A feature adds its own."""
 
 
 def _successor(rv: int) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from harqcheck.model.core.clause import FROM_REL10, PUBLISHED, REL14, Decision
 from harqcheck.model.core.table import Tables
 from harqcheck.model.lte.mac.entity import occasion_case
-from harqcheck.model.lte.mac.state import Moment, Process
+from harqcheck.model.lte.mac.state import Moment, Process, RvIndex
 from harqcheck.model.lte.terms import Feedback, Notice, Request, Source
 
 
@@ -132,8 +132,8 @@ def outside_gaps(x: Moment, tables: Tables) -> bool | None:
 class Version(NamedTuple):
     """The RV of a transmission, and CURRENT_IRV after it."""
 
-    rv: int = 0
-    irv: int = 0
+    rv: RvIndex = 0
+    irv: RvIndex = 0
 
 
 VERSION = Decision[Moment, Version]("version", "Which redundancy version is sent?", lambda _: Version())
@@ -149,6 +149,27 @@ def sequence(x: Moment, tables: Tables) -> Version | None:
 def signalled(x: Moment, tables: Tables) -> Version | None:
     """Asynchronous HARQ sends the RV that the grant gives for the subframe."""
     return Version(x.signal.rv, 0) if x.setting.asynchronous else None
+
+
+SIZE = Decision[Moment, bool](
+    "block-size",
+    "Does the grant's I_MCS give the block its size?",
+    lambda _: True,
+    lambda x: "a first grant with I_MCS 29 to 31" if x.new else "a retransmission",
+    "size",
+)
+
+
+@SIZE.clause("from-mcs", "36.213 §8.6.2")
+def from_mcs(x: Moment, tables: Tables) -> bool | None:
+    """I_MCS 0 to 28, which signals RV 0, gives the size together with the PRBs."""
+    return True if x.signal.rv == 0 or x.setting.asynchronous else None
+
+
+@SIZE.clause("from-earlier-grant", "36.213 §8.6.2")
+def from_earlier_grant(x: Moment, tables: Tables) -> bool | None:
+    """With I_MCS 29 to 31, the size is that of the latest grant for the same block."""
+    return False if x.signal.rv != 0 and not x.setting.asynchronous and not x.new else None
 
 
 LIMIT = Decision[Moment, bool]("limit", "Is the buffer flushed after this occasion?", lambda _: False)

@@ -1,10 +1,16 @@
 """What one HARQ process knows, and what reaches it on one occasion."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
+from harqcheck.model.core.feature import FLAGS, Flags
 from harqcheck.model.lte.terms import Feedback, Passed, Request, Source
 
+if TYPE_CHECKING:
+    from harqcheck.model.format.config import Config
+
 NO_NDI = 2
+Ndi = Annotated[int, range(NO_NDI + 1)]
+RvIndex = Annotated[int, range(4)]
 UNKNOWN = -1
 """An NDI or RV that a recording does not show. No clause ever sees it: the monitor tries each value."""
 
@@ -21,13 +27,13 @@ class Process(NamedTuple):
     """The RNTI that scrambled its first transmission."""
     tx_nb: int = 0
     """CURRENT_TX_NB."""
-    irv: int = 0
+    irv: RvIndex = 0
     """CURRENT_IRV."""
     feedback: Feedback = Feedback.NONE
     """HARQ_FEEDBACK."""
     awaiting: bool = False
     """A block went on the air at the last occasion, so feedback is due."""
-    ndi: int = NO_NDI
+    ndi: Ndi = NO_NDI
     after_sps: bool = False
     """The last grant was an SPS one."""
     used: bool = False
@@ -42,8 +48,8 @@ class Signal(NamedTuple):
     """What control signalling tells a process for one subframe."""
 
     source: Source = Source.NONE
-    ndi: int = NO_NDI
-    rv: int = 0
+    ndi: Ndi = NO_NDI
+    rv: RvIndex = 0
     release: bool = False
     disabled: bool = False
     """A DCI for this subframe disables this process's block."""
@@ -74,6 +80,17 @@ class Setting(NamedTuple):
     has_data: bool = True
     random_access: bool = False
     """A random access procedure is going on, with a PDU in the Msg3 buffer."""
+    csi_requested: bool = False
+    """An aperiodic CSI report is requested for this subframe, on any cell."""
+    other_pdu: bool = False
+    """Another process builds a PDU in this subframe, on a RAR grant or the configured grant."""
+    flags: Flags = ()
+    """The flags that the features declare."""
+
+
+def first_setting(config: "Config") -> Setting:
+    """The setting of a fresh UE."""
+    return Setting(config.max_harq_tx, config.max_msg3_tx, flags=tuple(f.at_start(config) for f in FLAGS))
 
 
 class Moment(NamedTuple):

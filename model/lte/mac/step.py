@@ -1,12 +1,23 @@
 """One occasion of one HARQ process: the MAC decisions, in the order of the text."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from harqcheck.model.core.clause import Judge
-from harqcheck.model.lte.mac.entity import ASSEMBLY, ENTITY, FEEDBACK, NDI_MEMORY, RECEPTION
-from harqcheck.model.lte.mac.process import GENERATE, LIMIT, NOTICE, SCRAMBLING, SEND, UPDATE, VERSION
-from harqcheck.model.lte.mac.state import Moment, Process, Setting, Signal
-from harqcheck.model.lte.terms import Feedback, Notice, Request, Source
+from harqcheck.model.core.clause import Decision, Judge
+from harqcheck.model.lte.cell import Setup
+from harqcheck.model.lte.mac.entity import (
+    ASSEMBLY,
+    ENTITY,
+    FEEDBACK,
+    GRANT_PROCESSING,
+    INTERRUPTION,
+    NDI_MEMORY,
+    RECEPTION,
+    Interrupted,
+)
+from harqcheck.model.lte.mac.inputs import can_be_signalled, is_configured_for
+from harqcheck.model.lte.mac.process import GENERATE, LIMIT, NOTICE, SCRAMBLING, SEND, SIZE, UPDATE, VERSION
+from harqcheck.model.lte.mac.state import Moment, Process, RvIndex, Setting, Signal
+from harqcheck.model.lte.terms import Feedback, Interruption, Notice, Request, Source
 
 
 class Step(NamedTuple):
@@ -23,7 +34,7 @@ class Step(NamedTuple):
     sent: bool
     """MAC handed a block to the physical layer."""
     on_air: bool
-    rv: int
+    rv: RvIndex
     rnti: Source
     tx_nb: int
     msg3: bool
@@ -32,11 +43,14 @@ class Step(NamedTuple):
     at_limit: bool
     """The buffer was flushed at the limit."""
     notice: Notice
+    processed: bool
+    """MAC looked at the signal."""
 
 
 def step(judge: Judge, process: Process, signal: Signal, heard: Feedback, setting: Setting) -> Step:
     """Take a process through one of its subframes. `heard` is the PHICH decoded since the last one."""
-    x = Moment(process, signal, heard, setting)
+    processed = judge.decide(GRANT_PROCESSING, setting)
+    x = Moment(process, signal if processed else Signal(), heard, setting)
     feedback = judge.decide(FEEDBACK, x)
     x = x._replace(process=process._replace(feedback=feedback))
     x = x._replace(passed=judge.decide(RECEPTION, x), built=judge.decide(ASSEMBLY, x))
@@ -62,6 +76,8 @@ def step(judge: Judge, process: Process, signal: Signal, heard: Feedback, settin
     new = (x.request == Request.NEW) | (x.request == Request.NEW_FROM_MSG3_BUFFER)
     granted = new | ((x.request == Request.ADAPTIVE) & x.generated)
     stored = x.process
+    if granted:
+        judge.decide(SIZE, x)
     return Step(
         after,
         x.request,
@@ -77,4 +93,25 @@ def step(judge: Judge, process: Process, signal: Signal, heard: Feedback, settin
         feedback,
         at_limit,
         notice,
+        processed,
     )
+
+
+def interrupted(judge: Judge, process: Process, cause: Interruption) -> Process:
+    """A process after an event from outside HARQ, if there was one."""
+    return process if cause == Interruption.NONE else judge.decide(INTERRUPTION, Interrupted(process, cause))
+
+
+STEP_DECISIONS: list[Decision[Moment, Any]] = [FEEDBACK, RECEPTION, ASSEMBLY, ENTITY, NDI_MEMORY, UPDATE]
+STEP_DECISIONS += [GENERATE, SEND, VERSION, SCRAMBLING, SIZE, LIMIT, NOTICE]
+MAC_DECISIONS: set[Decision[Any, Any]] = {*STEP_DECISIONS, GRANT_PROCESSING, INTERRUPTION}
+"""These depend on a process's state, so the solver questions them on the process as a whole."""
+
+
+def _possible_inputs(judge: Judge, setup: Setup, x: Moment) -> bool:
+    """The inputs can be signalled, and the cell is configured for them."""
+    return can_be_signalled(x.signal, x.setting) & is_configured_for(setup, x.signal, x.setting)
+
+
+for _decision in STEP_DECISIONS:
+    _decision.given(_possible_inputs)

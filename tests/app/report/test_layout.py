@@ -6,7 +6,8 @@ import pytest
 from drawing import answered, grant, partial, repeated, shipped, wrong_rv
 from msgspec.structs import replace
 
-from harqcheck.model.core.edition import Patch, edition_named
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.patch import Patch
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.ue.simulate import simulate

@@ -10,9 +10,13 @@ from drawing import SHOWN, grant, marked_up_document, sample_document, wrong_rv
 
 from harqcheck.model.core.readings import READINGS
 from harqcheck.model.format.codec import EVENT_TYPES
-from harqcheck.model.format.config import Ce, Cell, Config, Gap, Prach, Sps
+from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.events import Pusch
 from harqcheck.model.format.trace import Header
+from harqcheck.model.lte.features.bl_ce.configuration import Ce
+from harqcheck.model.lte.features.gaps import Gap
+from harqcheck.model.lte.features.prach import Prach
+from harqcheck.model.lte.features.semi_persistent import Sps
 from harqcheck.report import html
 from harqcheck.report.activity import MOST_BARS, chart
 from harqcheck.report.document import Document, Entry, Figure, Interval
