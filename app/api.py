@@ -63,14 +63,26 @@ def verify(
     patch: Patch | None = None,
     only: Iterable[str] = (),
 ) -> "list[Result]":
-    """The proofs and findings of an edition, over every configuration or over one."""
+    """The proofs and findings of an edition, over every configuration or over one.
+
+    If the UE fails the conformance test, nothing is proved, and a first result `conformance` says why.
+    """
+    from harqcheck.cli.verification import with_conformance
     from harqcheck.solver import verify as solver
     from harqcheck.solver.equivalence.changes import check_patch
+    from harqcheck.solver.results import Result, Witness
 
     chosen = config_from({**(config or {}), "edition": edition})
     text = _edition(edition, chosen.readings, patch)
     check_patch(text, _edition(edition, chosen.readings, None))
-    return solver.verify(text, None if config is None else chosen, _globs(only)).results
+    scope = None if config is None else chosen
+    done, conformance = with_conformance(lambda: solver.verify(text, scope, _globs(only)), text, scope)
+    if conformance.failure is None:
+        return done.results
+    trace, breach = conformance.failure
+    witness = Witness(trace, breach.t, breach.cell, breach.message)
+    failure = Result("conformance", conformance.title, "unknown", text=breach.message, witnesses=(witness,))
+    return [failure, *done.results]
 
 
 def diff(one: str, other: str, *, only: Iterable[str] = ()) -> "list[Result]":

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 from rich.console import Console
@@ -17,10 +18,14 @@ from harqcheck.logs.settings import Settings
 from harqcheck.model.core.errors import InputError, brief
 from harqcheck.model.format.codec import dumps
 from harqcheck.model.format.config import Config
+from harqcheck.model.format.trace import Trace
 from harqcheck.report.findings import Report
 from harqcheck.report.terminal import print_document
 from harqcheck.solver.jobs import Progress
 from harqcheck.solver.results import Result
+
+if TYPE_CHECKING:
+    from harqcheck.fuzz.stateful.conformance import Conformance
 
 
 def scope_of(settings: Settings) -> tuple[Config, Config | None]:
@@ -65,10 +70,22 @@ def save_traces(results: Sequence[Result], folder: Path) -> dict[str, tuple[str,
     for result in results:
         for witness in result.witnesses:
             path = folder / ".".join([*result.id.split("/"), *filter(None, [witness.label]), "jsonl"])
-            header = replace(witness.trace.header, note=f"{result.id}: look at t={witness.t}")
-            write_text(path, dumps(witness.trace._replace(header=header)))
+            _save(witness.trace, path, f"{result.id}: look at t={witness.t}")
             saved[result.id] = (*saved.get(result.id, ()), str(path))
     return saved
+
+
+def save_counterexample(conformance: "Conformance", folder: Path) -> dict[str, tuple[str, ...]]:
+    """Save the trace on which the UE failed the conformance test, if it did."""
+    if conformance.failure is None:
+        return {}
+    path = folder / "conformance.jsonl"
+    _save(conformance.failure.trace, path, f"conformance: look at t={conformance.failure.breach.t}")
+    return {"conformance": (str(path),)}
+
+
+def _save(trace: Trace, path: Path, note: str) -> None:
+    write_text(path, dumps(trace._replace(header=replace(trace.header, note=note))))
 
 
 def show(report: Report, as_json: bool, junit: Path | None, html: Path | None) -> None:

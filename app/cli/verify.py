@@ -1,5 +1,6 @@
 """`harqcheck verify`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -30,11 +31,17 @@ def verify(
     html: options.Html = None,
     workers: options.SolverWorkers = None,
     timeout: options.SolverTimeout = 60,
+    conformance_steps: Annotated[
+        int | None,
+        Option("--conformance-steps", metavar="N", min=1, help="Test the UE for longer: 100 steps a second."),
+    ] = None,
+    seed: Annotated[int, Option("--seed", metavar="N", help="The seed of the conformance test.")] = 0,
 ) -> None:
     """Prove the properties, and find gaps, conflicts and collisions in the text."""
     from harqcheck.cli import solving
     from harqcheck.cli.baseline import read_baseline, save_baseline
     from harqcheck.cli.patches import load_patch
+    from harqcheck.cli.verification import with_conformance
     from harqcheck.logs.settings import Settings
     from harqcheck.model.core.edition import edition_named
     from harqcheck.report import findings
@@ -53,17 +60,20 @@ def verify(
         text = load_patch(patch, original)
         check_patch(text, original)
     with solving.progress(original.name) as tell:
-        done = solver.verify(text, scope, only or (), workers, tell)
-    before = None
-    if patch is not None:
+        solve = partial(solver.verify, text, scope, only or (), workers, tell)
+        done, conformance = with_conformance(solve, text, scope, conformance_steps, seed)
+    conforms, before = conformance.failure is None, None
+    if patch is not None and conforms:
         with solving.progress(f"{original.name} without the patch") as tell:
             before = solver.verify(original, scope, only or (), workers, tell).results
-    solving.need_results([*done.results, *(before or ())], only)
+    if conforms:
+        solving.need_results([*done.results, *(before or ())], only)
+    folder = out / original.name / (patch.stem if patch else "")
     report = findings.Report(
         f"harqcheck verify: {original.name}" + (f" with {patch.name}" if patch else ""),
         scope,
         done.results,
-        solving.save_traces(done.results, out / original.name / (patch.stem if patch else "")),
+        solving.save_traces(done.results, folder) | solving.save_counterexample(conformance, folder),
         text if patch else None,
         None if before is None else changes(before, done.results),
         known,
@@ -72,8 +82,9 @@ def verify(
             for clause in text.clauses
             if text.follows(clause.reading) and not only and scope is None
         },
+        conformance,
     )
-    doubt = any(result.verdict == "unknown" for result in (*done.results, *(before or ())))
+    doubt = not conforms or any(result.verdict == "unknown" for result in (*done.results, *(before or ())))
     if write_baseline is not None and not doubt:
         save_baseline(write_baseline, original.name, done.results)
     solving.show(report, as_json, junit, html)

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.format.codec import config_dict
@@ -13,8 +13,20 @@ from harqcheck.report.document import Document, Entry, Figure, Mark
 from harqcheck.solver.equivalence.changes import Changes
 from harqcheck.solver.results import Consequence, Result
 
+if TYPE_CHECKING:
+    from harqcheck.fuzz.stateful.conformance import Conformance
+
 MOST_VALUES = 12
 MOST_CLAUSES = 6
+
+
+def _tested(conformance: "Conformance") -> str:
+    if conformance.failure is not None:
+        return f"FAILED within {conformance.steps} steps of testing, so no proof stands"
+    return (
+        f"passed {conformance.steps} steps: the UE that runs answered as the proved one on "
+        f"{conformance.judged:,} occasions. This is testing, not proof"
+    )
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,11 @@ class Report:
     changes: Changes | None = None
     baseline: frozenset[str] | None = None
     coverage: dict[str, int] = field(default_factory=dict)
+    conformance: "Conformance | None" = None
+
+    @property
+    def _conforms(self) -> bool:
+        return self.conformance is None or self.conformance.failure is None
 
     def _with(self, verdict: str) -> list[Result]:
         return [result for result in self.results if result.verdict == verdict]
@@ -49,7 +66,21 @@ class Report:
             plain["patch"] = self.changes._asdict()
         if self.baseline is not None:
             plain["new"] = self.new
+        if self.conformance is not None:
+            plain["conformance"] = self._plain_conformance(self.conformance)
         return plain
+
+    def _plain_conformance(self, conformance: "Conformance") -> dict[str, Any]:
+        if conformance.failure is None:
+            return {"verdict": "pass", "steps": conformance.steps}
+        breach, [trace] = conformance.failure.breach, self.traces["conformance"]
+        return {
+            "verdict": "fail",
+            "steps": conformance.steps,
+            "trace": trace,
+            "t": breach.t,
+            "message": breach.message,
+        }
 
     def _plain(self, result: Result) -> dict[str, Any]:
         traces = self.traces.get(result.id, ())
@@ -81,6 +112,9 @@ class Report:
         entries = [self._entry(result, for_ci) for result in shown]
         if brief and self.changes is None and self.baseline is None:
             entries[:0] = self._index()
+        if self.conformance is not None and not (brief and self._conforms):
+            # On a terminal, a failure is not to be buried under the results that it puts in doubt.
+            entries = [self._conformance_entry(self.conformance), *(() if brief else entries)]
         return Document(self.title, tuple(self._summary()), tuple(entries), self.coverage)
 
     def _summary(self) -> Iterator[tuple[str, str]]:
@@ -98,6 +132,8 @@ class Report:
             "proved",
             "; ".join(f"{count} {what[name]}" for name, count in proofs.most_common()) or "nothing",
         )
+        if self.conformance is not None:
+            yield "conformance", _tested(self.conformance)
         findings = self._with("finding")
         kinds = Counter(result.kind for result in findings)
         yield (
@@ -109,7 +145,7 @@ class Report:
             if count := sum(result.consequence == consequence for result in findings):
                 yield "", f"{count:>2} {consequence.words}"
         for verdict in ("bounded", "unknown"):
-            if results := self._with(verdict):
+            if self._conforms and (results := self._with(verdict)):
                 yield verdict, "\n".join(result.id for result in results)
         if self.changes is not None:
             labels = ("findings closed", "findings opened", "proofs broken", "proofs gained")
@@ -131,6 +167,17 @@ class Report:
         if properties:
             yield Entry("", "Proved for all time", "info", text="\n".join(properties))
 
+    def _conformance_entry(self, conformance: "Conformance") -> Entry:
+        if conformance.failure is None:
+            return Entry("conformance", conformance.title, "pass", text=_tested(conformance))
+        trace, breach = conformance.failure
+        details = (("trace", self.traces["conformance"][0]),)
+        text = f"At t={breach.t}: {breach.message}."
+        figure = Figure(trace, marks=(Mark(breach.t, "here", breach.cell),), edition=self.patched)
+        # Drawing a trace runs the model on it.
+        figures = () if breach.message.startswith("The model crashed") else (figure,)
+        return Entry("conformance", conformance.title, "fail", text=text, details=details, figures=figures)
+
     def _entry(self, result: Result, for_ci: bool) -> Entry:
         found = result.verdict == "finding"
         details = (
@@ -150,6 +197,7 @@ class Report:
                 self.patched and self.patched.read_as(*w.trace.header.config.readings),
             )
             for w in result.witnesses
+            if self._conforms
         )
         clauses = result.clauses
         if found and len(clauses) > MOST_CLAUSES:

@@ -26,6 +26,7 @@ class Reach:
     def __init__(self) -> None:
         self.novelty = 0
         """Grows with each pair and cell that is reached for the first time."""
+        self.clauses: set[str] = set()
         self._numbers: dict[str, int] = {}
         self._sets: dict[Hashable, int] = {}
         self._latest: dict[HarqProcess, int] = {}
@@ -49,6 +50,7 @@ class Reach:
 
     def finish(self, rulings: Sequence[Ruling]) -> None:
         """End a connection, given all its rulings."""
+        self.clauses.update(*set(map(_clauses, rulings)))
         self._latest.clear()
         before = len(self._cells)
         self._cells.update(map(_cells, rulings))

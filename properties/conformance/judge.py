@@ -1,0 +1,256 @@
+"""Holds the air to what the proved `step` gives, and to the properties."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.open_points import OpenPoint
+from harqcheck.model.core.property import Catalogue, Subject
+from harqcheck.model.core.rules import rules_of
+from harqcheck.model.format.codec import event_line
+from harqcheck.model.format.events import Event, MacReset, Pusch, RaDone, TaExpiry
+from harqcheck.model.format.events import Prb as Prbs
+from harqcheck.model.format.trace import Trace
+from harqcheck.model.lte.mac.entity import INTERRUPTION, Interrupted
+from harqcheck.model.lte.mac.history import History, Seen, history_after
+from harqcheck.model.lte.mac.state import Process, Setting
+from harqcheck.model.lte.mac.step import Step, step
+from harqcheck.model.lte.terms import Claim, Feedback, Interruption, Request, Source
+from harqcheck.properties.conformance.cells import Opportunity, ProcessId
+from harqcheck.properties.conformance.definitions import in_bitmap, limit_of
+from harqcheck.properties.conformance.timetable import Timetable
+from harqcheck.properties.spec.invariants import INVARIANTS
+from harqcheck.properties.spec.timing_laws import EVERY_GRANT, Flight
+
+CAUSES = {
+    RaDone: Interruption.RANDOM_ACCESS_DONE,
+    TaExpiry: Interruption.ALIGNMENT_EXPIRY,
+    MacReset: Interruption.MAC_RESET,
+}
+NO_EXCUSE = ("gap", "conflict", "divergence", "enb", "unrecorded")
+"""Where a decision is open, the model takes its fallback, and so does the judge. Nor may a UE blame the
+eNB or the recording, since the stimuli are legal and complete."""
+
+
+class Breach(NamedTuple):
+    """The air breaks the property `stated` or, if that is None, differs from what `step` gives."""
+
+    t: int
+    cell: int
+    message: str
+    stated: str | None = None
+
+
+@dataclass
+class Judgement:
+    """The breaches in order of time, and how many opportunities open points did and did not leave free."""
+
+    breaches: list[Breach] = field(default_factory=list)
+    judged: int = 0
+    excused: int = 0
+    premises_met: set[str] = field(default_factory=set)
+
+
+@dataclass
+class _Pdu:
+    """A MAC PDU. It has the trace's name for it once it has been on the air."""
+
+    name: object = None
+
+
+@dataclass
+class _Known:
+    """What the judge knows of one process."""
+
+    state: Process = Process()  # noqa: RUF009 - a tuple
+    history: History | None = History()  # noqa: RUF009 - a tuple
+    """None from a step that the text leaves open, since the proofs end there, until the next new PDU."""
+    pdu: _Pdu | None = None
+    prb: Prbs | None = None
+    free: bool = False
+    """An open point has made `state` a guess."""
+    ndi: object = None
+    """While it is free: the NDI of its last C-RNTI grant, if that came after the open point."""
+
+
+def judge_trace(trace: Trace, points: Iterable[OpenPoint], edition: Edition) -> Judgement:
+    """Judge a whole trace, given the open points that its UE says it met."""
+    events: defaultdict[int, list[Event]] = defaultdict(list)
+    for event in trace.events:
+        events[event.t].append(event)
+    air = _Air(trace, points, edition)
+    for t in range(trace.header.start, (trace.header.end or 0) + 1):
+        air.subframe(t, events[t])
+    return air.judgement
+
+
+class _Air:
+    def __init__(self, trace: Trace, points: Iterable[OpenPoint], edition: Edition) -> None:
+        self.judgement = Judgement()
+        self._rules = rules_of(edition)
+        self._steps = self._rules.memo(step)
+        self._timetable = Timetable(self._rules, trace.header.config)
+        self._known: defaultdict[ProcessId, _Known] = defaultdict(_Known)
+        self._msg3, self._names = _Pdu(), set[object]()
+        self._open = {
+            (point.cell, t)
+            for point in points
+            if point.scope == "process" and point.kind not in NO_EXCUSE
+            for t in range(point.first, point.last + 1)
+        }
+
+    def subframe(self, t: int, events: list[Event]) -> None:
+        for event in events:
+            self._timetable.take(event)
+            if type(event) in CAUSES:
+                self._interrupt(CAUSES[type(event)])
+        sent = [event for event in events if isinstance(event, Pusch)]
+        due = self._timetable.due(t)
+        for pusch in sent:
+            if not any(_carries(at, pusch) for at in due):
+                due.append(Opportunity(t, self._sender(pusch)))
+        inputs = [self._timetable.inputs(at, due) for at in due]
+        senders = [at for at, given in zip(due, inputs, strict=True) if self._contends(at, *given)]
+        for at, (heard, setting) in zip(due, inputs, strict=True):
+            if any(at is sender for sender in senders):
+                setting = self._timetable.contention.settle(at, senders, setting)
+            self._serve(at, heard, setting, due, sent)
+
+    def _interrupt(self, cause: Interruption) -> None:
+        if cause != Interruption.ALIGNMENT_EXPIRY:
+            self._msg3 = _Pdu()
+        cells = {*self._timetable.cells, self._timetable.msg3_cell}
+        for cell in cells:
+            for number in range(max(cell.processes, 16)):
+                for tb in range(cell.configured.ul_mode):
+                    known = self._known[ProcessId(cell, number, tb)]
+                    known.state = self._rules.decide(INTERRUPTION, Interrupted(known.state, cause))
+                    known.history = known.history and known.history.interrupted(known.state.full)
+                    known.ndi = None
+
+    def _sender(self, pusch: Pusch) -> ProcessId:
+        """The process that a PUSCH with no opportunity must have come from."""
+        cell = self._timetable.cells[pusch.cell]
+        if cell.asynchronous:
+            return ProcessId(cell, pusch.harq_id or 0, pusch.tb)
+        return cell.process_at(pusch.t, pusch.tb)
+
+    def _contends(self, at: Opportunity, heard: Feedback, setting: Setting) -> bool:
+        """Whether the process would use the subframe if nothing else did."""
+        state = self._known[at.process].state
+        if at.claim == Claim.RETRANSMISSION and state.msg3:
+            at.claim = Claim.MSG3
+        if self._steps[state, at.signal, heard, setting].value.generated and not at.signal.disabled:
+            return True
+        if at.csi_only:
+            at.claim = Claim.CSI_REPORT
+        return at.csi_only is not None
+
+    def _serve(
+        self, at: Opportunity, heard: Feedback, setting: Setting, due: list[Opportunity], sent: list[Pusch]
+    ) -> None:
+        known = self._known[at.process]
+        done, _, undecided = self._steps[known.state, at.signal, heard, setting]
+        self._track_freedom(at, known, done)
+        if undecided or known.free:
+            known.history = None
+        held, same_pdu = known.pdu and known.pdu.name, known.state.full and not done.new
+        expected = self._advance(at, known, done, setting)
+        if known.free:
+            self.judgement.excused += 1
+            return
+        self.judgement.judged += 1
+        shown = [pusch for pusch in sent if _carries(at, pusch)]
+        if sum(_carries(other, Pusch(at.t, at.process.cell.index, tb=at.process.tb)) for other in due) > 1:
+            # Two synchronous processes share the subframe, so only the PDU's name tells whose a PUSCH is.
+            shown = shown[: expected is not None]
+        agrees = self._compare(at, known.pdu, expected, shown)
+        if not agrees:
+            # The properties are held to what the air shows instead, and the process is lost from here on.
+            same_pdu = bool(shown) and (shown[0].pdu == held or (held is None and same_pdu))
+            done = done._replace(sent=bool(shown), on_air=bool(shown), rv=shown[0].rv or 0 if shown else 0)
+            known.free, known.ndi = True, None
+        seen = Seen(known.history or History(), at.signal, heard, setting, done, same_pdu)
+        self._hold_to_properties(at, known, seen)
+        if not undecided and (known.history is not None or done.new):
+            known.history = history_after(seen)
+
+    def _track_freedom(self, at: Opportunity, known: _Known, done: Step) -> None:
+        """An open point frees a process until a toggled NDI gives it a new PDU, whatever it held."""
+        if (at.process.cell.index, at.t) in self._open:
+            known.free, known.ndi = True, None
+        elif known.free and at.signal.source == Source.C_RNTI:
+            known.free = not (done.new and known.ndi not in (None, at.signal.ndi))
+            known.ndi = at.signal.ndi
+
+    def _advance(self, at: Opportunity, known: _Known, done: Step, setting: Setting) -> Pusch | None:
+        """Take the step, and give the PUSCH that it puts on the air."""
+        cell, number, tb = at.process
+        known.state = done.process
+        if done.new:
+            known.pdu = self._msg3 if done.msg3 else _Pdu()
+        adapts = done.request == Request.ADAPTIVE and done.generated
+        if at.prb is not None and (done.new or adapts or cell.asynchronous):
+            known.prb = at.prb
+        if done.process.full and not cell.asynchronous:
+            self._timetable.follow(at)
+        if setting.dropped:
+            return None
+        if done.sent and known.prb is not None:
+            harq_id = number if cell.asynchronous else None
+            csi = at.csi or at.csi_only is not None
+            return Pusch(at.t, cell.index, None, done.rv, known.prb, tb, csi, harq_id)
+        if at.csi_only is not None and not setting.in_gap:
+            return Pusch(at.t, cell.index, None, prb=at.csi_only, csi=True)
+        return None
+
+    def _compare(self, at: Opportunity, pdu: _Pdu | None, expected: Pusch | None, shown: list[Pusch]) -> bool:
+        if expected is not None and expected.rv is not None and pdu is not None:
+            # A PDU takes the name under which it first shows, unless another PDU has that name.
+            if pdu.name is None and shown and shown[0].pdu not in self._names:
+                pdu.name = shown[0].pdu
+                self._names.add(pdu.name)
+            expected = replace(expected, pdu="a new PDU" if pdu.name is None else pdu.name)
+        wanted = [] if expected is None else [expected]
+        if wanted == [replace(pusch, layers=None, precoder=None) for pusch in shown]:
+            return True
+        self._breach(at, f"The proved step gives {_words(wanted)}, but the UE sent {_words(shown)}")
+        return False
+
+    def _hold_to_properties(self, at: Opportunity, known: _Known, seen: Seen) -> None:
+        config, cell = self._timetable.config, at.process.cell
+        if seen.limit != limit_of(seen.setting, seen.past.msg3):
+            self._breach(at, f"The properties take {seen.limit} as this PDU's limit, which it is not")
+        if known.history is not None:
+            self._hold(INVARIANTS, seen, at)
+        if seen.step.sent and at.granted_at is not None and at.member == 0:
+            valid = in_bitmap(config, at.t)
+            flight = Flight(self._rules, cell.facts, cell.reference, at.granted_at, at.t, at.t, valid)
+            self._hold(EVERY_GRANT, flight, at)
+
+    def _hold(self, catalogue: Catalogue[Subject], subject: Subject, at: Opportunity) -> None:
+        for stated in catalogue:
+            holds = stated.statement(subject)
+            if holds is not None:
+                self.judgement.premises_met.add(stated.id)
+                if not holds:
+                    self._breach(at, stated.failure, stated.id)
+
+    def _breach(self, at: Opportunity, message: str, stated: str | None = None) -> None:
+        self.judgement.breaches.append(Breach(at.t, at.process.cell.index, message, stated))
+
+
+def _carries(at: Opportunity, pusch: Pusch) -> bool:
+    """Whether a PUSCH of the opportunity's subframe can be its process's."""
+    cell, number, tb = at.process
+    if pusch.cell != cell.index or pusch.harq_id not in (None, number):
+        return False
+    return pusch.tb == tb if pusch.rv is not None else at.csi_only is not None or tb == 0
+
+
+def _words(sent: list[Pusch]) -> str:
+    return " and ".join(map(event_line, sent)) or "nothing"
