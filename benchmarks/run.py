@@ -4,7 +4,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-BENCHMARKS = ("simulation", "solving", "check", "report", "fuzzing", "false_alarms", "mutation", "spin_race")
+BENCHMARKS = (
+    "simulation",
+    "solving",
+    "check",
+    "report",
+    "fuzzing",
+    "false_alarms",
+    "mutation",
+    "planted_bugs",
+    "spin_race",
+)
 
 
 def main() -> None:
