@@ -20,7 +20,7 @@ def _aggregates(setup: Setup) -> bool:
 
 
 CA = Feature("ca", "carrier aggregation", FROM_REL10, configured=_aggregates)
-CA.key("scheduled_by", CellIndex | None, None, per_cell=True)
+CA.key("scheduled_by", CellIndex | None, None, per_cell=True, inferred=True)
 Feature(
     "mixed_ca",
     "cells with different frames",
