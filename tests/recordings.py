@@ -129,7 +129,8 @@ def _rare(rng, config, t):
         ev.Data(t, available=rng.random() < 0.5),
     ]
     if downlink:
-        choices += [ev.Rar(t, mcs=5, prb=(narrowbands(50)[1], 3), ul_delay=rng.randrange(2))] * 2
+        ul_delay = rng.randrange(2) * (not config.ce or config.ce.mode == "A")
+        choices += [ev.Rar(t, mcs=5, prb=(narrowbands(50)[1], 3), ul_delay=ul_delay)] * 2
     if config.ce and config.ce.half_duplex:
         choices += [ev.Pdsch(t, first=t + 2, length=8)] * 4
     return [rng.choice(choices)]

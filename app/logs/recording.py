@@ -3,8 +3,18 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from harqcheck.model.core.feature import KEYS
 from harqcheck.model.format.trace import Header
 from harqcheck.properties.monitor.ledger import Item
+
+_SHOWN_BY_EVENTS = ("ce", "ul_mode", "eimta_period")
+"""Any log would show these, by its DCI formats or commands."""
+
+
+def unstated_keys(*stated: str) -> tuple[str, ...]:
+    """The keys that are to be inferred, other than those that a log states or rules out."""
+    known = (*stated, *_SHOWN_BY_EVENTS)
+    return tuple(name for name, key in KEYS.items() if key.inferred and name not in known)
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,7 @@ def _story(item: Item, turn: Turn) -> str:
         turn.occasion.member > 0
         and f"This is number {turn.occasion.member + 1} of its "
         f"{'repetitions' if turn.occasion.repeated_pusch else 'bundle'}.",
+        not step.processed and "MAC does not act on grants at this time.",
         f"The HARQ entity asks for {_REQUESTS[step.request]}.",
         f"RV {step.rv} goes on the air." if step.on_air else "No block goes on the air.",
         item.kind == "drop" and f"It is dropped because {DROP_REASONS[item.detail.split()[0]]}.",

@@ -5,6 +5,7 @@ import re
 
 from msgspec import UNSET
 
+from harqcheck.model.core.feature import FLAGS
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.codec import event_dict
 from harqcheck.model.format.config import Cell
@@ -48,6 +49,7 @@ def setup(header: Header) -> str:
         gap and f"gaps every {gap.period} from {gap.offset}",
         sps and f"SPS every {sps.interval}",
         config.prach and f"PRACH index {config.prach.index}",
+        *(flag.key for flag in FLAGS if getattr(config, flag.key)),
         *(f"reading {reading}" for reading in config.readings),
         header.viewpoint == "enb" and "as the eNB saw it",
     ]
@@ -141,13 +143,12 @@ def event_words(event: ev.Event) -> tuple[str, str]:
             return "RRC", f"limit {event.max_harq_tx}"
         case ev.Data():
             return "data", "again" if event.available else "runs out"
-    return _PLAIN.get(type(event), (ev.name_of(event), ""))
+    first_word, _, others = ev.name_of(event).partition("_")
+    return _PLAIN.get(type(event), (first_word.upper(), others.replace("_", " ")))
 
 
 _PLAIN: dict[type[ev.Event], tuple[str, str]] = {
-    ev.RaDone: ("RA", "done"),
     ev.ChannelBusy: ("LBT", "busy"),
-    ev.MacReset: ("MAC", "reset"),
     ev.TaExpiry: ("TA", "expired"),
 }
 

@@ -169,6 +169,8 @@ def _cause(occasion: Occasion, done: Step) -> str:
 
 def _silence(occasion: Occasion, done: Step) -> tuple[str, str]:
     """The decision that keeps a process silent, and why."""
+    if not done.processed and occasion.grant is not None:
+        return "grant-processing", "MAC does not act on grants at this time"
     if done.sent:
         return "collision", "the physical layer must drop it in this subframe"
     if occasion.setting is not None and occasion.setting.in_gap and (done.process.full or done.at_limit):
@@ -181,7 +183,7 @@ def _silence(occasion: Occasion, done: Step) -> tuple[str, str]:
     if done.request == Request.NON_ADAPTIVE and done.feedback != Feedback.NACK:
         return "generate", "the last feedback counts as ACK, and no grant resumes the process"
     if done.request == Request.FLUSH:
-        return "entity", "the UE has no data to send"
+        return "assembly", "the UE has no data to send"
     if occasion.process.memory.flushed:
         return "limit", "the buffer was flushed at the limit of transmissions, and there is no new grant"
     return "entity", "there is no grant, and nothing in this process's buffer"

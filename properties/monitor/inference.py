@@ -3,22 +3,17 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, pairwise
-from typing import Any, NamedTuple, Protocol, get_args
+from typing import NamedTuple, Protocol
 
 from msgspec import to_builtins
 from msgspec.structs import replace
 
-from harqcheck.model.core.clause import EDITIONS
 from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.feature import FLAGS
 from harqcheck.model.format import events as ev
-from harqcheck.model.format.config import Cell, Config
-from harqcheck.model.format.fields import MaxHarqTx
-from harqcheck.model.format.legality import check_config
 from harqcheck.model.format.trace import Header
-from harqcheck.model.lte.features.bl_ce.configuration import MOST_REPETITIONS, Ce
-from harqcheck.model.lte.features.gaps import Gap, in_gap
-from harqcheck.model.lte.features.prach import Prach
-from harqcheck.model.lte.features.semi_persistent import Sps, SpsInterval
+from harqcheck.model.lte.features.gaps import in_gap
+from harqcheck.properties.monitor.candidates import KeyChange, key_changes
 from harqcheck.properties.monitor.ledger import Item
 from harqcheck.properties.monitor.unrecorded import plain_name, unknown_names
 from harqcheck.properties.monitor.verdict import Inference, Verdict
@@ -29,7 +24,8 @@ FINALISTS = 3
 MOST_ROUNDS = 8
 ENOUGH_FAULTS, ENOUGH_PUSCH = 3, 20
 _BATCH = 16
-_MANY_VALUED = ("sps", "gap", "ce", "prach")
+_PATTERNS = ("sps", "gap", "ce", "prach")
+"""These have so many values that, among a few PUSCH, one of them explains any single fault."""
 _MSG3_ALLOWANCE = 4
 """Msg3 is sent in gaps, so some PUSCH there need not be faults."""
 
@@ -43,14 +39,6 @@ class Judge(Protocol):
     def run(self, items: Iterable[Item]) -> None: ...
 
     def finish(self) -> Verdict: ...
-
-
-class Candidate(NamedTuple):
-    """A configuration that differs from another in one key."""
-
-    key: str
-    value: object
-    config: Config
 
 
 def best_verdict(
@@ -90,10 +78,18 @@ def best_verdict(
     return best._replace(inferred=tuple(inferred.values()))
 
 
+def _is_flag(key: str) -> bool:
+    return any(flag.key == key for flag in FLAGS)
+
+
 def _convincing(key: str, gained: int, verdict: Verdict) -> bool:
-    """Whether a fit is more than chance. Among a few PUSCH, some gap explains any one that is missing."""
-    clean = not verdict.violations and (key not in ("gap", "sps", "prach") or verdict.pusch >= ENOUGH_PUSCH)
-    return gained >= ENOUGH_FAULTS or clean
+    """Whether a fit is more than chance."""
+    if gained >= ENOUGH_FAULTS:
+        return True
+    # A flag excuses a fault wherever it lies, so the rest of the recording cannot bear it out.
+    if verdict.violations or _is_flag(key):
+        return False
+    return key not in _PATTERNS or verdict.pusch >= ENOUGH_PUSCH
 
 
 class _Search(NamedTuple):
@@ -107,7 +103,7 @@ class _Search(NamedTuple):
             judge.run(self.read())
             return header, judge.finish()
         except InputError:
-            for candidate in _candidates(
+            for candidate in key_changes(
                 header.config, unknown & {"sps", "ce", "cells", "duplex", "eimta_period"}
             ):
                 other = replace(header, config=candidate.config)
@@ -130,9 +126,9 @@ class _Search(NamedTuple):
 
     def improve(
         self, header: Header, unknown: frozenset[str], best: Verdict
-    ) -> tuple[Candidate, Verdict] | None:
+    ) -> tuple[KeyChange, Verdict] | None:
         """One change of a key that leaves fewer faults."""
-        if next(_candidates(header.config, unknown), None) is None:
+        if next(key_changes(header.config, unknown), None) is None:
             return None
         for part, items in self._samples(header, best):
             ranked = self._ranked(part, items, unknown)
@@ -147,20 +143,20 @@ class _Search(NamedTuple):
                 return found
         return None
 
-    def _ranked(self, header: Header, items: list[Item], unknown: frozenset[str]) -> list[Candidate]:
+    def _ranked(self, header: Header, items: list[Item], unknown: frozenset[str]) -> list[KeyChange]:
         """The candidates that leave fewer faults in a sample, the best first."""
         baseline = self.attempt(header, items, None)
         if baseline is None or not baseline.violations:
             return []
-        bar, ranked = baseline.faults, list[tuple[int, int, int, Candidate]]()
+        bar, ranked = baseline.faults, list[tuple[int, int, int, KeyChange]]()
         sent = [event for _, event in items if isinstance(event, ev.Pusch)]
         rars = sum(isinstance(event, ev.Rar) for _, event in items) + ("rar" in header.unknown)
-        for n, candidate in enumerate(_candidates(header.config, unknown)):
+        for n, candidate in enumerate(key_changes(header.config, unknown)):
             least = min(ranked)[:2] if ranked else None
             halved = (
                 least is not None and least[0] <= baseline.faults // 2 and min(ranked)[3].key != candidate.key
             )
-            if least == (0, 0) or (halved and candidate.key in _MANY_VALUED):
+            if least == (0, 0) or (halved and (candidate.key in _PATTERNS or _is_flag(candidate.key))):
                 break
             if _is_hopeless(candidate, sent, bar + rars * _MSG3_ALLOWANCE):
                 continue
@@ -179,7 +175,7 @@ class _Search(NamedTuple):
                 yield part, items
 
 
-def _is_hopeless(candidate: Candidate, sent: list[ev.Pusch], faults: int) -> bool:
+def _is_hopeless(candidate: KeyChange, sent: list[ev.Pusch], faults: int) -> bool:
     """Whether the PUSCH alone rule a candidate out, which is much quicker than trying it."""
     config = candidate.config
     if candidate.key == "gap" and config.gap is not None:
@@ -217,94 +213,6 @@ def _around(header: Header, items: Iterable[Item], t: int) -> tuple[Header, list
     kept = [(line, replace(event, t=start)) for line, event in settings.values()]
     header = replace(header, start=start, unknown=(*header.unknown, "history"))
     return header, [*kept, *(item for item in before if item[1].t >= start), *after]
-
-
-def _candidates(config: Config, unknown: frozenset[str]) -> Iterator[Candidate]:
-    """The legal changes of one unknown key, the likeliest first."""
-    for key, value, changed in _changes(config, unknown):
-        try:
-            check_config(changed)
-        except InputError:
-            continue
-        if changed != config:
-            yield Candidate(key, value, changed)
-
-
-def _changes(config: Config, unknown: frozenset[str]) -> Iterator[tuple[str, object, Config]]:
-    for index, cell in enumerate(config.cells):
-        for key, value, changed in _cell_changes(cell, index, unknown):
-            cells = (*config.cells[:index], changed, *config.cells[index + 1 :])
-            yield f"cells.{index}.{key}", value, replace(config, cells=cells)
-    if "cells" in unknown:
-        for added in (config.cells[0], Cell("laa")):
-            for more in range(1, 5):
-                yield (
-                    "cells",
-                    len(config.cells) + more,
-                    replace(config, cells=(*config.cells, *[added] * more)),
-                )
-    values: dict[str, Iterable[Any]] = {
-        "max_harq_tx": sorted(get_args(MaxHarqTx), key=lambda limit: (limit < 4, limit)),
-        "max_msg3_tx": (4, 5, 6, 7, 8, 3, 2, 1),
-        "tti_bundling": (False, True),
-        "e_harq_pattern": (False, True),
-        "sps": _sps(config),
-        "gap": (None, *(Gap(period, offset) for period in (80, 40) for offset in range(period))),
-        "ce": _ce(config),
-        "prach": _prach(config),
-        "edition": reversed(EDITIONS),
-    }
-    for key in (key for key in values if key in unknown):
-        yield from ((key, value, replace(config, **{key: value})) for value in values[key])
-    if {"tti_bundling", "e_harq_pattern"} <= unknown:
-        yield "e_harq_pattern", True, replace(config, tti_bundling=True, e_harq_pattern=True)
-
-
-def _cell_changes(cell: Cell, index: int, unknown: frozenset[str]) -> Iterator[tuple[str, object, Cell]]:
-    every = "cells" in unknown
-    if every or "duplex" in unknown:
-        yield "duplex", "fdd", replace(cell, duplex="fdd", tdd_config=None)
-        yield "duplex", "laa", replace(cell, duplex="laa", tdd_config=None)
-    if every or "duplex" in unknown or ("tdd_config" in unknown and cell.duplex == "tdd"):
-        for number in (2, 1, 0, 6, 3, 4, 5):
-            yield "tdd_config", number, replace(cell, duplex="tdd", tdd_config=number)
-    values: dict[str, Iterable[Any]] = {
-        "ul_mode": (1, 2),
-        "scheduled_by": (None, *range(index)),
-        "max_subframes": (4,),
-        "min_l_plus_k": (1, 2, 3) if cell.duplex == "laa" else (),
-        "eimta_period": (None, 10, 20, 40, 80),
-    }
-    for key in (key for key in values if every or key in unknown):
-        yield from ((key, value, replace(cell, **{key: value})) for value in values[key])
-
-
-def _sps(config: Config) -> Iterator[Sps | None]:
-    yield None
-    own = config.sps or Sps(20)
-    for interval in get_args(SpsInterval):
-        for processes in range(1, 9) if config.ce else (own.processes,):
-            yield from (Sps(interval, two, processes, own.implicit_release_after) for two in (False, True))
-    yield from (replace(own, implicit_release_after=after) for after in (None, 2, 3, 4, 8))
-
-
-def _ce(config: Config) -> Iterator[Ce | None]:
-    yield None
-    own = config.ce or Ce("A")
-    for mode, levels in MOST_REPETITIONS.items():
-        yield from (replace(own, mode=mode, max_repetitions=most or None) for most in levels)
-    yield from (replace(own, half_duplex=kind) for kind in (None, "A", "B"))
-    yield replace(own, ul_gaps=not own.ul_gaps)
-
-
-def _prach(config: Config) -> Iterator[Prach | None]:
-    yield None
-    if config.ce is not None:
-        own = config.prach.first_prb if config.prach else 0
-        places = dict.fromkeys((own, *range(0, config.cells[0].n_prb - 5, 6)))
-        yield from (Prach(index, first) for first in places for index in range(64))
-        if config.prach:
-            yield from (Prach(config.prach.index, first) for first in range(105))
 
 
 def _spelt(value: object) -> str:

@@ -19,13 +19,14 @@ from harqcheck.model.ue.entities import HarqProcess, Occasion
 from harqcheck.model.ue.scheduler import LATEST_GRANT, Scheduler
 from harqcheck.properties.enb.obligations import Obligations
 from harqcheck.properties.monitor.blame import Blame
+from harqcheck.properties.monitor.flags import with_recorded_flags
 from harqcheck.properties.monitor.inference import best_verdict
 from harqcheck.properties.monitor.ledger import Item, Ledger
-from harqcheck.properties.monitor.possible_states import UNSEEN, Tally
+from harqcheck.properties.monitor.possible_states import UNSEEN, Tally, frees_the_process
 from harqcheck.properties.monitor.subframe import SubframeJudge
 from harqcheck.properties.monitor.track import Due
 from harqcheck.properties.monitor.tracker import Tracker
-from harqcheck.properties.monitor.unrecorded import Unrecorded, is_window
+from harqcheck.properties.monitor.unrecorded import Unrecorded, is_window, missing_events
 from harqcheck.properties.monitor.verdict import Counts, Verdict, Violation
 
 PATIENCE = 1_500
@@ -60,7 +61,7 @@ class Monitor:
     def __init__(self, header: Header, edition: Edition | None = None) -> None:
         self._header, config = header, header.config
         rules = rules_of(edition or edition_named(config.edition, config.readings))
-        self._scheduler = scheduler = Scheduler(config, rules)
+        self._scheduler = scheduler = Scheduler(with_recorded_flags(config, missing_events(header)), rules)
         self._enb = header.viewpoint == "enb"
         self._ledger = ledger = Ledger()
         self._doubts = doubts = Unrecorded(header, scheduler)
@@ -129,6 +130,8 @@ class Monitor:
         check_event(scheduler.config, event)
         if isinstance(event, Phich):
             tracker.tally[_ACKS if event.ack else _NACKS] += 1
+        elif not isinstance(event, Dci):
+            doubts.take_flags(event)
         if isinstance(event, Dci | Phich | Rar) and doubts.misplaces and doubts.unplaced(event):
             return
         if isinstance(event, ev.Reconfigure):
@@ -212,6 +215,8 @@ class Monitor:
             occasions = scheduler.next_subframe()
             self._pusch += len(seen)
             self._blame.lapse = None
+            if self._doubts.flags.pending:
+                self._doubts.sent(now, occasions)
             alone = len(occasions) == len(seen) == 1 and not (
                 now <= self._doubts.until or scheduler.points or judge.has_layers
             )
@@ -304,7 +309,7 @@ class Monitor:
                 and not doubts.windows(occasion.t, process.entity.index)
             ):
                 move = tracker.weigh(occasion, None, doubts.of(occasion), UNSEEN)
-                if move.fault and not move.open:
+                if move.fault and not any(map(frees_the_process, move.open)):
                     self._obligations.unfit_grant(occasion, move.fault)
             answered = occasion.phich is not None or occasion.t - doubts.grant_lead(occasion) <= end
             if not process.entity.asynchronous and 0 <= occasion.phich_at <= end and answered:

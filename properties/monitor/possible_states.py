@@ -297,6 +297,8 @@ class StateEstimator:
         for name, value in doubt.settings:
             settings = list(dict.fromkeys([*settings, *(s._replace(**{name: value}) for s in settings)]))
         for (signal, recorded), setting in product(signals, settings):
+            if not recorded and setting.flags != observation.setting.flags:
+                continue
             if not recorded and signal.source == Source.RAR:
                 setting = setting._replace(random_access=not signal.contention_free)
             granted = signal.source != Source.NONE and not signal.release and not self._draft

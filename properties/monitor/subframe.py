@@ -14,7 +14,7 @@ from harqcheck.model.lte.features.random_access import (
     rar_or_grant,
 )
 from harqcheck.model.lte.features.upper_layers import late_flush
-from harqcheck.model.lte.terms import Claim
+from harqcheck.model.lte.terms import Claim, Source
 from harqcheck.model.ue.arbitration import may_send
 from harqcheck.model.ue.entities import Occasion
 from harqcheck.model.ue.radio import precoding, share_phichs
@@ -290,6 +290,12 @@ class SubframeJudge:
             for point in points_of(ruling, occasion.t, process.entity.index, occasion.t, occasion.t):
                 self._ledger.meet(point)
             free = free or frees_the_process(ruling)
+        if (
+            pusch is None
+            and occasion.signal.source == Source.SPS_C_RNTI
+            and self._doubts.flags.other_values(occasion)
+        ):
+            self._doubts.doubt_sps()
         if pusch is None and any(point.scope == "silence" for point in occasion.open):
             occasion.setting = (occasion.setting or process.entity.setting)._replace(in_gap=True)
         excused = (

@@ -14,12 +14,14 @@ from harqcheck.model.lte.features.random_access import MSG3_TIMING, Response
 from harqcheck.model.lte.features.semi_persistent import sps_period
 from harqcheck.model.lte.frames import is_uplink
 from harqcheck.model.lte.grant_timing import Granted, grant_delays
-from harqcheck.model.lte.mac.state import UNKNOWN, Signal
-from harqcheck.model.lte.terms import Claim, Interruption, Source
+from harqcheck.model.lte.mac.entity import ASSEMBLY
+from harqcheck.model.lte.mac.state import UNKNOWN, Moment, Process, Signal
+from harqcheck.model.lte.terms import Claim, Feedback, Interruption, Source
 from harqcheck.model.ue.configured_grant import OCCASION
 from harqcheck.model.ue.entities import NO_SIGNAL, HarqEntity, Occasion
 from harqcheck.model.ue.routing import DISABLED
 from harqcheck.model.ue.scheduler import LATEST_GRANT, Scheduler
+from harqcheck.properties.monitor.flags import UnknownFlags
 from harqcheck.properties.monitor.possible_states import Alternatives
 
 MOST_WINDOWS = 256
@@ -43,6 +45,12 @@ def plain_name(entry: str) -> str:
     return first if first in ("gap", "sps", "ce", "prach") or not rest else rest[-1]
 
 
+def missing_events(header: Header) -> set[str]:
+    """The header's `unknown`, with each event that it leaves impossible to place."""
+    unknown = set(unknown_names(header))
+    return unknown | ({"rar"} if unknown & {"ul_delay", "repetitions"} else set())
+
+
 def unknown_names(header: Header) -> frozenset[str]:
     """The header's `unknown`, by short names."""
     return frozenset(map(plain_name, header.unknown))
@@ -64,7 +72,12 @@ class Unrecorded:
         self._always = bool(unknown & (_DOUBTFUL | _PLACING_FIELDS | {"data"}) or self.interruptions)
         self._sps_until = inf if config.sps and self.history else -1
         self._sps_phase: int | None = None
-        self._data_until = inf if self.history and config.edition == "draft" else -1
+        starved = scheduler.cells[0].setting._replace(has_data=False)
+        new_grant = Moment(Process(), Signal(Source.C_RNTI, 0), Feedback.NONE, starved)
+        self._needs_data = not scheduler.rules.decide(ASSEMBLY, new_grant)
+        self._always |= self._needs_data and "csi" in unknown
+        self._data_until = inf if self.history and self._needs_data else -1
+        self.flags = UnknownFlags(scheduler.config, unknown)
         self.in_random_access = config.edition == "draft" and (self.history or "rar" in unknown)
         """An unrecorded random access may be going on, which in the draft bears on every grant."""
         self._windows: list[OpenPoint] = []
@@ -82,7 +95,7 @@ class Unrecorded:
         self.until = (
             inf
             if self._always or self.in_random_access
-            else max(self._opening, self._sps_until, self._data_until, windows)
+            else max(self._opening, self._sps_until, self._data_until, windows, self.flags.until)
         )
 
     def _lead_times(self, entity: HarqEntity) -> list[list[int]]:
@@ -206,6 +219,17 @@ class Unrecorded:
             self._sps_until = min(self._sps_until, t - 1)
         self._update()
 
+    def take_flags(self, event: ev.Event) -> None:
+        """Follow an event that may set or clear a flag."""
+        self.flags.take(event)
+        self._update()
+
+    def sent(self, t: int, occasions: list[Occasion]) -> None:
+        """The UE sends in subframe t, which shows that it acts on grants."""
+        grants = [grant for occasion in occasions if (grant := occasion.report or occasion.grant)]
+        self.flags.sent(min((grant.t for grant in grants), default=t))
+        self._update()
+
     def settle_data(self) -> None:
         """Whether the UE has data is known from now on."""
         self._data_until = -1
@@ -253,6 +277,9 @@ class Unrecorded:
             settings.append(("in_gap", True))
         if "data" in unknown or t <= self._data_until:
             settings += [("has_data", True), ("has_data", False)]
+        elif self._needs_data and (opening or t <= self._sps_until or unknown & {"csi", "dci", "rar"}):
+            settings.append(("csi_requested", True))
+        settings += [("flags", flags) for flags in self.flags.other_values(occasion)]
         if self.in_random_access or (config.edition == "draft" and self.interruptions):
             settings += [("random_access", True), ("random_access", False)]
         if (

@@ -6,6 +6,7 @@ import pytest
 from msgspec.structs import replace
 from recordings import MODES, from_subframe, recording, without
 
+from harqcheck.model.core.feature import FLAGS
 from harqcheck.model.format.events import Pusch
 from harqcheck.model.format.trace import Trace
 from harqcheck.properties.monitor.monitor import check_trace
@@ -56,6 +57,9 @@ def test_each_corruption_is_one_report_at_its_subframe(mode):
     for seed in range(12):
         trace = recording(mode, seed, SHORT).trace
         clear = min((p.t for p in check_trace(trace).open if p.scope == "process"), default=trace.header.end)
+        # Where the events that clear a flag are not recorded, silence is right after one that sets it.
+        setters = tuple(kind for flag in FLAGS for kind in flag.set_by)
+        clear = min([clear, *(event.t for event in trace.events if isinstance(event, setters))])
         places = [
             (n, event)
             for n, event in enumerate(trace.events)

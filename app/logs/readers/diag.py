@@ -14,7 +14,7 @@ from typing import Any, Literal
 from msgspec import UNSET
 
 from harqcheck.logs import diag_packets as diag
-from harqcheck.logs.recording import Log, Recording
+from harqcheck.logs.recording import Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import Source
 from harqcheck.logs.spool import Spool
@@ -165,10 +165,10 @@ def _recordings(eras: list[_Era], spool: Spool) -> Iterator[Recording]:
             stream = era.number * CARRIERS + carrier
             for stretch in _Cutter(not era.tdd).cut(spool.read(stream, 0)):
                 unknown: tuple[str, ...] = (*_UNKNOWN, "gap")
-                unlikely: tuple[str, ...] = ("tti_bundling", "e_harq_pattern", "sps")
+                unlikely = unstated_keys()
                 if stretch.sight != "full":
                     unknown = (*_UNKNOWN, "dci", "phich", "rar", *["pusch"] * (stretch.sight == "lossy"))
-                    unlikely = ("duplex", "tti_bundling", "e_harq_pattern", "gap")
+                    unlikely = ("duplex", *unstated_keys("sps"))
                 config = Config(cells=(Cell("tdd", 2),)) if era.tdd else Config()
                 unknown += ("tdd_config",) * era.tdd
                 header = Header(config=config, start=stretch.start, end=stretch.end, unknown=unknown)

@@ -7,7 +7,7 @@ from typing import Literal
 
 from msgspec import UNSET
 
-from harqcheck.logs.recording import Log, Recording
+from harqcheck.logs.recording import Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import Source
 from harqcheck.logs.spool import Spool
@@ -161,6 +161,9 @@ def _recordings(side: Side, parser: _Parser, given_width: int | None, log: Log) 
         log.notes.append(
             "There are no MAC lines, so a missing PUSCH cannot be told from a reset: set mac_level = info."
         )
+    # srsRAN has neither SPS nor bundling, and only its eNB has measurement gaps.
+    ruled_out = ["sps", "tti_bundling", "e_harq_pattern", *([] if side.lead else ["gap"])]
+    unlikely = unstated_keys("max_msg3_tx", *ruled_out)
     config, lag = config_from(plain), THREAD_LAG * (len(side.workers) > 1)
     for stream in side.streams:
         start, end = _span(side, stream, lag)
@@ -173,7 +176,7 @@ def _recordings(side: Side, parser: _Parser, given_width: int | None, log: Log) 
                 viewpoint="enb" if side.lead else "ue",
             )
             events = partial(_events, parser.spool, stream, start, end, widths, given_width)
-            yield Recording(_name(side, stream), header, events, ("gap",) if side.lead else ())
+            yield Recording(_name(side, stream), header, events, unlikely)
 
 
 def _widths(side: Side, parser: _Parser, given: int | None, log: Log) -> list[int]:

@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from harqcheck.logs.columns import column_name, event_fields, whole_number
-from harqcheck.logs.recording import Log, Recording
+from harqcheck.logs.recording import Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import Source
 from harqcheck.logs.spool import Spool
@@ -220,7 +220,7 @@ def _cell(index: int, hints: set[str]) -> Cell:
     if index and not hints.isdisjoint(("0A", "0B", "4A", "4B", "trigger_b", "channel_busy")):
         return Cell("laa", ul_mode=mode)
     if not hints.isdisjoint(("ul_index", "eimta")):
-        return Cell("tdd", 0, mode, eimta_period=10 if "eimta" in hints else None)
+        return Cell("tdd", 0, ul_mode=mode, eimta_period=10 if "eimta" in hints else None)
     return Cell(ul_mode=mode)
 
 
@@ -235,7 +235,7 @@ def _recording(name: str, ue: _Ue, end: int | None, spool: Spool) -> Recording:
     unknown += [] if "pusch" in ue.events else ["pusch"]
     unknown += ["sps"] * (config.sps is not None) + ["ce"] * (ce is not None)
     unknown += ["eimta_period"] * any(cell.eimta_period for cell in cells)
-    unlikely = ("gap", "duplex", "scheduled_by", "min_l_plus_k", "prach", "tti_bundling", "e_harq_pattern")
+    unlikely = ("duplex", *unstated_keys("sps"))
     end = max(ue.start, ue.start if end is None else end)
     header = Header(
         config=config, start=ue.start, end=end, unknown=tuple(unknown), viewpoint="enb" if ue.enb else "ue"
