@@ -11,7 +11,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 _PHY = ("tables", "dci_formats", "control", "timing", "content", "collisions", "latitude", "grant_limits")
-for _name in (*_PHY, "mac.step", "mac.draft"):
+for _name in (*_PHY, "delivery", "mac.step", "mac.draft"):
     import_module(f"{__name__}.lte.{_name}")
 _features = import_module(f"{__name__}.lte.features")
 for _module in iter_modules(_features.__path__):

@@ -10,6 +10,9 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
 from harqcheck.model.core.errors import InputError
+from harqcheck.solver.queries.backends import OnlyBounded
+from harqcheck.solver.results import Result
+from harqcheck.solver.symbolic.search import GaveUp
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
@@ -68,3 +71,14 @@ def _finished(jobs: Mapping[str, Callable[[], T]], workers: int) -> Iterator[tup
             worker.terminate()
         pool.shutdown(cancel_futures=True)
         _JOBS.clear()
+
+
+def guarded(name: str, job: Callable[[], T], instead: Callable[[Result], T]) -> T:
+    """A job's results or, if the solver cannot finish it, one that stands in for them all."""
+    try:
+        return job()
+    except (GaveUp, OnlyBounded) as error:
+        text = f"The solver gave up ({error})."
+        return instead(
+            Result(f"solver/{name.replace(' ', '-')}", f"The queries on: {name}", "unknown", text=text)
+        )

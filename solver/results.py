@@ -53,21 +53,21 @@ class Result:
     """For a bounded result, the occasions of one process that were searched."""
 
 
+SUCCESSORS = {
+    "collision/msg3-among-another-grants-repetitions": "collision/msg3-among-another-grants-repetitions/settled",
+    "conflict/collision/granted-pusch-against-sps-pusch-in-bl-ce": "collision/granted-pusch-against-sps-pusch-in-bl-ce/settled",
+    "conflict/feedback/msg3": "conflict/feedback/msg3/settled",
+    "collision/retransmission-against-msg3/settled": "collision/retransmission-against-msg3",
+    "collision/a-bundle-against-msg3/settled": "collision/a-bundle-against-msg3",
+}
+"""Released ids whose finding a correction of the model has moved to another. Each still stands for it."""
+
+
 def ranked(results: Iterable[Result]) -> list[Result]:
     """Doubts first, then findings by consequence, then proofs."""
     order = ("unknown", "finding", "bounded", "proved")
     return sorted(
         results, key=lambda result: (order.index(result.verdict), result.consequence or 0, result.id)
-    )
-
-
-def gave_up(job: str, error: Exception) -> Result:
-    """Stands in for all the results of a job that the solver could not finish."""
-    return Result(
-        f"solver/{job.replace(' ', '-')}",
-        f"The queries on: {job}",
-        "unknown",
-        text=f"The solver gave up ({error}).",
     )
 
 
@@ -84,7 +84,7 @@ def _size(result: Result) -> tuple[int, int, int]:
 
 
 def merged(results: Iterable[Result]) -> dict[str, Result]:
-    """One result for each id: the weakest verdict of any world, with the shortest trace."""
+    """One result for each id: the weakest verdict of any back end, with the shortest trace."""
     groups: dict[str, list[Result]] = {}
     for result in results:
         groups.setdefault(result.id, []).append(result)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from harqcheck.model.core.clause import Decision, Examples, Judge
-from harqcheck.model.core.ranges import alike
+from harqcheck.model.core.ranges import alike, implies
 from harqcheck.model.format.events import Event, Prb
 from harqcheck.model.lte.cell import Serving, Setup
 from harqcheck.model.lte.frames import COMMON_PERIOD
@@ -44,6 +44,8 @@ class Claimant(NamedTuple):
     """The last subframe on which such an event can bear."""
     heard: bool = True
     """That event is a control message, which the UE may fail to hear."""
+    by_prb: bool = False
+    """It takes only some PRBs, so a PUSCH can be lost in part or in whole."""
     against: "Callable[[TraceBuilder, Event], Examples] | None" = None
     """Stimuli that set it against the PUSCH of a grant."""
 
@@ -120,17 +122,23 @@ COLLISION = Decision[Clash, Fate](
 def _two_claims(judge: Judge, setup: Setup, x: Clash) -> bool:
     """The cell can have both claims, and they do not fall to one process, where MAC settles them."""
     cell = setup.cell
-    for claim, claimant in CLAIMANTS.items():
-        if x.has(claim) and not claimant.exists(setup):
-            return False
-    if not (is_pusch(x.own) & alike(x, clash_in(cell, x.own, x.rival, x.same_start))):
-        return False
+    possible = is_pusch(x.own) & alike(x, clash_in(cell, x.own, x.rival, x.same_start))
+    for claim in CLAIMANTS:
+        possible &= implies(x.has(claim), judge.call(_exists, setup, claim))
+    return possible & judge.call(_can_meet, cell, x)
+
+
+def _exists(judge: Judge, setup: Setup, claim: Claim) -> bool:
+    return bool(CLAIMANTS[claim].exists(setup))
+
+
+def _can_meet(judge: Judge, cell: Serving, x: Clash) -> bool:
     if not is_pusch(x.rival):
         return not x.same_start
     if x.same_start:
         return not _within_one_process(cell, x)
-    # A later member of a bundle is a retransmission, and may hold Msg3 in the draft.
-    in_a_bundle = cell.bundling & (x.has(Claim.RETRANSMISSION) | x.has(Claim.MSG3))
+    # A later member of a bundle is a retransmission.
+    in_a_bundle = cell.bundling & x.has(Claim.RETRANSMISSION)
     return in_a_bundle | (cell.ce != CeMode.NONE)
 
 
@@ -138,18 +146,20 @@ def _within_one_process(cell: Serving, x: Clash) -> bool:
     """Whether two PUSCH that start together can only be those of one synchronous process."""
     if x.own == x.rival == Claim.CONFIGURED_PUSCH:
         return cell.synchronous
-    if x.has(Claim.CSI_REPORT) or not cell.normal:
+    if x.between(Claim.GRANTED_PUSCH, Claim.CONFIGURED_PUSCH):
+        return cell.synchronous and not cell.mode_2
+    # With bundling, the PUSCH of a RAR and its retransmissions are on a process of their own.
+    if x.has(Claim.CSI_REPORT) or not x.has(Claim.RETRANSMISSION) or cell.bundling:
         return False
-    if x.has(Claim.RETRANSMISSION):
-        # Only Msg3 and SPS take the first block without a word on the second.
-        return not (cell.mode_2 and (x.has(Claim.MSG3) or x.has(Claim.CONFIGURED_PUSCH)))
-    return x.between(Claim.GRANTED_PUSCH, Claim.CONFIGURED_PUSCH) and not cell.mode_2
+    # Only Msg3 and SPS take the first block without a word on the second.
+    return not (cell.mode_2 and (x.has(Claim.MSG3) or x.has(Claim.CONFIGURED_PUSCH)))
 
 
 @COLLISION.example
 def _both_claims(build: "TraceBuilder", x: Clash) -> Examples:
     own, rival = CLAIMANTS[x.own], CLAIMANTS[x.rival]
     if rival.against is None:
+        yield from build.alone(*own.grants(build))
         yield from build.pairs(own.grants(build), rival.grants(build))
         return
     for [grant] in build.alone(*own.grants(build)):

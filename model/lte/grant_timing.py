@@ -9,8 +9,8 @@ from harqcheck.model.core.ranges import implies
 from harqcheck.model.core.table import Tables
 from harqcheck.model.format.events import Dci, ul_index
 from harqcheck.model.lte.cell import Serving, Setup
-from harqcheck.model.lte.features.aggregation import is_timed_by
-from harqcheck.model.lte.frames import SubframeNumber, UlDlConfiguration
+from harqcheck.model.lte.features.aggregation import is_timed_by, reference_of
+from harqcheck.model.lte.frames import SUBFRAMES, SubframeNumber, UlDlConfiguration
 from harqcheck.model.lte.terms import CeMode, Duplex
 
 if TYPE_CHECKING:
@@ -66,6 +66,15 @@ GRANT_TIMING = Decision[Granted, Delays](
 def grant_delays(judge: Judge, grant: Granted) -> Delays | None:
     """Subframes from a DCI to its PUSCH; None for a DCI that no eNB may send there."""
     return judge.decide(GRANT_TIMING, grant) if judge.decide(CARRIES_GRANT, grant) else None
+
+
+def can_send_two(judge: Judge, cell: Serving) -> bool:
+    """Whether a DCI with both UL index bits sends two PUSCH in some subframe."""
+    reference, two = judge.call(reference_of, cell), False
+    for subframe in SUBFRAMES:
+        grant = Granted(cell, reference, subframe, msb=True, lsb=True)
+        two |= judge.decide(CARRIES_GRANT, grant) & (judge.decide(GRANT_TIMING, grant).second > 0)
+    return two
 
 
 @CARRIES_GRANT.given

@@ -12,6 +12,7 @@ from harqcheck.model.core.ranges import implies
 from harqcheck.model.core.table import Tables
 from harqcheck.model.lte.cell import Setup
 from harqcheck.model.lte.features.aggregation import reference_of
+from harqcheck.model.lte.grant_timing import can_send_two
 from harqcheck.model.lte.terms import CeMode, Feedback
 
 
@@ -68,12 +69,12 @@ def _configured_for(judge: Judge, setup: Setup, x: Situation) -> bool:
         & implies(x.after_cut_bundle | x.beside_bundle, cell.bundling)
         & implies(x.disabled_apart, cell.mode_2 & cell.synchronous & (cell.bundling | with_ul_index))
         & implies(x.report_toggles | x.report_twice, cell.synchronous)
-        & implies(x.report_twice, with_ul_index)
+        & implies(x.report_twice, judge.call(can_send_two, cell))
         & implies(x.process_busy, cell.ce != CeMode.NONE)
         & implies(x.outside_bitmap, bool(config.sps and config.ce and config.ce.ul_bitmap))
     )
     for flag in FLAGS:
-        possible &= implies(flag.of(x.changed), getattr(config, flag.key))
+        possible &= implies(flag.of(x.changed), getattr(config, flag.key) & bool(flag.set_by))
     return possible
 
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 MOST_PROCESSES = 16
 """The HARQ process number field names no more than this many."""
+TTI_BUNDLE_SIZE = 4
 BEFORE_CR = EDITIONS[:3]
 
 
@@ -65,13 +66,15 @@ def _tdd(x: Counted, tables: Tables) -> int | None:
 
 def doubled(x: Counted, count: int | None) -> int | None:
     """The count for the cell's uplink mode, from that for mode 1."""
-    return 2 * count if count is not None and x.cell.mode_2 and not x.cell.bundling else count
+    return None if count is None else count * x.cell.blocks
 
 
 @PROCESS_COUNT.clause("two-a-subframe", "36.321 §5.4.2.1", FROM_REL10)
 def two_a_subframe(x: Counted, tables: Tables) -> int | None:
-    """With spatial multiplexing, MAC has two processes for each subframe of the round trip."""
-    return 2 * x.round_trip if x.cell.mode_2 and x.cell.normal else None
+    """With spatial multiplexing, MAC has two processes for each subframe, or bundle, of the round trip."""
+    if not (x.cell.mode_2 and x.cell.synchronous):
+        return None
+    return 2 * (x.round_trip // TTI_BUNDLE_SIZE if x.cell.bundling else x.round_trip)
 
 
 @PROCESS_COUNT.clause("fdd-in-any-mode", "36.213 §8", BEFORE_CR)
@@ -88,13 +91,13 @@ def tdd_for_the_ue(x: Counted, tables: Tables) -> int | None:
 
 @PROCESS_COUNT.clause("fdd", "36.213 §8", AFTER_CR)
 def fdd(x: Counted, tables: Tables) -> int | None:
-    """An FDD cell has 8 processes, 16 in uplink mode 2, or 4 with bundling."""
+    """An FDD cell has 8 processes, or 4 with bundling, doubled in uplink mode 2."""
     return doubled(x, _fdd(x))
 
 
 @PROCESS_COUNT.clause("tdd", "36.213 §8.0", AFTER_CR)
 def tdd(x: Counted, tables: Tables) -> int | None:
-    """Each TDD cell has the processes of Table 8-1, doubled in uplink mode 2 without bundling."""
+    """Each TDD cell has the processes of Table 8-1, doubled in uplink mode 2."""
     return doubled(x, _tdd(x, tables))
 
 

@@ -29,7 +29,8 @@ def may_send(occasion: Occasion) -> bool:
 def claim_of(occasion: Occasion) -> Claim | None:
     """What an occasion wants its subframe for, if it wants it."""
     if may_send(occasion):
-        return Claim.MSG3 if occasion.grant is None and occasion.process.state.msg3 else occasion.claim
+        resends_msg3 = occasion.grant is None and occasion.process.state.msg3 and not occasion.member
+        return Claim.MSG3 if resends_msg3 else occasion.claim
     return Claim.CSI_REPORT if occasion.report else None
 
 

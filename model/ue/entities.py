@@ -9,6 +9,7 @@ from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.core.rules import Rules, Ruling
 from harqcheck.model.format.events import Dci, Phich, Prb, Rar
 from harqcheck.model.lte.cell import Serving
+from harqcheck.model.lte.delivery import DELIVERY
 from harqcheck.model.lte.features.aggregation import reference_of
 from harqcheck.model.lte.frames import FRAME, SUBFRAMES
 from harqcheck.model.lte.mac.state import Process, Setting, Signal
@@ -112,6 +113,7 @@ class HarqEntity:
         size = rules.ask(BUNDLE_SIZE, cell)
         self.reference, self.count, self.size = reference.value, count.value, max(size.value, 1)
         self.rulings = (*reference.rulings, count.rulings[-1], *size.rulings)
+        self.rulings += rules.ask(DELIVERY, cell).rulings
         self.open = tuple(ruling for ruling in self.rulings if ruling.frees)
 
         self.row = frame_row(cell, self.reference)

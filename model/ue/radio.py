@@ -39,6 +39,7 @@ def precoding(queue: EventQueue, occasion: Occasion, on_air: list[Occasion]) -> 
         phich=any(block.phich is not None for block in blocks),
         first_nacked=0 in resent and not acknowledged,
         second_nacked=1 in resent,
+        tdd=process.entity.cell.tdd,
     )
     return queue.ask(occasion, PRECODING, facts)
 
@@ -67,11 +68,12 @@ def _phich_of(
 
 
 def share_phichs(queue: EventQueue, on_air: list[Occasion]) -> None:
-    """Put it to the collision clauses if two blocks of one subframe get their feedback on one resource."""
+    """Put it to the collision clauses if two cells' blocks of one subframe get their feedback on one resource."""
     places = [_phich_of(queue, occasion, on_air) for occasion in on_air]
-    for occasion, place in zip(on_air, places, strict=True):
-        if place is not None and places.count(place) > 1:
-            cell = queue.cells[occasion.process.entity.index].cell
+    cells = [occasion.process.entity.index for occasion in on_air]
+    for occasion, place, own in zip(on_air, places, cells, strict=True):
+        if place and any(place == other and own != cell for other, cell in zip(places, cells, strict=True)):
+            cell = queue.cells[own].cell
             queue.ask(
                 occasion, COLLISION, clash_in(cell, occasion.claim, Claim.SHARED_PHICH, same_start=False)
             )

@@ -28,6 +28,7 @@ from harqcheck.model.format.events import (
 from harqcheck.model.lte.cell import setups
 from harqcheck.model.lte.features.bl_ce.configuration import LONGEST_BITMAP
 from harqcheck.model.lte.features.bl_ce.repetitions import repetition_levels
+from harqcheck.model.lte.features.laa import LAA_TIMING, Trigger
 from harqcheck.model.lte.frames import FRAME, narrowbands
 from harqcheck.model.lte.grant_timing import Granted
 from harqcheck.model.ue.routing import BAD_SUBFRAME
@@ -39,7 +40,7 @@ FURTHEST_APART = 24
 
 
 class TraceBuilder:
-    """Events are made for subframe 0, and moved. A `careless` one also puts two grants in one subframe."""
+    """Events are made for subframe 0, and moved. A `careless` one also puts two in one subframe."""
 
     def __init__(self, config: Config, cell: int, edition: Edition, careless: bool = False) -> None:
         self.config, self.setup, self.rules = config, setups(config)[cell], rules_of(edition)
@@ -105,6 +106,28 @@ class TraceBuilder:
             grants += [self.two_blocks(enabled=[1], ul_index=index) for index in self.ul_indices]
         return grants
 
+    def grant_for(self, t: int) -> tuple[int, str] | None:
+        """The latest subframe from 0, with its UL index, whose DCI starts a PUSCH in subframe t."""
+        for n, index in product(range(t - 1, max(t - FURTHEST_APART, -1), -1), self.ul_indices):
+            routed = self.scheduler.route_of(self.dci(t=n, ul_index=index)).route
+            if routed.value.blocks and not routed.open:
+                wait = self.rules.decide(LAA_TIMING, Trigger(False, 0)) if self.entity.cell.laa else 0
+                if n + wait + routed.value.blocks[0].delay == t:
+                    return n, index
+        return None
+
+    def rar_for(self, t: int) -> tuple[int, int] | None:
+        """The latest subframe from 0, with its UL delay, whose RAR sends Msg3 in subframe t."""
+        for n, delay in product(range(t - 1, max(t - FURTHEST_APART, -1), -1), (0, 1)):
+            rar = self.rar(t=n, ul_delay=delay)
+            if (
+                self.setup.number == 0
+                and self._can_come(rar)
+                and n + self.scheduler.msg3_delay(rar).value == t
+            ):
+                return n, delay
+        return None
+
     def phich(self, sent: int, ack: bool, tb: int = 0) -> list[Event]:
         """The feedback on a PUSCH, or a bundle's last member, if it has a PHICH resource."""
         trip = self.entity.trips.get(sent % FRAME)
@@ -146,8 +169,7 @@ class TraceBuilder:
 
     def after(self, first: Event, second: Event) -> Iterator[list[Event]]:
         """An event as it is, and another at each distance after it."""
-        two_grants = type(first) is type(second)
-        for distance in range(1 if two_grants and not self._careless else 0, FURTHEST_APART):
+        for distance in range(0 if self._careless else 1, FURTHEST_APART):
             later = moved(second, first.t + distance)
             if self._can_come(later):
                 yield [first, later]

@@ -8,14 +8,15 @@ from harqcheck.model.core.property import Catalogue
 from harqcheck.model.lte.cell import Serving
 from harqcheck.model.lte.features.semi_persistent import SPS_PERIOD, Period, SpsInterval
 from harqcheck.model.lte.feedback_timing import PHICH_EXISTS, At
-from harqcheck.model.lte.frames import is_uplink
+from harqcheck.model.lte.frames import FRAME, SUBFRAMES, is_uplink
 from harqcheck.model.lte.grant_timing import CARRIES_GRANT, Granted
-from harqcheck.model.lte.terms import CeMode, Duplex
+from harqcheck.model.lte.process_count import TTI_BUNDLE_SIZE
+from harqcheck.model.lte.terms import CeMode
 from harqcheck.model.lte.timing import RoundTrip, process_count, pusch_delay, round_trip
 
 
 class Flight(NamedTuple):
-    """A PUSCH that starts in subframe `t`, on a grant from subframe `granted_at`.
+    """A PUSCH that starts in subframe `t`, on a grant from subframe `granted_at` if that matters.
 
     `other` is any subframe at all, for the laws about two. `valid` says that t is in the BL/CE bitmap.
     """
@@ -23,28 +24,18 @@ class Flight(NamedTuple):
     judge: Judge
     cell: Serving
     reference: int
-    granted_at: int
+    granted_at: int | None
     t: int
     other: int
     valid: bool = True
 
     def trip(self, t: int) -> RoundTrip:
         """The round trip of a PUSCH that starts in subframe t."""
-        return self.judge.call(round_trip, self.cell, self.reference, t % 10)
+        return self.judge.call(round_trip, self.cell, self.reference, t % FRAME)
 
     def uplink(self, t: int) -> bool:
         """Whether the cell itself has an uplink subframe at t."""
-        return not self.cell.tdd or is_uplink(self.cell.config, t)
-
-    @property
-    def synchronous(self) -> bool:
-        return self.cell.duplex != Duplex.LAA and self.cell.ce == CeMode.NONE
-
-    @property
-    def borrowed(self) -> bool:
-        """The cell is scheduled by one with another frame structure or UL/DL configuration."""
-        cell = self.cell
-        return cell.scheduler_tdd != cell.tdd or cell.scheduler_config != cell.config
+        return self.cell.is_uplink(t)
 
 
 EVERY_GRANT = Catalogue[Flight]()
@@ -57,7 +48,7 @@ TRIP = ("phich-timing", "retransmission-timing")
 
 
 def _borrowing(flight: Flight) -> str:
-    if not flight.borrowed:
+    if not flight.cell.borrowed:
         return "CE mode B" if flight.cell.ce == CeMode.B else "a cell with its own timing"
     own, other = "a TDD" if flight.cell.tdd else "an FDD", "a TDD" if flight.cell.scheduler_tdd else "an FDD"
     return f"{own} cell that {other} cell schedules"
@@ -83,9 +74,9 @@ def referenced_pusch_in_uplink(flight: Flight) -> bool | None:
 
 
 @EVERY_GRANT.state("four-after-grant", TIMING, "A PUSCH comes less than 4 subframes after its grant", GRANTS)
-def four_after_grant(flight: Flight) -> bool:
+def four_after_grant(flight: Flight) -> bool | None:
     """A PUSCH comes at least 4 subframes after its grant."""
-    return flight.t - flight.granted_at >= 4
+    return None if flight.granted_at is None else flight.t - flight.granted_at >= 4
 
 
 @EVERY_GRANT.state(
@@ -104,7 +95,7 @@ def pusch_in_bitmap(flight: Flight) -> bool | None:
 @EVERY_SUBFRAME.state("own-phich", PHICH, "A PUSCH has no PHICH of its own", ("phich-timing", "phich-exists"))
 def own_phich(flight: Flight) -> bool | None:
     """Every synchronous PUSCH has a PHICH of its own, at least 4 subframes later."""
-    if not flight.synchronous or flight.borrowed or not flight.uplink(flight.other):
+    if not flight.cell.synchronous or flight.cell.borrowed or not flight.uplink(flight.other):
         return None
     one, other = flight.trip(flight.t), flight.trip(flight.other)
     shared = flight.t + one.phich == flight.other + other.phich and one.i_phich == other.i_phich
@@ -121,13 +112,13 @@ def own_phich(flight: Flight) -> bool | None:
 )
 def cross_carrier_phich(flight: Flight) -> bool | None:
     """A PUSCH that a different kind of cell schedules has a PHICH resource in that cell."""
-    return flight.trip(flight.t).phich_exists if flight.synchronous and flight.borrowed else None
+    return flight.trip(flight.t).phich_exists if flight.cell.synchronous and flight.cell.borrowed else None
 
 
 @EVERY_SUBFRAME.state("phich-leads-back", TIMING, "A PHICH leads to another process, or nowhere", TRIP)
 def phich_leads_back(flight: Flight) -> bool | None:
     """A PHICH leads back to the same process: every round trip spans as many uplink subframes."""
-    if not flight.synchronous or not flight.uplink(flight.other):
+    if not flight.cell.synchronous or not flight.uplink(flight.other):
         return None
     one, other = flight.trip(flight.t), flight.trip(flight.other)
     return one.uplinks == other.uplinks and flight.uplink(flight.t + one.again) and one.again - one.phich >= 4
@@ -141,20 +132,20 @@ def phich_leads_back(flight: Flight) -> bool | None:
 )
 def process_counts(flight: Flight) -> bool | None:
     """The process counts, those of Table 8-1 too, follow from the timing tables."""
-    if not flight.synchronous:
+    if not flight.cell.synchronous:
         return None
     uplinks, count = (
         flight.trip(flight.t).uplinks,
         flight.judge.call(process_count, flight.cell, flight.reference),
     )
     if flight.cell.bundling:
-        return count == uplinks // 4
-    return count == uplinks * (2 if flight.cell.mode_2 else 1)
+        uplinks //= TTI_BUNDLE_SIZE
+    return count == uplinks * flight.cell.blocks
 
 
 def _delays(flight: Flight, n: int) -> list[int]:
     """From a DCI in subframe n to its PUSCH, for the MSB and for the LSB of the UL index; 0 for none."""
-    grants = (Granted(flight.cell, flight.reference, n % 10, msb, not msb) for msb in (True, False))
+    grants = (Granted(flight.cell, flight.reference, n % FRAME, msb, not msb) for msb in (True, False))
     return [flight.judge.call(pusch_delay, grant) for grant in grants]
 
 
@@ -172,7 +163,7 @@ def _grants(flight: Flight, n: int, t: int) -> bool:
 )
 def grant_beside_phich(flight: Flight) -> bool | None:
     """A DCI in the subframe of a PHICH can adjust the same retransmission."""
-    if not flight.cell.normal or flight.borrowed:
+    if not flight.cell.normal or flight.cell.borrowed:
         return None
     trip = flight.trip(flight.t)
     return _grants(flight, flight.t + trip.phich, flight.t + trip.again)
@@ -186,7 +177,7 @@ def grant_beside_phich(flight: Flight) -> bool | None:
 )
 def grant_after_feedback(flight: Flight) -> bool | None:
     """A DCI never precedes the feedback on the process that it grants, and each UL index bit has its own."""
-    if not flight.cell.normal or flight.borrowed:
+    if not flight.cell.normal or flight.cell.borrowed:
         return None
     trip = flight.trip(flight.t)
     by_msb, by_lsb = _delays(flight, flight.other)
@@ -202,9 +193,9 @@ def grant_after_feedback(flight: Flight) -> bool | None:
 )
 def grant_where_phich(flight: Flight) -> bool | None:
     """Table 8-2 has a k in just the subframes to which 36.211 Table 6.9-1 gives PHICH groups."""
-    if not flight.cell.tdd or not flight.cell.normal or flight.borrowed:
+    if not flight.cell.tdd or not flight.cell.normal or flight.cell.borrowed:
         return None
-    judge, subframe = flight.judge, flight.other % 10
+    judge, subframe = flight.judge, flight.other % FRAME
     granting = judge.decide(CARRIES_GRANT, Granted(flight.cell, flight.reference, subframe))
     return granting == judge.decide(PHICH_EXISTS, At(flight.cell, flight.reference, subframe))
 
@@ -232,15 +223,19 @@ def sps_whole_frames(flight: Flight) -> bool | None:
         return None
     holds = True
     for interval, two_intervals in product(get_args(SpsInterval), (False, True)):
-        period = Period(flight.cell, interval, two_intervals, flight.t % 10, False)
+        period = Period(flight.cell, interval, two_intervals, flight.t % FRAME, False)
         even, odd = (flight.judge.decide(SPS_PERIOD, period._replace(odd=odd)) for odd in (False, True))
-        holds &= (even % 10 + odd % 10) % 10 == 0
+        holds &= (even % FRAME + odd % FRAME) % FRAME == 0
     return holds
 
 
 def grantable(flight: Flight) -> bool:
     """Whether some DCI starts a PUSCH in the subframe `other`."""
-    return any(_grants(flight, flight.other - delay, flight.other) for delay in range(4, 8))
+    granted = False
+    for n in SUBFRAMES:
+        for delay in _delays(flight, n):
+            granted |= (delay > 0) & ((n + delay) % FRAME == flight.other % FRAME)
+    return granted
 
 
 @EVERY_SUBFRAME.state(
@@ -248,7 +243,7 @@ def grantable(flight: Flight) -> bool:
 )
 def uplink_grantable(flight: Flight) -> bool | None:
     """Every uplink subframe can be granted, in a cell with its own timing."""
-    if flight.synchronous and not flight.borrowed and flight.uplink(flight.other):
+    if flight.cell.synchronous and not flight.cell.borrowed and flight.uplink(flight.other):
         return grantable(flight)
     return None
 
@@ -265,5 +260,5 @@ def uplink_grantable(flight: Flight) -> bool | None:
 )
 def uplink_startable(flight: Flight) -> bool | None:
     """A PUSCH can start in every uplink subframe of a BL/CE or cross-scheduled cell."""
-    special = flight.cell.ce != CeMode.NONE or (flight.synchronous and flight.borrowed)
+    special = flight.cell.ce != CeMode.NONE or (flight.cell.synchronous and flight.cell.borrowed)
     return grantable(flight) if special and flight.uplink(flight.other) else None

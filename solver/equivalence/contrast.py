@@ -13,8 +13,9 @@ from harqcheck.model.format.events import Pusch
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.ue.simulate import Run, simulate
 from harqcheck.solver.queries.asking import sent_at
-from harqcheck.solver.queries.trace_builder import Staged
+from harqcheck.solver.queries.backends import Stimuli
 from harqcheck.solver.results import Consequence, Result, Witness
+from harqcheck.solver.symbolic.lifting import lift
 from harqcheck.solver.wording import answers, pusch_in_words
 
 
@@ -35,13 +36,8 @@ class Side(NamedTuple):
 
 
 def differing(one: Edition, other: Edition) -> list[Decision[Any, Any]]:
-    """The decisions whose clauses, or the tables, are not the same in both."""
-    tables = any(other.tables.get(name) is not table for name, table in one.tables.items())
-    return [
-        d
-        for name, d in DECISIONS.items()
-        if one.in_force[name] != other.in_force[name] or (tables and name == "decoded")
-    ]
+    """The decisions whose clauses, or the tables that those read, are not the same in both."""
+    return [decision for decision in DECISIONS.values() if lift(one, decision) is not lift(other, decision)]
 
 
 def hybrid(base: Edition, donor: Edition, decisions: Iterable[Decision[Any, Any]]) -> Edition:
@@ -67,7 +63,12 @@ def on_the_air(run: Run) -> list[Pusch] | set[str]:
     return _undefined(run) or [structs.replace(p, pdu=names.setdefault(p.pdu, len(names))) for p in sent]
 
 
-def _rulings_apart(run: Run, other: Edition, decision: Decision[Any, Any]) -> list[tuple[Ruling, Ruling]]:
+def _is_undefined(ruling: Ruling) -> bool:
+    return ruling.open in ("gap", "conflict")
+
+
+def rulings_apart(run: Run, other: Edition, decision: Decision[Any, Any]) -> list[tuple[Ruling, Ruling]]:
+    """The rulings of a run on a decision that another edition would make otherwise, each with that one."""
     pairs = (
         (ruling, rule_on(other, decision, ruling.facts))
         for ruling in run.rulings
@@ -76,17 +77,16 @@ def _rulings_apart(run: Run, other: Edition, decision: Decision[Any, Any]) -> li
     return [
         (one, two)
         for one, two in pairs
-        if (one.open in ("gap", "conflict")) != bool(two.open)
-        or (not two.open and one.outcome != two.outcome)
+        if _is_undefined(one) != _is_undefined(two) or (not _is_undefined(two) and one.outcome != two.outcome)
     ]
 
 
 class Contrast:
     """One trace on both sides."""
 
-    def __init__(self, one: Side, other: Side, staged: Staged) -> None:
-        self.sides, self.staged = (one, other), staged
-        self.runs = one.run(staged.trace), other.run(staged.trace)
+    def __init__(self, one: Side, other: Side, stimuli: Stimuli) -> None:
+        self.sides, self.stimuli = (one, other), stimuli
+        self.runs = one.run(stimuli.trace), other.run(stimuli.trace)
         self.differs = on_the_air(self.runs[0]) != on_the_air(self.runs[1])
 
     def causes(self) -> list[tuple[Ruling, Ruling]]:
@@ -96,20 +96,20 @@ class Contrast:
         wanted, needed = on_the_air(self.runs[1 - base]), differing(start, goal)
         for decision in reversed(needed.copy()):
             fewer = [kept for kept in needed if kept is not decision]
-            if on_the_air(Side("", hybrid(start, goal, fewer)).run(self.staged.trace)) == wanted:
+            if on_the_air(Side("", hybrid(start, goal, fewer)).run(self.stimuli.trace)) == wanted:
                 needed = fewer
         causes = []
         for decision in needed:
-            apart = _rulings_apart(self.runs[0], self.sides[1].edition, decision)
+            apart = rulings_apart(self.runs[0], self.sides[1].edition, decision)
             apart = apart or [
-                pair[::-1] for pair in _rulings_apart(self.runs[1], self.sides[0].edition, decision)
+                pair[::-1] for pair in rulings_apart(self.runs[1], self.sides[0].edition, decision)
             ]
             causes += [(pair[0], pair[1]) for pair in apart[-1:]]
         return causes
 
     def finding(self, result_id: str, title: str, causes: list[tuple[Ruling, Ruling]]) -> Result:
         """Both outcomes, side by side."""
-        _, focus, cell = self.staged
+        _, focus, cell = self.stimuli
         times = sorted({event.t for run in self.runs for event in run.trace.events})
         apart = (t for t in times if len({tuple(sent_at(run.trace, t, cell)) for run in self.runs}) > 1)
         t = next(apart, focus)

@@ -12,51 +12,49 @@ from harqcheck.model.core.open_points import finding_id, slug
 from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.legality import EDITION_FEATURES
-from harqcheck.solver.equivalence.contrast import Contrast, Side, differing
-from harqcheck.solver.equivalence.process_divergence import PROCESS_DECISIONS, process_differences
-from harqcheck.solver.jobs import Progress, run_jobs
-from harqcheck.solver.queries.asking import Wanted, ask
-from harqcheck.solver.queries.backends import Example, SceneWorld
-from harqcheck.solver.queries.flaws import by_decision
-from harqcheck.solver.queries.scene import Scene
-from harqcheck.solver.queries.scenes import SCENES
-from harqcheck.solver.queries.setups import Scope
-from harqcheck.solver.results import Consequence, Result, gave_up, merged, ranked
-from harqcheck.solver.symbolic.formulas import Term
+from harqcheck.model.lte.mac.step import MAC_DECISIONS
+from harqcheck.solver.equivalence.contrast import Contrast, Side, differing, rulings_apart
+from harqcheck.solver.equivalence.process_divergence import process_differences
+from harqcheck.solver.jobs import Progress, guarded, run_jobs
+from harqcheck.solver.queries.asking import Wanted, ask, cut_after
+from harqcheck.solver.queries.backends import DecisionScenario, Solution
+from harqcheck.solver.results import Consequence, Result, merged, ranked
 from harqcheck.solver.symbolic.lifting import can_hold, cases_of, lift, rules_apart
-from harqcheck.solver.symbolic.search import GaveUp
-from harqcheck.solver.symbolic.terms import all_of, any_of
+from harqcheck.solver.symbolic.setups import Scope
 
 
-def _apart(
-    one: Edition, other: Edition, decisions: Iterable[Decision[Any, Any]]
-) -> dict[Decision[Any, Any], Term]:
-    """For each decision that some facts tell apart, which facts do."""
-    conditions = {decision: rules_apart(lift(one, decision), lift(other, decision)) for decision in decisions}
-    return {
-        decision: condition for decision, condition in conditions.items() if can_hold(decision, condition)
-    }
-
-
-def _in_scene(scene: Scene, one: Side, other: Side, scope: Scope) -> Iterator[Result]:
-    apart = _apart(one.edition, other.edition, set(differing(one.edition, other.edition)) - PROCESS_DECISIONS)
-    if not any(decision.id in scene.questioned for decision in apart):
+def _in_decision(decision: Decision[Any, Any], one: Side, other: Side, scope: Scope) -> Iterator[Result]:
+    """Each case in which the two sides answer a decision differently."""
+    apart = rules_apart(lift(one.edition, decision), lift(other.edition, decision))
+    if not can_hold(decision, apart):
         return
-    world = SceneWorld(scene, one.edition, scope)
-    for decision, calls in by_decision(world.calls).items():
-        for case, in_case in cases_of(decision).items() if decision in apart else ():
-            title = decision.question + ("" if case == "any" else f" For {case}")
-            blank = Result(finding_id("divergence", decision.id, case), title, "finding", (decision.id,))
-            condition = any_of(*(call.when(all_of(apart[decision], in_case)) for call in calls))
-            if result := ask(world, blank, condition, partial(_confirm, one, other, blank)):
-                yield result
+    scenario = DecisionScenario(one.edition, scope, decision)
+    for case, in_case in cases_of(decision).items():
+        title = decision.question + ("" if case == "any" else f" For {case}")
+        blank = Result(finding_id("divergence", decision.id, case), title, "finding", (decision.id,))
+        confirm = partial(_confirm, one, other, blank, decision, case)
+        if result := ask(scenario, blank, scenario.calls[0].when(apart, in_case), confirm):
+            yield result
 
 
-def _confirm(one: Side, other: Side, blank: Result, example: Example) -> Result | None:
-    contrast = example.staged and Contrast(one, other, example.staged)
-    return (
-        contrast.finding(blank.id, blank.title, contrast.causes()) if contrast and contrast.differs else None
-    )
+def _confirm(
+    one: Side, other: Side, blank: Result, decision: Decision[Any, Any], case: str, solution: Solution
+) -> Result | None:
+    whole = Contrast(one, other, solution.stimuli)
+    apart = [
+        ruling
+        for ruling, _ in rulings_apart(whole.runs[0], other.edition, decision)
+        if decision.case(ruling.facts) == case
+    ]
+    if not (whole.differs and apart):
+        return None
+    short = Contrast(one, other, cut_after(whole.runs[0], apart[0], solution.stimuli))
+    contrast = short if short.differs else whole
+    return contrast.finding(blank.id, blank.title, contrast.causes())
+
+
+def _unlike(one: Side, other: Side) -> list[Decision[Any, Any]]:
+    return [decision for decision in differing(one.edition, other.edition) if decision not in MAC_DECISIONS]
 
 
 def between_readings(edition: Edition, scope: Scope, wanted: Wanted) -> Iterator[Result]:
@@ -72,7 +70,8 @@ def between_readings(edition: Edition, scope: Scope, wanted: Wanted) -> Iterator
             continue
         one, other = (Side(name, edition.read_as(name)) for name in (ambiguity.usual, ambiguity.other))
         everywhere = chain(
-            *(_in_scene(scene, one, other, scope) for scene in SCENES), process_differences(one, other, scope)
+            *(_in_decision(decision, one, other, scope) for decision in _unlike(one, other)),
+            process_differences(one, other, scope),
         )
         results: list[Result] = []
         for result in everywhere:
@@ -107,8 +106,12 @@ def diff(
     jobs: dict[str, Callable[[], Iterable[Result]]] = {
         "the process": partial(process_differences, *sides, scope)
     }
-    jobs |= {f"{scene.name} scene": partial(_in_scene, scene, *sides, scope) for scene in SCENES}
-    answers = run_jobs({name: partial(_guarded, name, job) for name, job in jobs.items()}, workers, progress)
+    jobs |= {f"decision {each.id}": partial(_in_decision, each, *sides, scope) for each in _unlike(*sides)}
+    listed = {
+        name: partial(guarded, name, partial(_all, job), lambda result: [result])
+        for name, job in jobs.items()
+    }
+    answers = run_jobs(listed, workers, progress)
     results = merged(result for answer in answers for result in answer)
     if not any(name.startswith("solver/") for name in results):
         results |= {result.id: result for result in _equal(one, other, results)}
@@ -119,11 +122,8 @@ def diff(
     )
 
 
-def _guarded(name: str, job: Callable[[], Iterable[Result]]) -> list[Result]:
-    try:
-        return list(job())
-    except GaveUp as error:
-        return [gave_up(name, error)]
+def _all(job: Callable[[], Iterable[Result]]) -> list[Result]:
+    return list(job())
 
 
 def _equal(one: Edition, other: Edition, results: dict[str, Result]) -> Iterator[Result]:

@@ -7,22 +7,19 @@ from typing import Any
 from harqcheck.model.core.clause import Decision
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import Ruling
-from harqcheck.model.lte.mac import entity, process
+from harqcheck.model.lte.mac.step import MAC_DECISIONS
 from harqcheck.solver.equivalence.contrast import Contrast, Side, differing, hybrid
-from harqcheck.solver.process.bounded_search import ProcessWorld
-from harqcheck.solver.process.system import Register, System, track
-from harqcheck.solver.queries.setups import Scope
+from harqcheck.solver.process.bounded_search import ProcessBackend
+from harqcheck.solver.process.system import Register, System, lifted_process
 from harqcheck.solver.results import Result
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.lifting import can_hold, lift, rules_apart
+from harqcheck.solver.symbolic.setups import Scope
 from harqcheck.solver.symbolic.shapes import leaves, same
 from harqcheck.solver.symbolic.terms import all_of, any_of, choose, equal, implies, negate
 from harqcheck.solver.symbolic.variables import variable
 from harqcheck.solver.wording import outcome_in_words
 
-PROCESS_DECISIONS = {
-    item for module in (entity, process) for item in vars(module).values() if isinstance(item, Decision)
-}
 ROUND_TRIPS = 3
 
 
@@ -30,9 +27,9 @@ class Pair:
     """The product of two processes. `apart` is the first occasion at which an eNB could tell them apart."""
 
     def __init__(self, one: Edition, other: Edition, scope: Scope) -> None:
-        self.tracks = tracks = [track(one, "one"), track(other, "other")]
+        self.processes = processes = [lifted_process(one, "one"), lifted_process(other, "other")]
         registers, air = [], []
-        for name, each in zip(("one", "other"), tracks, strict=True):
+        for name, each in zip(("one", "other"), processes, strict=True):
             # Whether the buffer's PDU has yet to be on the air.
             unseen, step = variable(f"{name}!unseen", True), each.step
             fresh = any_of(unseen, step.new)
@@ -45,12 +42,14 @@ class Pair:
                     all_of(step.on_air, step.granted),
                 )
             )
-        guesses = [equal(*pair) for pair in zip(*(leaves(each.register.now) for each in tracks), strict=True)]
-        idle = all_of(tracks[0].register.now.full, negate(tracks[0].register.now.awaiting))
+        guesses = [
+            equal(*pair) for pair in zip(*(leaves(each.register.now) for each in processes), strict=True)
+        ]
+        idle = all_of(processes[0].register.now.full, negate(processes[0].register.now.awaiting))
         guesses += [equal(registers[0].now, registers[1].now), *(implies(idle, guess) for guess in guesses)]
         self.differed: dict[Decision[Any, Any], Term] = {}
         for decision in differing(one, other):
-            calls = [call for call in tracks[0].judge.calls if call.lifted.decision is decision]
+            calls = [call for call in processes[0].judge.calls if call.lifted.decision is decision]
             if calls:
                 flag, apart = (
                     variable(f"differed!{decision.id}", True),
@@ -58,29 +57,30 @@ class Pair:
                 )
                 self.differed[decision] = any_of(flag, *(call.when(apart) for call in calls))
                 registers.append(Register(flag, False, self.differed[decision]))
-        decided = [each.judge.decided for each in tracks]
+        decided = [each.judge.decided for each in processes]
         together = all_of(*decided, same(*air))
         self.apart = all_of(any_of(*decided), negate(together))
-        self.world = ProcessWorld(System(scope, tracks, registers, together), one)
-        self.world.prover.adopt_inductive([self.world.system.typed, *guesses])
+        self.backend = ProcessBackend(System(scope, processes, registers, together), one)
+        self.backend.prover.adopt_inductive([self.backend.system.typed, *guesses])
 
     def contrasts(self, one: Side, other: Side) -> Iterator[tuple[Contrast, list[tuple[Ruling, Ruling]]]]:
         """A shortest trace for each set of causes, and each way in which it can show on the air."""
-        world, left = self.world, self.apart
+        backend, left = self.backend, self.apart
         shown = [
-            term for each in self.tracks for term in (each.judge.decided, each.step.on_air, each.step.request)
+            term
+            for each in self.processes
+            for term in (each.judge.decided, each.step.on_air, each.step.request)
         ]
-        for place in () if world.prover.excluded(left) else world.depths(1, ROUND_TRIPS):
-            examples = world.examples_at(*place, left)
-            while example := next(examples, None):
-                assert example.staged is not None
-                contrast = Contrast(one, other, example.staged)
+        for place in () if backend.prover.excluded(left) else backend.depths(1, ROUND_TRIPS):
+            solutions = backend.solutions_at(*place, left)
+            while solution := next(solutions, None):
+                contrast = Contrast(one, other, solution.stimuli)
                 if contrast.differs and (causes := contrast.causes()):
                     yield contrast, causes
                     flags = (self.differed.get(ruling.decision, False) for ruling, _ in causes)
-                    alike = (equal(term, example.value(term)) for term in shown)
-                    left = all_of(left, negate(all_of(*filter(example.value, flags), *alike)))
-                    examples = world.examples_at(*place, left)
+                    alike = (equal(term, solution.value(term)) for term in shown)
+                    left = all_of(left, negate(all_of(*filter(solution.value, flags), *alike)))
+                    solutions = backend.solutions_at(*place, left)
 
 
 def _name(cause: tuple[Ruling, Ruling]) -> str:
@@ -103,7 +103,7 @@ def process_differences(one: Side, other: Side, scope: Scope) -> Iterator[Result
     unlike = [
         decision
         for decision in differing(one.edition, other.edition)
-        if decision in PROCESS_DECISIONS
+        if decision in MAC_DECISIONS
         and can_hold(decision, rules_apart(lift(one.edition, decision), lift(other.edition, decision)))
     ]
     if not unlike:
@@ -115,7 +115,7 @@ def process_differences(one: Side, other: Side, scope: Scope) -> Iterator[Result
         cause = next((cause for cause in causes if _name(cause) not in found), None)
         if cause is not None:
             found.update(map(_name, causes))
-            config = contrast.staged.trace.header.config
+            config = contrast.stimuli.trace.header.config
             operation = (
                 "bundling" if config.tti_bundling else "asynchronous HARQ" if config.ce else "normal HARQ"
             )
@@ -145,12 +145,12 @@ def _verdict(
         f"equal/{decision.id}", f"{decision.question} No difference reaches the air", "proved", clauses
     )
     pair = Pair(one, hybrid(one, other, [decision]), scope) if alone else whole
-    if pair.world.prover.excluded(pair.apart):
+    if pair.backend.prover.excluded(pair.apart):
         return proof
     if (
-        not any(pair.world.examples_within(pair.apart, 2))
+        not any(pair.backend.solutions_within(pair.apart, 2))
         and not alone
-        and pair.world.prover.never(pair.apart)
+        and pair.backend.prover.never(pair.apart)
     ):
         return proof
     text = f"The clauses differ, but they cause no difference on the air within {ROUND_TRIPS} round trips."

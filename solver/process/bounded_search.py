@@ -1,4 +1,4 @@
-"""Questions about the process: proved by `process_proofs`, or answered with a shortest run on a timeline."""
+"""Questions about the process: proved by `induction`, or answered with a shortest run on a timeline."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -9,7 +9,7 @@ from harqcheck.model.lte.terms import Feedback, Interruption, Source
 from harqcheck.solver.process.induction import Prover
 from harqcheck.solver.process.system import INPUTS, Inputs, System
 from harqcheck.solver.process.timelines import GAP_PERIOD, Carried, Timeline, timelines
-from harqcheck.solver.queries.backends import GIVEN, Example, OnlyBounded
+from harqcheck.solver.queries.backends import GIVEN, Hints, OnlyBounded, Solution
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.search import Model, Search
 from harqcheck.solver.symbolic.shapes import Shape, mapped, same, typed
@@ -60,7 +60,7 @@ class Unrolling:
             else:
                 arrives = at(system.start)
             fits, self._memory = self.timeline.extend(
-                inputs.value, mapped(at, system.tracks[0].before), self._memory
+                inputs.value, mapped(at, system.processes[0].before), self._memory
             )
             reaches = variable(f"reaches{i}", True)
             self.search.assume(
@@ -89,6 +89,9 @@ class Unrolling:
         wishes: list[tuple[Term, int]] = [(self.timeline.gapped, False)]
         wishes += [(given.interruption, Interruption.NONE) for given in run]
         wishes += [(given.setting.limit == run[0].setting.limit, True) for given in run]
+        wishes += [
+            (flag, False) for given in run for flag in (*given.setting.flags, given.setting.csi_requested)
+        ]
         wishes += [(given.setting.has_data, True) for given in run]
         wishes += [(given.signal.source, Source.NONE) for given in reversed(run)]
         wishes += [(run[0].setting.limit, Setting().limit), (run[0].setting.msg3_limit, Setting().msg3_limit)]
@@ -115,12 +118,12 @@ class Unrolling:
         return lambda term: model(self.at[depth - 1](term))
 
 
-class ProcessWorld:
+class ProcessBackend:
     """The lifted process of an edition. `throughout` narrows the witnesses, and has no say in proofs."""
 
     def __init__(self, system: System, edition: Edition) -> None:
         self.system, self.edition = system, edition
-        self.calls = system.tracks[0].judge.calls
+        self.calls = system.processes[0].judge.calls
         self.narrowed = system.scope.config is not None
         self.prover = Prover(system)
         self.unrollings = [Unrolling(system, timeline) for timeline in timelines(edition, system.scope)]
@@ -164,7 +167,7 @@ class ProcessWorld:
         config = self.system.scope.config
         if config is None or config.max_harq_tx <= DEEP // 2:
             return
-        unrolling, process = self.unrollings[0], self.system.tracks[0].register.now
+        unrolling, process = self.unrollings[0], self.system.processes[0].register.now
         if self.prover.excluded(all_of(condition, process.tx_nb >= config.max_harq_tx - 2)):
             return
         yield from self._search(condition, SHALLOW + 1, SHALLOW + 1)
@@ -188,16 +191,16 @@ class ProcessWorld:
             return unrolling.reader(model, depth)
         return None
 
-    def examples(self, condition: Term) -> Iterator[Example]:
+    def solutions(self, condition: Term, hints: Hints | None = None) -> Iterator[Solution]:
         for unrolling, depth in self._places(condition):
-            yield from self.examples_at(unrolling, depth, condition)
+            yield from self.solutions_at(unrolling, depth, condition)
 
-    def examples_within(self, condition: Term, trips: int) -> Iterator[Example]:
+    def solutions_within(self, condition: Term, trips: int) -> Iterator[Solution]:
         """Witnesses of at most so many round trips, with no attempt at a proof."""
         for unrolling, depth in () if self.prover.excluded(condition) else self._search(condition, 1, trips):
-            yield from self.examples_at(unrolling, depth, condition)
+            yield from self.solutions_at(unrolling, depth, condition)
 
-    def examples_at(self, unrolling: Unrolling, depth: int, condition: Term) -> Iterator[Example]:
+    def solutions_at(self, unrolling: Unrolling, depth: int, condition: Term) -> Iterator[Solution]:
         """Witnesses of one depth on one timeline, plainest first."""
         met, timeline = unrolling.at_depth(condition, depth, self.throughout), unrolling.timeline
         for _ in range(ATTEMPTS):
@@ -207,7 +210,7 @@ class ProcessWorld:
             symbolic = [shape.value for shape in unrolling.inputs[:depth]]
             run = [typed(mapped(model, given)) for given in symbolic]
             offset = model(timeline.offset) if model(timeline.gapped) else None
-            yield Example(timeline.stage(run, offset), unrolling.reader(model, depth))
+            yield Solution(timeline.stage(run, offset), unrolling.reader(model, depth))
             signals = (same(given.signal, value.signal) for given, value in zip(symbolic, run, strict=True))
             met = all_of(met, negate(all_of(*signals)))
 

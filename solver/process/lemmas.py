@@ -1,4 +1,4 @@
-"""Guesses at how the onlooker's history relates to the process's variables.
+"""Guesses at how the observer's history relates to the process's variables.
 
 None is trusted: the prover keeps only those that are inductive in the edition at hand. They spare the
 Horn-clause engine the relations between counters, which it is slow to find.
@@ -7,22 +7,33 @@ Horn-clause engine the relations between counters, which it is slow to find.
 from harqcheck.model.lte.mac.history import History
 from harqcheck.model.lte.mac.state import NO_NDI, Process
 from harqcheck.model.lte.tables import RV_SEQUENCE
-from harqcheck.model.lte.terms import Feedback
-from harqcheck.solver.process.system import FIXED
+from harqcheck.model.lte.terms import Feedback, Source
+from harqcheck.solver.process.system import KEPT
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.terms import all_of, implies, negate
 
 
+def state_guesses(process: Process) -> list[Term]:
+    """Candidate invariants of the process alone."""
+    return [
+        process.tx_nb >= 0,
+        implies(process.awaiting, process.full),
+        implies(process.full, process.origin != Source.NONE),
+        implies(process.full, process.origin != Source.RAR),
+        implies(process.full, process.used),
+        *(implies(flag, negate(process.full)) for flag in KEPT.value.flags),
+    ]
+
+
 def guesses(process: Process, history: History) -> list[Term]:
-    """Candidate invariants."""
-    asynchronous = FIXED.value.asynchronous
+    """Candidate invariants of the process and its history."""
+    asynchronous = KEPT.value.asynchronous
     counting = all_of(process.full, negate(asynchronous))
     steady = negate(history.reconfigured)
     return [
-        process.tx_nb >= 0,
-        all_of(process.irv >= 0, process.irv <= 3),
+        *state_guesses(process),
+        *(implies(flag, negate(history.held)) for flag in KEPT.value.flags),
         history.transmissions <= history.occasions,
-        implies(process.awaiting, process.full),
         implies(process.full, all_of(history.held, process.msg3 == history.msg3)),
         implies(history.held, all_of(process.used, history.limit >= 1)),
         implies(all_of(history.held, asynchronous), process.full),

@@ -1,33 +1,47 @@
-"""Rigs: real timelines for one process, so that a run of the transition system can be written as a trace."""
+"""Real timelines for one process, so that a run of the transition system can be written as a trace.
+
+They only narrow the search for a trace. No proof assumes anything of them.
+"""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple, cast, get_args
 
 from msgspec.structs import replace
 
 from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.feature import FLAGS
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.codec import config_from
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.format.legality import config_features
+from harqcheck.model.lte.content import LAST_SIZED_MCS
 from harqcheck.model.lte.features.gaps import Gap, in_gap
 from harqcheck.model.lte.features.semi_persistent import sps_period
-from harqcheck.model.lte.mac.state import Signal
+from harqcheck.model.lte.features.upper_layers import (
+    INTERRUPTIONS,
+    clears_grants,
+    ends_random_access,
+    setting_after,
+)
+from harqcheck.model.lte.frames import FRAME
+from harqcheck.model.lte.mac.state import Setting, first_setting
 from harqcheck.model.lte.terms import SOURCE_NAMES, Feedback, Interruption, Source
+from harqcheck.model.lte.timing import ALWAYS_UPLINK
+from harqcheck.model.ue.trace_builder import MCS, TraceBuilder
 from harqcheck.solver.process.system import Inputs
-from harqcheck.solver.queries.setups import Scope
-from harqcheck.solver.queries.trace_builder import MCS, Staged, TraceBuilder
+from harqcheck.solver.queries.backends import Stimuli, stimuli_of
 from harqcheck.solver.symbolic.formulas import Term
+from harqcheck.solver.symbolic.setups import Scope
 from harqcheck.solver.symbolic.terms import all_of, any_of, choose, implies, negate, one_of
 from harqcheck.solver.symbolic.variables import variable
 
-GAP_PERIOD = 40
-MOST_PROCESSES = 10
-LIMITS = get_args(MaxHarqTx)
-INTERRUPTIONS = (ev.Event, ev.RaDone, ev.TaExpiry, ev.MacReset)
+GAP_PERIOD: Any = 40
+_EVENT_OF = {cause: event for event, cause in INTERRUPTIONS.items()}
 
 _TDD = {"duplex": "tdd", "tdd_config": 1}
+
+
 # The plainest first. SPS meets the same process soonest where the interval is the round trip.
 _STANDARD: tuple[tuple[dict[str, Any], int, int], ...] = (
     ({}, 0, 0),
@@ -39,7 +53,7 @@ _STANDARD: tuple[tuple[dict[str, Any], int, int], ...] = (
 )
 
 
-class Step(NamedTuple):
+class ProcessSubframe(NamedTuple):
     """A subframe of the process, and where the signalling for it can go."""
 
     t: int
@@ -66,7 +80,7 @@ def timelines(edition: Edition, scope: Scope) -> list["Timeline"]:
             Timeline(scope.config, i, tb, edition, True, nth)
             for i, cell in enumerate(scope.config.cells)
             for tb in range(cell.ul_mode)
-            for nth in range(MOST_PROCESSES if scope.config.gap else 1)
+            for nth in range(FRAME if scope.config.gap else 1)
         ]
     configs = [(config_from(plain), cell, tb) for plain, cell, tb in _STANDARD]
     return [
@@ -83,168 +97,229 @@ class Timeline:
         self, config: Config, cell: int, tb: int, edition: Edition, given: bool, nth: int = 0
     ) -> None:
         self.config, self.tb, self.given = config, tb, given
-        self.builder = TraceBuilder(config, cell, edition)
-        self.entity = entity = self.builder.entity
-        self.operation = (
-            "asynchronous HARQ" if entity.asynchronous else "bundling" if entity.size > 1 else "normal HARQ"
-        )
-        self.gapped: Term = config.gap is not None if given else variable("rig!gapped", True)
-        self.offset: Term = (config.gap.offset if config.gap else 0) if given else variable("rig!offset")
+        self.build = build = TraceBuilder(config, cell, edition)
+        self.entity = entity = build.entity
+        self.operation = "bundling" if entity.size > 1 else "normal HARQ"
+        if entity.asynchronous:
+            self.operation = "asynchronous HARQ"
+        self.gapped: Term = variable("timeline!gapped", True)
+        self.offset: Term = variable("timeline!offset")
+        if given:
+            self.gapped, self.offset = config.gap is not None, config.gap.offset if config.gap else 0
         sps = config.sps if cell == 0 and tb == 0 else None
-        simple = sps is not None and not sps.two_intervals and (sps.processes == 1 or not entity.asynchronous)
-        self.sps_period = sps_period(self.builder.rules, entity.cell, sps) if sps and simple else 0
-        self.repetitions = self.builder.least_repetitions(0 if entity.cell.tdd else 1) if config.ce else 1
-        self._occasions = self._timeline(nth)
-        self.occasions: list[Step] = []
+        simple = sps and not sps.two_intervals and (sps.processes == 1 or not entity.asynchronous)
+        self.sps_period = sps_period(build.rules, entity.cell, sps) if sps and simple else 0
+        self.repetitions = build.repetitions(0 if entity.cell.tdd else 1) if config.ce else 1
+        self._subframes = self._from(self._first_subframe(nth))
+        self.occasions: list[ProcessSubframe] = []
 
-    def _timeline(self, nth: int) -> Iterator[Step]:
-        builder, entity = self.builder, self.entity
-        t, previous, member = builder.first_grant(2)[2], None, 0
+    def _first_subframe(self, nth: int) -> int:
+        build, entity = self.build, self.entity
+        # Subframes 0 and 1 are left for what must come before the first grant.
+        grantable = (t for t in range(4 * FRAME) if (found := build.grant_for(t)) and found[0] >= 2)
+        t = next(grantable, FRAME + ALWAYS_UPLINK)
         for _ in range(nth):
-            t += entity.next_uplink[t % 10]
+            t += entity.next_uplink[t % FRAME]
+        if self.given or entity.asynchronous:
+            return t
         # Where there is one, take a subframe with no PHICH resource: the other timelines have the rest.
-        absent = [
-            at
-            for at in range(t, t + 10)
-            if not entity.asynchronous and builder.grant_for(at) and not builder.phich(at, True)
-        ]
-        t = absent[0] if absent and not self.given else t
-        while True:
-            rar = builder.rar_for(t) if entity.size == 1 and not member else None
-            yield Step(t, member > 0, previous, None if member else builder.grant_for(t), rar)
-            previous = t
-            if entity.asynchronous:
-                spacing = 10 * (self.repetitions if entity.cell.tdd else 1 + self.repetitions // 4)
-                t, member = (t + 1, 1) if self.repetitions > 1 and not member else (t - member + spacing, 0)
-            else:
-                t += entity.next_uplink[t % 10] if member + 1 < entity.size else entity.onward[t % 10]
-                member = (member + 1) % entity.size
+        return next(
+            (at for at in range(t, t + FRAME) if build.grant_for(at) and not build.phich(at, True)), t
+        )
 
-    def _foreign_rar(self, at: Step) -> tuple[int, int] | None:
-        entity = self.entity
-        alone = entity.asynchronous or entity.size > 1 or self.config.edition != "draft"
-        return None if alone else self.builder.rar_for(at.t + entity.next_uplink[at.t % 10])
+    def _from(self, t: int) -> Iterator[ProcessSubframe]:
+        build, entity = self.build, self.entity
+        previous, member = None, 0
+        while True:
+            rar = build.rar_for(t) if entity.size == 1 and not member else None
+            yield ProcessSubframe(t, member > 0, previous, None if member else build.grant_for(t), rar)
+            previous = t
+            if not entity.asynchronous:
+                t += (entity.next_uplink if member + 1 < entity.size else entity.onward)[t % FRAME]
+                member = (member + 1) % entity.size
+            elif self.repetitions > 1 and not member:
+                t, member = t + 1, 1
+            else:
+                frames = self.repetitions if entity.cell.tdd else 1 + self.repetitions // 4
+                t, member = t - member + FRAME * frames, 0
+
+    def _other_rar(self, at: ProcessSubframe) -> tuple[int, int] | None:
+        """A RAR for the next process, which starts random access for this one too."""
+        if self.entity.asynchronous or self.entity.size > 1:
+            return None
+        return self.build.rar_for(at.t + self.entity.next_uplink[at.t % FRAME])
 
     def _in_gap(self, t: int) -> Term:
         period = self.config.gap.period if self.config.gap else GAP_PERIOD
-        if self.given:
-            return self.gapped and in_gap(period, self.offset, t)
-        return all_of(self.gapped, one_of(self.offset, (at for at in range(period) if in_gap(period, at, t))))
+        return all_of(self.gapped, one_of(self.offset, [at for at in range(period) if in_gap(period, at, t)]))
 
-    def extend(self, given: Inputs, process: Any, memory: Carried) -> tuple[Term, Carried]:
+    def extend(self, given: Inputs, process: Any, carried: Carried) -> tuple[Term, Carried]:
         """What the next occasion's inputs must be on this timeline, and what is carried on."""
-        at = next(self._occasions)
+        at = next(self._subframes)
         self.occasions.append(at)
-        signal, setting, entity = given.signal, given.setting, self.entity
-        source, cause = signal.source, given.interruption
-        rar = any_of(source == Source.RAR, setting.msg3_elsewhere)
-        dci = any_of(signal.disabled, all_of(source != Source.NONE, source != Source.RAR))
-        fed_back = at.previous is not None and not at.continues and not entity.asynchronous
-        phich = self.builder.phich(at.previous or 0, True) if fed_back else []
-        deaf = (
-            self._in_gap((at.previous or 0) + entity.to_phich[(at.previous or 0) % 10]) if fed_back else False
-        )
-        command = all_of(source == Source.SPS_C_RNTI, signal.ndi == 0)
-        sps = all_of(memory.sps, negate(command), cause < Interruption.ALIGNMENT_EXPIRY)
-        due = all_of(sps, not at.continues, (at.t - memory.sps_since) % (self.sps_period or 1) == 0)
-        ended = one_of(cause, (Interruption.RANDOM_ACCESS_DONE, Interruption.MAC_RESET))
-        random_access = choose(
-            rar, negate(signal.contention_free), all_of(memory.random_access, negate(ended))
-        )
-        # A RAR for the next process starts random access too, which in the draft bears on this one.
-        foreign = all_of(self._foreign_rar(at) is not None, negate(rar), setting.random_access)
-        random_access = any_of(random_access, foreign)
+        sps_rules, carried = self._sps(at, given, carried)
+        access_rules, carried = self._random_access(at, given, carried)
         rules = (
-            setting.bundling == (entity.size > 1),
-            setting.asynchronous == entity.asynchronous,
-            setting.continues == all_of(at.continues, any_of(memory.granted, not entity.asynchronous)),
-            setting.in_gap == self._in_gap(at.t),
-            setting.feedback_in_gap == deaf,
-            setting.no_phich == (fed_back and not phich),
-            setting.random_access == all_of(random_access, entity.index == 0),
-            negate(setting.dropped),
-            one_of(setting.limit, LIMITS),
-            implies(cause != Interruption.NONE, at.previous is not None and not at.continues),
-            implies(cause == Interruption.RANDOM_ACCESS_DONE, memory.random_access),
-            implies(
-                given.heard != Feedback.NONE,
-                all_of(bool(phich), process.awaiting, implies(deaf, process.msg3)),
-            ),
-            implies(
-                dci,
-                at.dci is not None
-                and any_of(source == Source.TEMPORARY_C_RNTI, negate(self._in_gap(at.dci[0]))),
-            ),
+            *self._setting(at, given, carried),
+            *self._feedback(at, given, process),
+            *self._dci_rules(at, given),
+        )
+        signal = given.signal
+        granted = any_of(signal.configured, all_of(signal.source != Source.NONE, negate(signal.release)))
+        return all_of(*rules, *sps_rules, *access_rules), carried._replace(granted=granted)
+
+    def _setting(self, at: ProcessSubframe, given: Inputs, carried: Carried) -> Iterator[Term]:
+        setting, entity = given.setting, self.entity
+        yield setting.bundling == (entity.size > 1)
+        yield setting.asynchronous == entity.asynchronous
+        yield setting.continues == all_of(at.continues, any_of(carried.granted, not entity.asynchronous))
+        yield setting.in_gap == self._in_gap(at.t)
+        yield negate(any_of(setting.dropped, setting.other_pdu))
+        yield one_of(setting.limit, get_args(MaxHarqTx))
+        yield implies(given.interruption != Interruption.NONE, at.previous is not None and not at.continues)
+
+    def _feedback(self, at: ProcessSubframe, given: Inputs, process: Any) -> Iterator[Term]:
+        phich: list[ev.Event] = []
+        deaf: Term = False
+        due = at.previous is not None and not at.continues and not self.entity.asynchronous
+        if at.previous is not None and due:
+            phich = self.build.phich(at.previous, True)
+            deaf = self._in_gap(at.previous + self.entity.to_phich[at.previous % FRAME])
+        yield given.setting.feedback_in_gap == deaf
+        yield given.setting.no_phich == (due and not phich)
+        yield implies(
+            given.heard != Feedback.NONE, all_of(bool(phich), process.awaiting, implies(deaf, process.msg3))
+        )
+
+    def _dci_rules(self, at: ProcessSubframe, given: Inputs) -> Iterator[Term]:
+        signal, setting, source = given.signal, given.setting, given.signal.source
+        dci = any_of(signal.disabled, all_of(source != Source.NONE, source != Source.RAR))
+        heard = at.dci is not None and any_of(
+            source == Source.TEMPORARY_C_RNTI, negate(self._in_gap(at.dci[0]))
+        )
+        yield implies(dci, all_of(heard, negate(setting.msg3_elsewhere)))
+        yield implies(any_of(signal.disabled, setting.msg3_elsewhere), self.tb == 1)
+        yield implies(source > Source.C_RNTI, self.tb == 0 and self.entity.index == 0)
+        yield implies(self.entity.asynchronous, signal.rv == 0)
+        yield implies(setting.csi_requested, all_of(source == Source.C_RNTI, signal.rv == 0))
+
+    def _sps(self, at: ProcessSubframe, given: Inputs, carried: Carried) -> tuple[list[Term], Carried]:
+        signal = given.signal
+        command = all_of(signal.source == Source.SPS_C_RNTI, signal.ndi == 0)
+        activation = all_of(command, negate(signal.release))
+        active = all_of(carried.sps, negate(command), negate(clears_grants(given.interruption)))
+        due = all_of(active, not at.continues, (at.t - carried.sps_since) % (self.sps_period or 1) == 0)
+        rules = [
+            implies(signal.source == Source.SPS_C_RNTI, self.sps_period > 0),
+            signal.configured == any_of(activation, due),
+            implies(all_of(self.entity.asynchronous, due), signal.source == Source.NONE),
+        ]
+        return rules, carried._replace(
+            sps=any_of(active, activation), sps_since=choose(command, at.t, carried.sps_since)
+        )
+
+    def _random_access(
+        self, at: ProcessSubframe, given: Inputs, carried: Carried
+    ) -> tuple[list[Term], Carried]:
+        signal, setting = given.signal, given.setting
+        rar = any_of(signal.source == Source.RAR, setting.msg3_elsewhere)
+        goes_on = all_of(carried.random_access, negate(ends_random_access(given.interruption)))
+        started_elsewhere = all_of(self._other_rar(at) is not None, setting.random_access)
+        ongoing = choose(rar, negate(signal.contention_free), any_of(goes_on, started_elsewhere))
+        needs_it = any_of(
+            given.interruption == Interruption.RANDOM_ACCESS_DONE, signal.source == Source.TEMPORARY_C_RNTI
+        )
+        rules = [
+            setting.random_access == all_of(ongoing, self.entity.index == 0),
+            implies(needs_it, carried.random_access),
             implies(rar, at.rar is not None),
-            implies(any_of(signal.disabled, setting.msg3_elsewhere), self.tb == 1),
-            implies(setting.msg3_elsewhere, negate(dci)),
-            implies(source > Source.C_RNTI, self.tb == 0 and entity.index == 0),
-            implies(source == Source.TEMPORARY_C_RNTI, memory.random_access),
-            implies(source == Source.SPS_C_RNTI, self.sps_period > 0),
-            signal.configured == any_of(all_of(command, negate(signal.release)), due),
-            implies(entity.asynchronous, all_of(implies(due, source == Source.NONE), signal.rv == 0)),
-        )
-        since = choose(command, at.t, memory.sps_since)
-        granted = any_of(signal.configured, all_of(source != Source.NONE, negate(signal.release)))
-        sps = any_of(sps, all_of(command, negate(signal.release)))
-        return all_of(*rules), Carried(sps, since, random_access, granted)
+            negate(all_of(signal.ccch, signal.contention_free)),
+            *(implies(rar, negate(flag.of(setting.flags))) for flag in FLAGS if ev.Rar in flag.cleared_by),
+        ]
+        return rules, carried._replace(random_access=ongoing)
 
-    def stage(self, run: list[Inputs], gap_offset: int | None) -> Staged:
+    def stage(self, run: list[Inputs], gap_offset: int | None) -> Stimuli:
         """A run's inputs as a trace."""
+        config = self._config_of(run, gap_offset)
         events: list[ev.Event] = []
+        before = first_setting(config)
+        for i, (at, given) in enumerate(zip(self.occasions, run, strict=False)):
+            events += self._from_above(config, at, given, before)
+            if given.heard != Feedback.NONE:
+                events += self.build.phich(at.previous or 0, given.heard == Feedback.ACK, self.tb)
+            events += self._rar(at, given, before, self.build.prb(i % 3))
+            events += self._dci(at, given, self.build.prb(i % 3), events)
+            before = given.setting
+        focus = self.occasions[len(run) - 1].t
+        trace, _, cell = stimuli_of(self.build, events, focus, focus)
+        return Stimuli(trace._replace(header=replace(trace.header, config=config)), focus, cell)
+
+    def _config_of(self, run: list[Inputs], gap_offset: int | None) -> Config:
+        if self.given:
+            return self.config
         first = run[0].setting
-        before, first_block_ndi = first._replace(has_data=True, random_access=False), 0
-        for i, (at, (cause, signal, heard, setting)) in enumerate(zip(self.occasions, run, strict=False)):
-            prb = self.builder.prb(i % 3)
-            early = 0 if at.previous is None else at.previous + 1
-            events += [INTERRUPTIONS[cause](early)] * (cause != Interruption.NONE)
-            if setting.limit != before.limit:
-                events.append(ev.Reconfigure(early, max_harq_tx=setting.limit))  # type: ignore[arg-type]
-            if setting.has_data != before.has_data:
-                events.append(ev.Data(early, available=setting.has_data))
-            if heard != Feedback.NONE:
-                events += self.builder.phich(at.previous or 0, heard == Feedback.ACK, self.tb)
-            if at.rar and (signal.source == Source.RAR or setting.msg3_elsewhere):
-                flags = {"prb": prb, "ccch": signal.ccch, "contention_free": signal.contention_free}
-                events.append(
-                    self.builder.rar(at.rar[0], ul_delay=at.rar[1], repetitions=self.repetitions, **flags)
-                )
-            elif (
-                setting.random_access
-                and (cause != Interruption.NONE or not before.random_access)
-                and (other := self._foreign_rar(at))
-            ):
-                events.append(self.builder.rar(other[0], ul_delay=other[1]))
-            if at.dci and signal.disabled:
-                first_block_ndi ^= 1
-                events += [
-                    self.builder.dci(at.dci[0], ul_index=at.dci[1], ndi=first_block_ndi),
-                    *self.builder.phich(at.t, True),
-                ]
-            elif at.dci and signal.source in SOURCE_NAMES:
-                events.append(self._dci(at.dci, signal, prb))
-            before = setting
-        config = self.config
-        if not self.given:
-            sps = any(isinstance(event, ev.Dci) and event.rnti == "sps" for event in events)
-            gap = None if gap_offset is None else Gap(GAP_PERIOD, gap_offset)  # type: ignore[arg-type]
-            config = replace(config, max_harq_tx=first.limit, max_msg3_tx=first.msg3_limit, gap=gap)
-            config = replace(config, sps=config.sps if sps else None)
-        staged = self.builder.staged(events, self.occasions[len(run) - 1].t)
-        return staged._replace(
-            trace=staged.trace._replace(header=replace(staged.trace.header, config=config))
+        keys = {flag.key: any(flag.of(given.setting.flags) for given in run) for flag in FLAGS}
+        sps = any(given.signal.source == Source.SPS_C_RNTI for given in run)
+        return replace(
+            self.config,
+            max_harq_tx=first.limit,
+            max_msg3_tx=first.msg3_limit,
+            gap=None if gap_offset is None else Gap(GAP_PERIOD, gap_offset),
+            sps=self.config.sps if sps else None,
+            **keys,
         )
 
-    def _dci(self, place: tuple[int, str], signal: Signal, prb: ev.Prb) -> ev.Dci:
-        mcs = 28 + signal.rv if signal.rv else 0 if signal.source == Source.TEMPORARY_C_RNTI else MCS
-        fields: dict[str, Any] = {
+    def _from_above(
+        self, config: Config, at: ProcessSubframe, given: Inputs, before: Setting
+    ) -> list[ev.Event]:
+        """The events from upper layers that lead from one setting to the next."""
+        setting, t = given.setting, 0 if at.previous is None else at.previous + 1
+        events = [] if given.interruption == Interruption.NONE else [_EVENT_OF[given.interruption](t)]
+        if setting.limit != before.limit:
+            events.append(ev.Reconfigure(t, max_harq_tx=cast(MaxHarqTx, setting.limit)))
+        if setting.has_data != before.has_data:
+            events.append(ev.Data(t, available=setting.has_data))
+        for event in events:
+            before = setting_after(config, before, event)
+        for flag in FLAGS:
+            if flag.set_by and flag.of(before.flags) != flag.of(setting.flags):
+                events.append((flag.set_by if flag.of(setting.flags) else flag.cleared_by)[0](t))
+        return events
+
+    def _rar(self, at: ProcessSubframe, given: Inputs, before: Setting, prb: ev.Prb) -> list[ev.Event]:
+        signal, setting = given.signal, given.setting
+        if at.rar and (signal.source == Source.RAR or setting.msg3_elsewhere):
+            kind = {"ccch": signal.ccch, "contention_free": signal.contention_free}
+            return [
+                self.build.rar(t=at.rar[0], ul_delay=at.rar[1], repetitions=self.repetitions, prb=prb, **kind)
+            ]
+        starts = setting.random_access and (
+            ends_random_access(given.interruption) or not before.random_access
+        )
+        other = self._other_rar(at) if starts else None
+        return [self.build.rar(t=other[0], ul_delay=other[1], prb=self.build.prb(1))] if other else []
+
+    def _dci(
+        self, at: ProcessSubframe, given: Inputs, prb: ev.Prb, earlier: list[ev.Event]
+    ) -> list[ev.Event]:
+        signal, build = given.signal, self.build
+        if at.dci is None or not (signal.disabled or signal.source in SOURCE_NAMES):
+            return []
+        fields: dict[str, Any] = {"t": at.dci[0], "ul_index": at.dci[1], "prb": prb}
+        if signal.disabled:
+            # The first block takes new data each time, and is acknowledged.
+            count = sum(isinstance(event, ev.Dci) and event.format == "0" for event in earlier)
+            return [build.dci(ndi=(count + 1) % 2, **fields), *build.phich(at.t, True)]
+        mcs = 0 if signal.source == Source.TEMPORARY_C_RNTI else MCS
+        if signal.rv:
+            mcs = LAST_SIZED_MCS + signal.rv
+        fields |= {
             "rnti": SOURCE_NAMES[signal.source],
-            "ndi": signal.ndi,
-            "mcs": mcs,
             "release": signal.release,
+            "csi": given.setting.csi_requested,
         }
-        if self.tb:
-            fields |= {"format": "4", "ndi": (None, signal.ndi), "mcs": (None, mcs)}
         if self.config.ce:
             fields["repetitions"] = self.repetitions
-        return self.builder.dci(place[0], ul_index=place[1], prb=prb, **fields)
+        if self.tb:
+            return [build.two_blocks(ndi=(None, signal.ndi), mcs=(None, mcs), **fields)]
+        return [build.dci(ndi=signal.ndi, mcs=mcs, **fields)]

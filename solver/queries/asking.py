@@ -1,16 +1,24 @@
-"""Puts one question to a world, and accepts a witness only once the concrete UE has shown the same thing."""
+"""Puts one question to a back end, and accepts a trace only once the concrete UE has shown the same thing."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
+from msgspec import structs
+
+from harqcheck.model.core.rules import Ruling
 from harqcheck.model.format.events import Pusch
 from harqcheck.model.format.trace import Trace
-from harqcheck.solver.queries.backends import Example, OnlyBounded, World
-from harqcheck.solver.results import Result
+from harqcheck.model.lte.frames import FRAME
+from harqcheck.model.lte.terms import Claim
+from harqcheck.model.ue.simulate import Run
+from harqcheck.solver.queries.backends import Backend, Hints, OnlyBounded, Solution, Stimuli
+from harqcheck.solver.results import SUCCESSORS, Result
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.search import GaveUp
+
+MOST_REPETITIONS_SHOWN = 8
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,9 @@ class Wanted:
     globs: tuple[str, ...] = ()
 
     def __call__(self, result_id: str) -> bool:
-        return not self.globs or any(fnmatchcase(result_id, glob) for glob in self.globs)
+        return not self.globs or any(
+            fnmatchcase(result_id, glob) or SUCCESSORS.get(glob) == result_id for glob in self.globs
+        )
 
     def some_of(self, start: str) -> bool:
         """Whether an id with this start may be wanted."""
@@ -35,37 +45,67 @@ def sent_at(trace: Trace, t: int, cell: int) -> list[Pusch]:
     ]
 
 
-def first_confirmed(
-    blank: Result, examples: Iterable[Example], confirm: Callable[[Example], Result | None]
+def ask(
+    backend: Backend,
+    blank: Result,
+    condition: Term,
+    confirm: Callable[[Solution], Result | None],
+    hints: Hints | None = None,
 ) -> Result | None:
-    """The finding of the first example that replays, or a doubt; None if it is proved that there is none."""
+    """The finding of the first solution that replays, or a doubt; None if it is proved that there is none."""
     offered = False
     try:
-        for example in examples:
+        for solution in backend.solutions(condition, hints):
             offered = True
-            if finding := confirm(example):
-                return finding
+            if finding := confirm(solution):
+                return _with_configurations(finding, backend, condition)
     except GaveUp as error:
         return replace(blank, verdict="unknown", text=f"The solver gave up ({error}).")
     except OnlyBounded as bound:
-        text = f"No trace of up to {bound.depth} occasions of one process shows it. Longer ones may."
-        title = f"Neither shown nor ruled out: {blank.title}"
-        return replace(blank, title=title, verdict="bounded", text=text, depth=bound.depth)
-    if offered:
-        return replace(
-            blank, verdict="unknown", text="The solver's witnesses do not replay on the concrete UE."
-        )
-    return None
+        return _bounded(blank, bound.depth)
+    return _bounded(blank, None) if offered else None
 
 
-def ask(
-    world: World, blank: Result, condition: Term, confirm: Callable[[Example], Result | None]
-) -> Result | None:
-    """Like `first_confirmed`, on a world's own examples, and with the configurations affected."""
-    result = first_confirmed(blank, world.examples(condition), confirm)
-    if result is None or result.verdict != "finding":
-        return result
+def _bounded(blank: Result, depth: int | None) -> Result:
+    text = "The solver cannot rule it out, and none of the traces that were tried shows it."
+    if depth is not None:
+        text = f"No trace of up to {depth} occasions of one process shows it. Longer ones may."
+    title = f"Neither shown nor ruled out: {blank.title}"
+    return replace(blank, title=title, verdict="bounded", text=text, depth=depth)
+
+
+def _with_configurations(finding: Result, backend: Backend, condition: Term) -> Result:
     try:
-        return replace(result, configurations=tuple(world.affected(condition)))
+        return replace(finding, configurations=tuple(backend.affected(condition)))
     except GaveUp:
-        return result
+        return finding
+
+
+def cut_after(run: Run, ruling: Ruling, stimuli: Stimuli) -> Stimuli:
+    """The stimuli of a run, up to the end of the PUSCH that a ruling is about, which becomes the focus."""
+    if stimuli.focus:
+        return stimuli
+    last_event = stimuli.trace.events[-1].t
+    turns = [turn for turn in run.turns if turn.occasion.process.entity.index == stimuli.cell]
+    about = next((turn.occasion for turn in turns if ruling in turn.rulings), None)
+    if about is not None:
+        same_pusch = (turn.occasion for turn in turns if turn.occasion.grant is about.grant)
+        times = [
+            each.t for each in same_pusch if about.grant and each.claim == about.claim and each.t >= about.t
+        ]
+        if about.claim == Claim.CONFIGURED_PUSCH:
+            times = about.repeated_pusch.times if about.repeated_pusch else []
+        focus, end = about.t, max([about.t, *times[:MOST_REPETITIONS_SHOWN]])
+    else:
+        # The ruling is on an event, or on the configured grant: show what comes next.
+        points = [point for point in run.points if ruling.open]
+        later = [turn.occasion.t for turn in turns if turn.occasion.grant and turn.occasion.t > last_event]
+        focus = max(points[0].t, last_event) if points else last_event
+        end = max([focus, *later[:3]]) if later else focus + FRAME
+    header = structs.replace(stimuli.trace.header, end=max(end, last_event))
+    return Stimuli(stimuli.trace._replace(header=header), focus, stimuli.cell)
+
+
+def blames_the_enb(run: Run) -> bool:
+    """Whether some grant of a run is one that no eNB may send."""
+    return any(point.kind == "enb" for point in run.points)

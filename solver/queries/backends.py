@@ -1,41 +1,61 @@
-"""A world is where questions are put: a lifted scene, or the lifted process. Both answer in the same way."""
+"""A back end is where questions are put: one decision, a cell's subframes, or the process over time."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
+from harqcheck.model.core.clause import DECISIONS, Decision, Examples, Judge
 from harqcheck.model.core.edition import Edition
-from harqcheck.model.core.rules import Rules, Ruling, rules_of
-from harqcheck.model.lte.features.bl_ce.configuration import MOST_REPETITIONS
-from harqcheck.model.lte.features.gaps import Gap, in_gap
-from harqcheck.model.lte.terms import CeMode, Duplex
-from harqcheck.solver.queries.scene import Scene
-from harqcheck.solver.queries.setups import Scope
-from harqcheck.solver.queries.trace_builder import Staged, TraceBuilder
+from harqcheck.model.format.events import Event
+from harqcheck.model.format.trace import Header, Trace
+from harqcheck.model.lte.cell import Serving, Setup
+from harqcheck.model.lte.features.bl_ce.drops import SENDING_SPELL
+from harqcheck.model.lte.frames import PATTERNS
+from harqcheck.model.lte.mac.step import MAC_DECISIONS
+from harqcheck.model.lte.terms import CeMode
+from harqcheck.model.ue.scheduler import LATEST_GRANT
+from harqcheck.model.ue.trace_builder import TraceBuilder
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.judge import Call, SymbolicJudge
-from harqcheck.solver.symbolic.paths import Joined, follow
 from harqcheck.solver.symbolic.search import Model, Search
-from harqcheck.solver.symbolic.shapes import Shape, mapped, typed
-from harqcheck.solver.symbolic.terms import all_of, choose, negate, split
+from harqcheck.solver.symbolic.setups import Scope, symbolic_setup
+from harqcheck.solver.symbolic.shapes import Shape, mapped, same, typed
+from harqcheck.solver.symbolic.terms import all_of, choose, negate, truth
+
+GIVEN = "the given configuration"
+MOST_CELLS_TRIED, MOST_FACTS_TRIED = 4, 2
+MOST_EXAMPLES = 1000
+"""No more stimuli than this are tried for one solution."""
+LONGEST_PUSCH = 2 * SENDING_SPELL
+"""Stimuli are run for this long, which reaches a pause in the repetitions."""
+
+Hints = Callable[[TraceBuilder, Any], Examples]
 
 
-class Example(NamedTuple):
-    """One way to meet a condition. `value` reads a term of the world at the moment that it is met."""
+class Stimuli(NamedTuple):
+    """A trace without its PUSCH, for one cell. `focus` is the subframe that it is about, where known."""
 
-    staged: Staged | None
+    trace: Trace
+    focus: int
+    cell: int
+
+
+class Solution(NamedTuple):
+    """One way to meet a condition. `value` reads a term of the back end at the moment that it is met."""
+
+    stimuli: Stimuli
     value: Callable[[Term], Any]
 
 
 class OnlyBounded(Exception):
-    """No witness lies within `depth` occasions, and nothing rules out a longer one."""
+    """No trace that was tried meets a condition, and nothing rules out another. `depth` is in occasions."""
 
-    def __init__(self, depth: int) -> None:
+    def __init__(self, depth: int | None = None) -> None:
         self.depth = depth
 
 
-class World(Protocol):
-    """Questions are conditions on a world's own variables."""
+class Backend(Protocol):
+    """Questions are conditions on a back end's own variables."""
 
     edition: Edition
     calls: list[Call]
@@ -43,51 +63,56 @@ class World(Protocol):
     """One configuration is given."""
 
     def meets(self, condition: Term) -> Callable[[Term], Any] | None:
-        """The values at a reachable moment that meets the condition; None if it is proved that none does."""
+        """The values at a moment that meets the condition; None if it is proved that none does."""
 
-    def examples(self, condition: Term) -> Iterator[Example]:
-        """Witnesses, shortest first; none if it is proved that there is none."""
+    def solutions(self, condition: Term, hints: Hints | None = None) -> Iterator[Solution]:
+        """Stimuli that may meet it, plainest first; none if it is proved that nothing does."""
 
     def affected(self, condition: Term) -> list[str]:
         """The configurations in which the condition can be met."""
 
 
-GIVEN = "the given configuration"
-_OPERATIONS = ("normal HARQ", "cross-carrier", "bundling", "CE mode A", "CE mode B", "LAA")
+def stimuli_of(
+    build: TraceBuilder, events: Iterable[Event], focus: int = 0, end: int | None = None
+) -> Stimuli:
+    """Some events in order, as a trace. Without an `end` it goes on for as long as they may have effects."""
+    ordered = sorted(events, key=lambda event: event.t)
+    last = ordered[-1].t if ordered else 0
+    sps = build.config.sps
+    if end is None and sps:
+        end = last + LATEST_GRANT + sps.interval * (sps.implicit_release_after or 2)
+    elif end is None:
+        end = last + (LONGEST_PUSCH if build.config.ce else 2 * LATEST_GRANT)
+    trace = Trace(Header(config=build.config, end=max(end, last, focus)), tuple(ordered))
+    return Stimuli(trace, focus, build.setup.number)
 
 
-def frames_in_words(configs: Iterable[int]) -> str:
-    """FDD, which is -1, and TDD configurations."""
-    ordered = sorted(configs)
-    tdd = [str(config) for config in ordered if config >= 0]
-    words = ["FDD"] * (ordered[0] < 0) + ["TDD " + ("0-6" if len(tdd) == 7 else ", ".join(tdd))] * bool(tdd)
-    return " and ".join(words)
+class Scenario:
+    """A symbolic scenario: any cell of any configuration in scope, and parameters that meet a precondition.
 
+    Nothing else is assumed, so "no solution" is a proof. The hints only turn a solution into stimuli.
+    """
 
-def _gapped(gap: Gap, staged: Staged) -> int:
-    return sum(in_gap(gap.period, gap.offset, t) for t in (staged.focus, *(e.t for e in staged.trace.events)))
-
-
-class SceneWorld:
-    """A scene, lifted for one edition over a scope."""
-
-    def __init__(self, scene: Scene, edition: Edition, scope: Scope) -> None:
-        self.scene, self.edition, self.scope = scene, edition, scope
-        self.narrowed = scope.config is not None
-        self.shape = Shape(scene.Parameters, "p", logical=True)
-        self.p = p = self.shape.value
-        self.judge = judge = SymbolicJudge(edition, Search(self.shape.bounds, scope.allows(p.setup)))
-        legal = judge.run(lambda: bool(scene.legal(p)))
-        self._domain = all_of(self.shape.bounds, scope.allows(p.setup), legal.defined, legal.value)
-        judge.search.assume(self._domain)
-        self.search = Search(self._domain)
-        played = judge.run(scene.play, judge, p) if self.search.possible() else Joined(False, None)
-        self.sends: Term = played.defined
-        self.sent: Any = played.value
-        self.before_sequel = judge.fork()
-        if self.sent is not None:
-            follow(judge.search, lambda: scene.sequel(judge, p, self.sent) if self.sends else None)
-        self.calls = [call for call in judge.calls if call.lifted.decision.id in scene.questioned]
+    def __init__(
+        self,
+        edition: Edition,
+        scope: Scope,
+        shape: Shape,
+        precondition: Callable[[Judge, Setup, Any], bool],
+        hints: Hints,
+    ) -> None:
+        self.edition, self.narrowed, self._hints = edition, scope.config is not None, hints
+        self._setup, self._shape = symbolic_setup(scope), shape
+        self.setup, self.parameters = self._setup.value, shape.value
+        self.judge = SymbolicJudge(edition, Search(shape.bounds, self._setup.allowed))
+        self.calls: list[Call] = []
+        self._domain: Term = False
+        self.assumed = self.judge.fork()
+        """The judge that has lifted the precondition, with the calls that it made."""
+        if self.judge.search.possible():
+            holds = self.assumed.run(precondition, self.assumed, self.setup, shape.value).value
+            self._domain = all_of(shape.bounds, self._setup.allowed, truth(holds))
+        self.afresh()
 
     def afresh(self) -> None:
         """Start a new solver: one that has seen many unrelated formulas is slow."""
@@ -96,78 +121,84 @@ class SceneWorld:
     def meets(self, condition: Term) -> Model | None:
         return self.search.example(condition)
 
-    def examples(self, condition: Term) -> Iterator[Example]:
-        if not self.search.possible(condition):
-            return
-        showable = self.judge.fork().call(self.scene.showable, self.p)
-        condition = all_of(condition, showable if self.search.possible(condition, showable) else True)
-        plainest = self.search.simplest(condition, self.shape.wishes)
-        assert plainest is not None
-        yield from self._placed(plainest)
-        # Side effects may spoil it, so then each parameter of the scene is made to differ in turn.
-        for field in self.shape.fields:
-            if not field.name.startswith("p.setup."):
-                other = all_of(condition, field.symbol != plainest(field.symbol))
-                if model := self.search.simplest(other, self.shape.wishes):
-                    yield from self._placed(model)
+    def solutions(self, condition: Term, hints: Hints | None = None) -> Iterator[Solution]:
+        tried: list[Model] = []
+        for model in self.plainest(condition):
+            tried.append(model)
+            yield from self._stimuli(model, hints or self._hints, careless=False)
+        if tried:
+            yield from self._stimuli(tried[0], hints or self._hints, careless=True)
+            raise OnlyBounded
 
-    def _placed(self, model: Model) -> Iterator[Example]:
-        staged = self.stage(typed(mapped(model, self.p)))
-        gap = staged and staged.trace.header.config.gap
-        if staged and gap:
-            # Scenes know nothing of gaps, so the trace is tried at each place in the pattern.
-            places = (staged.moved(shift) for shift in range(0, 80, 10))
-            yield from (Example(place, model) for place in sorted(places, key=partial(_gapped, gap)))
-        else:
-            yield Example(staged, model)
+    def plainest(self, condition: Term) -> Iterator[Model]:
+        """The plainest solution, then the plainest in a few other cells, then with other parameters."""
+        for varied, tries in ((self.setup.cell, MOST_CELLS_TRIED), (self.parameters, MOST_FACTS_TRIED + 1)):
+            left = condition
+            for attempt in range(tries):
+                model = self.search.simplest(left, [*self._setup.wishes, *self._shape.wishes])
+                if model is None:
+                    break
+                if attempt or varied is self.setup.cell:
+                    yield model
+                left = all_of(left, negate(same(varied, mapped(model, varied))))
 
-    def rulings(self, values: Any, edition: Edition | None = None) -> tuple[Ruling, ...]:
-        """The scene's decisions on concrete parameters, by default under the world's own edition."""
+    def builder(self, model: Model, careless: bool = False) -> TraceBuilder | None:
+        """A trace builder for the cell of a solution."""
+        place = self._setup.place(model, self.edition)
+        return place and TraceBuilder(*place, self.edition, careless)
 
-        def played(rules: Rules) -> None:
-            if sent := self.scene.play(rules, values):
-                self.scene.sequel(rules, values, sent)
-
-        return rules_of(edition or self.edition).logged(played, ()).rulings
-
-    def around(self, values: Any) -> Iterator[Any]:
-        """Legal parameters that differ a little from concrete ones."""
-        setup, cell = values.setup, values.setup.cell
-        moves = [{"config": c, "scheduler_config": d} for c in range(7) for d in (c, cell.scheduler_config)]
-        setups = [setup._replace(cell=cell._replace(**move)) for move in moves if cell.tdd]
-        setups += [
-            setup._replace(cell=cell._replace(scheduler_config=c)) for c in range(7) if cell.scheduler_tdd
-        ]
-        setups += [
-            setup._replace(most_repetitions=most) for most in MOST_REPETITIONS["B"] if cell.ce == CeMode.B
-        ]
-        others = [values._replace(setup=other) for other in setups if self.scope.allows(other)]
-        for name, symbol in list(self.p._asdict().items())[1:]:
-            cases = {} if isinstance(symbol, tuple) else split(symbol)[1]
-            others += [typed(values._replace(**{name: value})) for value in list(cases)[:16]]
-        return filter(self.scene.legal, others)
-
-    def stage(self, values: Any) -> Staged | None:
-        """The trace of concrete parameters."""
-        config, index = self.scope.place(values.setup, self.edition.name)
-        sent = self.scene.play(rules_of(self.edition), values)
-        return self.scene.stage(TraceBuilder(config, index, self.edition), values, sent)
+    def _stimuli(self, model: Model, hints: Hints, careless: bool) -> Iterator[Solution]:
+        if build := self.builder(model, careless):
+            for events in islice(hints(build, typed(mapped(model, self.parameters))), MOST_EXAMPLES):
+                yield Solution(stimuli_of(build, events), model)
 
     def affected(self, condition: Term) -> list[str]:
         if self.narrowed:
             return [GIVEN]
-        cell = self.p.setup.cell
-        operation = choose(cell.cross_scheduled, 1, choose(cell.bundling, 2, 0))
-        operation = choose(
-            cell.duplex == Duplex.LAA, 5, choose(cell.ce == CeMode.NONE, operation, cell.ce + 2)
-        )
-        found: dict[int, set[int]] = {}
-        for kind, config in self.search.every(condition, [operation, choose(cell.tdd, cell.config, -1)]):
-            found.setdefault(kind, set()).add(config)
-        if found.get(0, set()) >= found.get(1, set()):
-            found.pop(1, None)
-        mode = "" if self.search.possible(condition, negate(cell.mode_2)) else ", uplink mode 2"
-        return [
-            _OPERATIONS[kind] + mode + ("" if _OPERATIONS[kind] == "LAA" else f": {frames_in_words(configs)}")
-            for kind, configs in sorted(found.items())
-        ]
+        cell, found = self.setup.cell, list[str]()
+        frame = choose(cell.tdd, cell.config, -1)
+        frames_of_normal_harq: set[int] = set()
+        for name, used in _operations(cell).items():
+            frames = {value for (value,) in self.search.every(all_of(condition, used), [frame])}
+            if name == "normal HARQ":
+                frames_of_normal_harq = frames
+            if frames and not (name == "cross-carrier" and frames <= frames_of_normal_harq):
+                mode = "" if self.search.possible(condition, used, negate(cell.mode_2)) else ", uplink mode 2"
+                found.append(name + mode + ("" if name == "LAA" else f": {_frames_in_words(frames)}"))
+        return found
+
+
+def _operations(cell: Serving) -> dict[str, Term]:
+    """The kinds of HARQ operation that a finding names, and when a cell has each."""
+    unbundled = all_of(cell.synchronous, negate(cell.bundling))
+    return {
+        "normal HARQ": all_of(unbundled, negate(cell.cross_scheduled)),
+        "cross-carrier": all_of(unbundled, cell.cross_scheduled),
+        "bundling": cell.bundling,
+        "CE mode A": cell.ce == CeMode.A,
+        "CE mode B": cell.ce == CeMode.B,
+        "LAA": cell.laa,
+    }
+
+
+def _frames_in_words(frames: set[int]) -> str:
+    """FDD, which is -1, and TDD configurations."""
+    tdd = [str(config) for config in sorted(frames) if config >= 0]
+    words = ["FDD"] if -1 in frames else []
+    if tdd:
+        words.append("TDD " + (f"{tdd[0]}-{tdd[-1]}" if len(tdd) == len(PATTERNS) else ", ".join(tdd)))
+    return " and ".join(words)
+
+
+class DecisionScenario(Scenario):
+    """One decision, over the whole declared range of its facts."""
+
+    def __init__(self, edition: Edition, scope: Scope, decision: Decision[Any, Any]) -> None:
+        shape = Shape(decision.facts, "facts", logical=True)
+        super().__init__(edition, scope, shape, decision.precondition, decision.examples)
+        self.decision = decision
+        self.outcome = self.judge.decide(decision, shape.value)
+        self.calls = list(self.judge.calls)
+
+
+SCENARIO_DECISIONS = [decision for decision in DECISIONS.values() if decision not in MAC_DECISIONS]

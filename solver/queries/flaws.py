@@ -1,27 +1,86 @@
-"""The generic queries over decisions: gaps, conflicts and collisions. They know nothing of any one clause."""
+"""The generic queries on a decision: gaps, conflicts, collisions and choices. They know no one clause."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
-from harqcheck.model.core.clause import Decision
+from harqcheck.model.core.clause import Clause, Decision
 from harqcheck.model.core.edition import Edition
-from harqcheck.model.core.open_points import finding_id, slug
+from harqcheck.model.core.open_points import finding_id, latitude_id, slug
 from harqcheck.model.core.rules import Ruling
-from harqcheck.model.lte.collisions import COLLISION
+from harqcheck.model.lte.collisions import CLAIMANTS, COLLISION
 from harqcheck.model.ue.simulate import simulate
-from harqcheck.solver.queries.asking import Wanted, ask, sent_at
-from harqcheck.solver.queries.backends import Example, SceneWorld, World
-from harqcheck.solver.queries.scene import Extent
+from harqcheck.solver.queries.asking import Wanted, ask, blames_the_enb, cut_after, sent_at
+from harqcheck.solver.queries.backends import Backend, Hints, Scenario, Solution
 from harqcheck.solver.results import Consequence, Result, Witness
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.judge import Call
-from harqcheck.solver.symbolic.lifting import can_hold, cases_of
+from harqcheck.solver.symbolic.lifting import LiftedDecision, can_hold, cases_of
 from harqcheck.solver.symbolic.terms import all_of, any_of, negate
 from harqcheck.solver.wording import answers, outcome_in_words, pusch_in_words, sentence
 
-SETTLED = "settled"
+FlawKind = Literal["gap", "conflict", "settled", "latitude"]
+EXTENTS = {"lost in part": True, "lost in whole": False}
+"""For a rival that may take only some repetitions: whether any is still sent."""
+
+_OF_A_COLLISION = {
+    "gap": "no clause says what is sent",
+    "conflict": "the clauses disagree",
+    "settled": "the text settles it",
+}
+_OF_A_QUESTION = {
+    "gap": "No clause says",
+    "conflict": "The clauses disagree",
+    "settled": "One clause overrides others",
+}
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """One thing to look for in a decision: a kind of flaw in one case, or the choice that a clause leaves."""
+
+    decision: Decision[Any, Any]
+    kind: FlawKind
+    case: str = ""
+    extent: str = ""
+    clause: Clause | None = None
+
+    @property
+    def finding_kind(self) -> str:
+        if self.decision is COLLISION and self.kind in ("gap", "settled"):
+            return "collision"
+        return "conflict" if self.kind == "settled" else self.kind
+
+    @property
+    def id(self) -> str:
+        if self.clause is not None:
+            return latitude_id(self.clause)
+        name = finding_id(self.finding_kind, self.decision.id, self.case)
+        return f"{name}/{slug(self.extent or 'settled')}" if self.kind == "settled" else name
+
+    @property
+    def title(self) -> str:
+        if self.clause is not None:
+            return f"Left to the UE: {self.clause.summary.rstrip('.')}"
+        if self.decision is COLLISION:
+            return f"{sentence(self.case)}: {self.extent or _OF_A_COLLISION[self.kind]}"
+        title = f"{self.decision.question} {_OF_A_QUESTION[self.kind]}"
+        return title if self.case == "any" else f"{title}, for {self.case}"
+
+    def shows_in(self, ruling: Ruling) -> bool:
+        """Whether a concrete ruling has this flaw."""
+        if ruling.decision is not self.decision:
+            return False
+        if self.clause is not None:
+            return self.clause in ruling.left_by
+        if self.decision.case(ruling.facts) != self.case:
+            return False
+        if self.kind != "settled":
+            return ruling.open == self.kind
+        return ruling.open not in ("gap", "conflict") and (
+            self.decision is COLLISION or bool(ruling.overridden)
+        )
 
 
 def by_decision(calls: list[Call]) -> dict[Decision[Any, Any], list[Call]]:
@@ -32,147 +91,108 @@ def by_decision(calls: list[Call]) -> dict[Decision[Any, Any], list[Call]]:
     return groups
 
 
-def asks_about(wanted: Wanted, decision: Decision[Any, Any]) -> bool:
-    """Whether any result on a decision may be wanted."""
-    kinds, ends = ("gap", "conflict", "collision"), ("", *(f"/{slug(end)}" for end in (SETTLED, *Extent)))
-    names = (
-        finding_id(kind, decision.id, case) + end
-        for case in cases_of(decision)
-        for kind in kinds
-        for end in ends
+def possible_flaws(lifted: LiftedDecision) -> Iterator[tuple[Flaw, Term]]:
+    """Each flaw that some facts within the declared ranges have, with the condition on those facts."""
+    decision = lifted.decision
+    settled = all_of(negate(lifted.open), decision is COLLISION or lifted.overruled)
+    kinds: dict[FlawKind, Term] = {"gap": lifted.gap, "conflict": lifted.conflict, "settled": settled}
+    for kind, condition in kinds.items():
+        for case, in_case in cases_of(decision).items() if can_hold(decision, condition) else ():
+            if can_hold(decision, both := all_of(condition, in_case)):
+                yield from ((Flaw(decision, kind, case, extent), both) for extent in _extents(kind, case))
+    for clause, says in lifted.standing.items():
+        if can_hold(decision, chosen := all_of(says, lifted.latitude)):
+            yield Flaw(decision, "latitude", clause=clause), chosen
+
+
+def _extents(kind: FlawKind, case: str) -> list[str]:
+    partly = any(rival.by_prb and case.endswith(rival.name) for rival in CLAIMANTS.values())
+    return list(EXTENTS) if kind == "settled" and partly else [""]
+
+
+def is_wanted(flaw: Flaw, wanted: Wanted) -> bool:
+    """Whether a flaw is asked for, or could stand in the way of a proof that is."""
+    return wanted(flaw.id) or (flaw.kind != "settled" and wanted(f"decided/{flaw.decision.id}"))
+
+
+def flaws(backend: Backend, wanted: Wanted) -> Iterator[tuple[Flaw, Result]]:
+    """Every flaw that the back end cannot rule out. A settled one that no trace shows is left out."""
+    for calls in by_decision(backend.calls).values():
+        for flaw, formal in possible_flaws(calls[0].lifted):
+            result = _examine(backend, calls, flaw, formal) if is_wanted(flaw, wanted) else None
+            if result and (flaw.kind != "settled" or result.verdict != "bounded"):
+                yield flaw, result
+
+
+def _examine(backend: Backend, calls: list[Call], flaw: Flaw, formal: Term) -> Result | None:
+    consequence = Consequence.UNDEFINED if flaw.kind in ("gap", "conflict") else Consequence.SETTLED
+    cited = tuple(clause.id for clause in calls[0].lifted.clauses) if flaw.kind == "gap" else ()
+    blank = Result(flaw.id, flaw.title, "finding", cited, flaw.finding_kind, consequence)
+    condition = any_of(*(call.when(formal) for call in calls))
+    result = ask(
+        backend, blank, condition, partial(_confirm, backend.edition, blank, flaw), hints_for(flaw.clause)
     )
-    return wanted(f"decided/{decision.id}") or any(map(wanted, names))
+    if result and result.verdict == "finding" and flaw.kind == "gap" and isinstance(backend, Scenario):
+        names = flaw.decision.listed
+        rows = (
+            backend.search.every(condition, [getattr(calls[0].facts, name) for name in names])
+            if names
+            else ()
+        )
+        return replace(result, values=tuple(dict(zip(names, row, strict=True)) for row in sorted(rows)))
+    return result
 
 
-def flaws(world: World, wanted: Wanted, extents: dict[Extent, Term]) -> Iterator[Result]:
-    """Every gap, conflict and collision that the world reaches, one for each case of each decision."""
-    for decision, calls in by_decision(world.calls).items():
-        if not asks_about(wanted, decision):
-            continue
-        lifted = calls[0].lifted
-        settled = all_of(negate(lifted.open), True if decision is COLLISION else lifted.overruled)
-        for flaw, formal in (("gap", lifted.gap), ("conflict", lifted.conflict), (SETTLED, settled)):
-            if not can_hold(decision, formal):
-                continue
-            for case, in_case in cases_of(decision).items():
-                if can_hold(decision, all_of(formal, in_case)):
-                    condition = any_of(*(call.when(formal, in_case) for call in calls))
-                    yield from _findings(world, wanted, calls, flaw, case, condition, extents)
-
-
-def _findings(
-    world: World,
-    wanted: Wanted,
-    calls: list[Call],
-    flaw: str,
-    case: str,
-    condition: Term,
-    extents: dict[Extent, Term],
-) -> Iterator[Result]:
-    decision = calls[0].lifted.decision
-    kind = (
-        "collision"
-        if decision is COLLISION and flaw != "conflict"
-        else "gap"
-        if flaw == "gap"
-        else "conflict"
-    )
-    name = finding_id(kind, decision.id, case)
-    met: dict[str, Term] = {
-        extent: term
-        for extent, term in extents.items()
-        if flaw == SETTLED and world.meets(all_of(condition, term))
-    }
-    for extent, term in (met or {"": True}).items():
-        result_id = f"{name}/{slug(extent or SETTLED)}" if flaw == SETTLED else name
-        if not wanted(result_id) and not (flaw != SETTLED and wanted(f"decided/{decision.id}")):
-            continue
-        consequence = Consequence.SETTLED if flaw == SETTLED else Consequence.UNDEFINED
-        cited = tuple(clause.id for clause in calls[0].lifted.clauses) if flaw == "gap" else ()
-        blank = Result(result_id, _title(decision, flaw, case, extent), "finding", cited, kind, consequence)
-        confirm = partial(_confirm, world.edition, blank, decision, flaw, case, extent)
-        result = ask(world, blank, all_of(condition, term), confirm)
-        if (
-            result
-            and result.verdict == "finding"
-            and flaw == "gap"
-            and decision.listed
-            and isinstance(world, SceneWorld)
-        ):
-            result = replace(result, values=_listed(world, calls, case))
-        if result and result.verdict == "bounded" and flaw == SETTLED:
-            continue
-        if result:
-            yield result
-
-
-def _title(decision: Decision[Any, Any], flaw: str, case: str, extent: str) -> str:
-    if decision is COLLISION:
-        says = {
-            "gap": "no clause says what is sent",
-            "conflict": "the clauses disagree",
-            SETTLED: "the text settles it",
-        }
-        return f"{sentence(case)}: {extent or says[flaw]}"
-    says = {
-        "gap": "No clause says",
-        "conflict": "The clauses disagree",
-        SETTLED: "One clause overrides others",
-    }
-    return f"{decision.question} {says[flaw]}" + ("" if case == "any" else f", for {case}")
-
-
-def _shows(ruling: Ruling, flaw: str) -> bool:
-    if flaw != SETTLED:
-        return ruling.open == flaw
-    return ruling.open in (None, "divergence") and (ruling.decision is COLLISION or bool(ruling.overridden))
-
-
-def _confirm(
-    edition: Edition,
-    blank: Result,
-    decision: Decision[Any, Any],
-    flaw: str,
-    case: str,
-    extent: str,
-    example: Example,
-) -> Result | None:
-    if example.staged is None:
+def hints_for(clause: Clause | None) -> Hints | None:
+    """A clause's own examples, if it has any."""
+    if clause is None or (examples := clause.examples) is None:
         return None
-    trace, t, cell = example.staged
-    run = simulate(trace, edition, explain=True)
-    rulings = [
-        r
-        for r in run.rulings
-        if r.decision is decision and _shows(r, flaw) and decision.case(r.facts) == case
-    ]
-    if not rulings:
+    return lambda build, facts: examples(build)
+
+
+def _confirm(edition: Edition, blank: Result, flaw: Flaw, solution: Solution) -> Result | None:
+    run = simulate(solution.stimuli.trace, edition, explain=True)
+    rulings = [ruling for ruling in run.rulings if flaw.shows_in(ruling)]
+    if not rulings or blames_the_enb(run):
         return None
-    if extent and any(turn.step.on_air for turn in run.turns) == (extent == Extent.WHOLE):
+    if flaw.extent and any(turn.step.on_air for turn in run.turns) != EXTENTS[flaw.extent]:
         return None
     # Of the two sides of a collision, the one that gives way tells more.
-    ruling = max(rulings, key=lambda r: r.outcome) if decision is COLLISION else rulings[0]
-    clauses = (*ruling.overridden, *ruling.clauses)
-    sends = pusch_in_words(sent_at(run.trace, t, cell))
-    if flaw == "gap":
-        note = "the text does not say what is sent"
-        text = f"No clause applies here, so UEs may differ. The simulated UE sends {sends} at t={t}."
-    elif flaw == "conflict":
-        note = "the clauses disagree"
-        text = f"{answers(edition, ruling, clauses)} The simulated UE follows the first."
-    else:
-        note = outcome_in_words(ruling.outcome)
-        text = f"{answers(edition, ruling, clauses)} At t={t} the UE sends {sends}."
+    ruling = max(rulings, key=lambda each: each.outcome) if flaw.decision is COLLISION else rulings[0]
+    trace, t, cell = cut_after(run, ruling, solution.stimuli)
+    answered = simulate(trace, edition).trace
+    note, text = _in_words(
+        edition, flaw, ruling, f"sends {pusch_in_words(sent_at(answered, t, cell))} at t={t}"
+    )
+    clauses = (flaw.clause.id,) if flaw.clause else (*ruling.overridden, *ruling.clauses)
     return replace(
-        blank, clauses=clauses or blank.clauses, text=text, witnesses=(Witness(run.trace, t, cell, note),)
+        blank, clauses=clauses or blank.clauses, text=text, witnesses=(Witness(answered, t, cell, note),)
     )
 
 
-def _listed(world: SceneWorld, calls: list[Call], case: str) -> tuple[dict[str, int], ...]:
-    lifted = calls[0].lifted
-    names = lifted.decision.listed
-    found: set[tuple[int, ...]] = set()
-    for call in calls:
-        condition = call.when(lifted.gap, cases_of(lifted.decision)[case])
-        found.update(world.search.every(condition, [getattr(call.facts, name) for name in names]))
-    return tuple(dict(zip(names, values, strict=True)) for values in sorted(found))
+def _in_words(edition: Edition, flaw: Flaw, ruling: Ruling, sends: str) -> tuple[str, str]:
+    """A note for the timeline, and the finding's text."""
+    if flaw.clause is not None:
+        return (
+            "the UE has a choice",
+            f"By {flaw.clause.cite}, right UEs may differ here. The simulated UE {sends}.",
+        )
+    if flaw.kind == "gap" and ruling.left_by:
+        return (
+            "the text does not say",
+            f"No clause applies here. The model assumes: {ruling.left_by[0].summary}",
+        )
+    if flaw.kind == "gap" and not ruling.frees:
+        return (
+            "the text does not say",
+            f"No clause applies here. The model assumes: {outcome_in_words(ruling.outcome)}.",
+        )
+    if flaw.kind == "gap":
+        return (
+            "the text does not say what is sent",
+            f"No clause applies here, so UEs may differ. The simulated UE {sends}.",
+        )
+    says = answers(edition, ruling, (*ruling.overridden, *ruling.clauses))
+    if flaw.kind == "conflict":
+        return "the clauses disagree", f"{says} The simulated UE follows the first."
+    return outcome_in_words(ruling.outcome), f"{says} The UE {sends}."

@@ -5,29 +5,30 @@ from typing import NamedTuple
 
 from harqcheck.model.core.rules import Ruling
 from harqcheck.model.core.table import Key
-from harqcheck.solver.queries.backends import OnlyBounded, SceneWorld, World
+from harqcheck.solver.queries.backends import Backend, OnlyBounded
 from harqcheck.solver.queries.flaws import by_decision
 from harqcheck.solver.symbolic.formulas import Term
+from harqcheck.solver.symbolic.judge import Call
 from harqcheck.solver.symbolic.lifting import facts_of
 from harqcheck.solver.symbolic.search import GaveUp
-from harqcheck.solver.symbolic.shapes import mapped, same, typed
+from harqcheck.solver.symbolic.shapes import same
 from harqcheck.solver.symbolic.terms import all_of, any_of, identity, negate
 
 Part = str | tuple[str, Key]
 """A clause's id, or a table's name with a cell's key."""
 
 
-class Reach(NamedTuple):
-    """What a world reaches, and what it could not tell. Everything else is proved out of its reach."""
+class Reachability(NamedTuple):
+    """What a back end reaches, and what it could not tell. Everything else is proved out of its reach."""
 
     reached: set[Part]
     doubtful: set[Part]
 
 
-def conditions(world: World) -> Iterator[tuple[Part, Term]]:
-    """For each clause and cell that the world may reach, when it does."""
+def conditions(backend: Backend) -> Iterator[tuple[Part, Term]]:
+    """For each clause and cell that the back end may reach, when it does."""
     reads: dict[str, dict[tuple[object, ...], tuple[Term, tuple[Term, ...]]]] = {}
-    for calls in by_decision(world.calls).values():
+    for calls in by_decision(backend.calls).values():
         lifted = calls[0].lifted
         for clause, standing in lifted.standing.items():
             yield clause.id, any_of(*(call.when(standing) for call in calls))
@@ -38,23 +39,21 @@ def conditions(world: World) -> Iterator[tuple[Part, Term]]:
                     earlier = reads.setdefault(table, {}).get(name, (False,))[0]
                     reads[table][name] = any_of(earlier, call.when(condition, standing)), actual
     for table, places in reads.items():
-        for key in world.edition.tables[table].cells:
+        for key in backend.edition.tables[table].cells:
             yield (table, key), any_of(*(all_of(when, same(actual, key)) for when, actual in places.values()))
 
 
-def reach(world: World, known: set[Part]) -> Reach:
-    """Search a world for each part that is not `known` to be reached already."""
-    found = Reach(set(), set())
-    pending = {part: condition for part, condition in conditions(world) if part not in known}
-    if isinstance(world, SceneWorld):
-        return _sweep(world, pending)
+def reach(backend: Backend, known: set[Part]) -> Reachability:
+    """Search a back end for each part that is not `known` to be reached already."""
+    found = Reachability(set(), set())
+    pending = {part: condition for part, condition in conditions(backend) if part not in known}
     while pending:
         part, condition = pending.popitem()
         # Under one configuration it only matters whether a decision is reached, and some clauses lie deep.
-        if world.narrowed and (not isinstance(part, str) or _has_sibling(part, found.reached)):
+        if backend.narrowed and (not isinstance(part, str) or _has_sibling(part, found.reached)):
             continue
         try:
-            value = world.meets(condition)
+            value = backend.meets(condition)
         except (GaveUp, OnlyBounded):
             found.doubtful.add(part)
             continue
@@ -75,33 +74,11 @@ def parts_of(rulings: Iterable[Ruling]) -> set[Part]:
     parts: set[Part] = set()
     for ruling in rulings:
         parts.update(ruling.clauses, ruling.cells)
-        if ruling.open in ("gap", "conflict") and ruling.decision.scope == "process":
+        if ruling.open in ("gap", "conflict") and ruling.scope == "process":
             break
     return parts
 
 
-def _sweep(world: SceneWorld, pending: dict[Part, Term]) -> Reach:
-    """Ask for any part that is left. A concrete run of the answer, and of its neighbours, ticks off many."""
-    world.afresh()
-    reached: set[Part] = set()
-    tried: set[object] = set()
-    try:
-        while model := world.search.example(
-            any_of(*(pending[part] for part in pending if part not in reached))
-        ):
-            before, frontier = len(reached), [typed(mapped(model, world.p))]
-            for values in frontier:
-                if values not in tried and (new := parts_of(world.rulings(values)) - reached):
-                    reached |= new
-                    frontier += world.around(values)
-                tried.add(values)
-            if len(reached) == before:
-                raise GaveUp("its model does not replay")
-    except GaveUp:
-        return Reach(reached, pending.keys() - reached)
-    return Reach(reached, set())
-
-
-def out_of_bounds(world: World) -> Term:
-    """Some call has facts outside those for which its clauses were lifted."""
-    return any_of(*(call.when(negate(facts_of(call.lifted.decision).bounds)) for call in world.calls))
+def beyond_ranges(calls: list[Call]) -> Term:
+    """Some call has facts outside the ranges for which its clauses were lifted."""
+    return any_of(*(call.when(negate(facts_of(call.lifted.decision).bounds)) for call in calls))

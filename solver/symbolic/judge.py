@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-from harqcheck.model.core.clause import Decision, Facts, Judge, Outcome
+from harqcheck.model.core.clause import Decision, Facts, Outcome
 from harqcheck.model.core.edition import Edition
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.lifting import LiftedDecision, facts_of, lift
@@ -14,8 +13,6 @@ from harqcheck.solver.symbolic.search import Search
 from harqcheck.solver.symbolic.shapes import leaves, mapped
 from harqcheck.solver.symbolic.terms import all_of, identity, implies, negate
 from harqcheck.solver.symbolic.variables import Substitution
-
-T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -39,10 +36,13 @@ class _Summary(NamedTuple):
 
 
 class SymbolicJudge:
-    """Lifts one edition under the assumptions of a search."""
+    """Lifts one edition under the assumptions of a search.
 
-    def __init__(self, edition: Edition, search: Search) -> None:
-        self.edition, self.search = edition, search
+    With `past_open_points` it goes on from an open point as the simulated UE does, and `decided` stays true.
+    """
+
+    def __init__(self, edition: Edition, search: Search, past_open_points: bool = False) -> None:
+        self.edition, self.search, self._past_open_points = edition, search, past_open_points
         self.calls: list[Call] = []
         self.decided: Term = True
         """No call so far has left the process at an open point."""
@@ -58,7 +58,7 @@ class SymbolicJudge:
             if decision.id not in self._lifted:
                 self._lifted[decision.id] = lift(self.edition, decision)
             lifted, at = self._lifted[decision.id], Substitution(facts_of(decision).symbols, terms)
-            decided = negate(at(lifted.open)) if decision.scope == "process" else True
+            decided = self._past_open_points or negate(at(lifted.frees_the_process))
             self._known[key] = _Summary(mapped(at, lifted.outcome), [Call(lifted, facts, True, at)], decided)
         outcome: Outcome = self._use(key)
         return outcome
@@ -89,17 +89,6 @@ class SymbolicJudge:
 
     def fork(self) -> "SymbolicJudge":
         """A judge that goes on from here, and whose calls do not count as this one's."""
-        other = SymbolicJudge(self.edition, self.search)
+        other = SymbolicJudge(self.edition, self.search, self._past_open_points)
         other.decided, other._lifted, other._known = self.decided, self._lifted, self._known
         return other
-
-
-def joined(judge: Judge, function: Callable[..., T], *arguments: Any) -> T:
-    """Like `Judge.call`, for a function that puts no decision."""
-    value: T = judge.call(_without_judge(function), *arguments)
-    return value
-
-
-@cache
-def _without_judge(function: Callable[..., T]) -> Callable[..., T]:
-    return lambda _, *arguments: function(*arguments)

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations
-from typing import Any, NamedTuple, get_type_hints
+from typing import Any, NamedTuple
 
-from harqcheck.model.core.clause import CLAUSES, Clause, Decision
+from harqcheck.model.core.clause import Clause, Decision
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.table import Table, Tables
@@ -37,8 +37,7 @@ class LiftedClause(NamedTuple):
 @cache
 def facts_of(decision: Decision[Any, Any]) -> Shape:
     """A decision's formal facts, shared by all editions."""
-    rule = next(clause.rule for clause in CLAUSES.values() if clause.decision is decision)
-    return Shape(next(iter(get_type_hints(rule).values())), decision.id)
+    return Shape(decision.facts, decision.id)
 
 
 @cache
@@ -63,6 +62,12 @@ def _fits(outcome: Any, model: Any) -> bool:
     return isinstance(outcome, int | Sym) and is_boolean(outcome) == is_boolean(model)
 
 
+def _type_name(outcome: Any) -> str:
+    if isinstance(outcome, tuple):
+        return type(outcome).__name__
+    return "bool" if is_boolean(outcome) else "int"
+
+
 def blame(rule: Callable[..., Any], cause: str, error: BaseException | None = None) -> InputError:
     """An error that names the line of a clause."""
     code = rule.__code__
@@ -85,14 +90,7 @@ def lift_clause(clause: Clause, tables: Mapping[str, Table]) -> LiftedClause:
         view = Tables(tables)
         outcome = clause.rule(facts_of(clause.decision).value, view)
         if outcome is not None and not _fits(outcome, expected):
-            kind = (
-                type(expected).__name__
-                if isinstance(expected, tuple)
-                else "bool"
-                if is_boolean(expected)
-                else "int"
-            )
-            raise TypeError(f"it must return None or a value of type {kind}")
+            raise TypeError(f"it must return None or a value of type {_type_name(expected)}")
         return outcome, view
 
     try:
@@ -157,7 +155,20 @@ class LiftedDecision:
 
     @cached_property
     def gap(self) -> Term:
-        return negate(any_of(*self.standing.values()))
+        return negate(any_of(*(says for clause, says in self.standing.items() if not clause.assumed)))
+
+    @cached_property
+    def latitude(self) -> Term:
+        """The clauses agree, and leave the matter to the UE."""
+        if self.decision.choice is None:
+            return False
+        return all_of(negate(self.open), same(self.outcome, self.decision.choice))
+
+    @cached_property
+    def frees_the_process(self) -> Term:
+        """The decision is open in a way that leaves the whole process free."""
+        narrower = (says for clause, says in self.standing.items() if clause.scope not in (None, "process"))
+        return self.decision.scope == "process" and all_of(self.open, negate(any_of(*narrower)))
 
     @cached_property
     def conflict(self) -> Term:

@@ -42,7 +42,7 @@ class Follower:
         return self._trail[self._depth - 1] if self._depth <= len(self._trail) else None
 
     def _worth_asking(self, condition: Term) -> bool:
-        """In a scene, following a dead path costs less than asking about a deep formula."""
+        """In a scenario, following a dead path costs less than asking about a deep formula."""
         return not self.search.timed or condition.node.depth <= SHALLOW
 
     def branch(self, node: Node) -> bool:

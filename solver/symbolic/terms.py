@@ -15,6 +15,7 @@ from typing import Any
 import z3
 
 from harqcheck.model.core.table import Key, Table
+from harqcheck.model.lte.frames import FRAME
 from harqcheck.solver.symbolic.formulas import (
     CONTEXT,
     FALSE,
@@ -249,11 +250,11 @@ def _regroup(cases: Cases, function: Callable[[int], int]) -> Cases:
 
 
 def _in_frames(term: Term) -> Term:
-    """The same integer, with no more than ten values in its small part."""
+    """The same integer, with no more than a frame's values in its small part."""
     large, cases = split(term)
-    frames = number({}, _regroup(cases, lambda value: value // 10))
-    whole = 10 * (opaque(frames.node) if isinstance(frames, Sym) else frames)
-    return number(large, _regroup(cases, lambda value: value % 10)) + whole
+    frames = number({}, _regroup(cases, lambda value: value // FRAME))
+    whole = FRAME * (opaque(frames.node) if isinstance(frames, Sym) else frames)
+    return number(large, _regroup(cases, lambda value: value % FRAME)) + whole
 
 
 def _add(one: Term, other: Term) -> Term:
@@ -347,9 +348,11 @@ def implies(premise: Term, conclusion: Term) -> Term:
     return any_of(negate(premise), conclusion)
 
 
-def identity(term: Term) -> tuple[bool, int]:
+def identity(term: Term) -> tuple[bool, object]:
     """A key that is equal only for the same term."""
-    return (True, term.node.id) if isinstance(term, Sym) else (False, int(term))
+    if isinstance(term, Sym):
+        return True, term.node.id
+    return False, term
 
 
 def equal(one: Term, other: Term) -> Term:

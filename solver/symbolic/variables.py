@@ -53,6 +53,7 @@ def within(symbol: Sym, values: Sequence[int] | None) -> Term:
     if values is None or symbol.boolean:
         return True
     large, cases = split(symbol)
+    # More values than MOST_CASES are always a range.
     return all_of(symbol >= values[0], symbol <= values[-1]) if large else any_of(*cases.values())
 
 

@@ -1,24 +1,23 @@
-"""A test vector: a staged trace, played on with an eNB's feedback and answered by the model."""
+"""A test vector: stimuli, played on with an eNB's feedback and answered by the model."""
 
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from harqcheck.model.core.edition import Edition
-from harqcheck.model.format.events import MacReset, Phich, RaDone, Rar
+from harqcheck.model.format.events import MacReset, Phich, RaDone, Rar, moved
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.features.gaps import in_gap
+from harqcheck.model.lte.frames import COMMON_PERIOD, FRAME
 from harqcheck.model.ue.simulate import Run, simulate
 from harqcheck.properties.monitor.monitor import check_trace
+from harqcheck.solver.queries.backends import Stimuli
 from harqcheck.solver.queries.reach import Part, parts_of
-from harqcheck.solver.queries.trace_builder import Staged, later
 from harqcheck.solver.testgen.mutants import Mutant, exposes
 
 THREE_BUNDLES = 12
 TAIL = 60
 """Subframes after a vector's last stimulus: enough for two round trips of any kind."""
-STRIDE = 80
-"""Every pattern of a configuration repeats after this many subframes, so a trace can be moved by it."""
 OPEN = "It reaches a clause that speaks only where a UE is left free: judge answers with `harqcheck check`."
 
 
@@ -33,11 +32,18 @@ class Vector(NamedTuple):
     parts: frozenset[Part]
     sure: bool
     mutants: frozenset[Mutant] = frozenset()
+    origin: Stimuli | None = None
 
 
-def vector_of(subject: str, staged: Staged, edition: Edition, at_once: bool = False) -> Vector:
-    """The vector of a staged trace. What is in flight at its end is ACKed after one NACK, or `at_once`."""
-    return _vector(subject, _answered(staged, edition, at_once), edition)
+def vector_of(subject: str, stimuli: Stimuli, edition: Edition, at_once: bool = False) -> Vector:
+    """The vector of stimuli. What is in flight at its end is ACKed after one NACK, or `at_once`."""
+    return _vector(subject, _answered(stimuli, edition, at_once), edition)._replace(origin=stimuli)
+
+
+def acknowledged_at_once(vector: Vector, edition: Edition) -> Vector:
+    """The same vector, with no NACK at its end."""
+    assert vector.origin is not None
+    return vector_of(vector.subject, vector.origin, edition, at_once=True)
 
 
 def _vector(subject: str, run: Run, edition: Edition) -> Vector:
@@ -46,9 +52,9 @@ def _vector(subject: str, run: Run, edition: Edition) -> Vector:
     return Vector(subject, trace, frozenset().union(*(parts_of([ruling]) for ruling in run.rulings)), sure)
 
 
-def _answered(staged: Staged, edition: Edition, at_once: bool) -> Run:
+def _answered(stimuli: Stimuli, edition: Edition, at_once: bool) -> Run:
     """Go on as an eNB would, so that feedback timing shows too."""
-    trace = staged.trace
+    trace = stimuli.trace
     quiet_from = max(event.t for event in trace.events) + 1
     header = replace(trace.header, end=(trace.header.end or 0) + TAIL)
     if header.config.tti_bundling:  # Under the usual limit, an ACK would find nothing left to stop.
@@ -60,7 +66,7 @@ def _answered(staged: Staged, edition: Edition, at_once: bool) -> Run:
         run = simulate(Trace(header, tuple(sorted(events, key=lambda event: event.t))), edition, explain=True)
         for turn in run.turns:
             occasion, entity = turn.occasion, turn.occasion.process.entity
-            trip = entity.trips.get(occasion.t % 10)
+            trip = entity.trips.get(occasion.t % FRAME)
             if (
                 trip
                 and turn.pusch
@@ -69,7 +75,7 @@ def _answered(staged: Staged, edition: Edition, at_once: bool) -> Run:
                 and trip.value.phich_exists
             ):
                 place = (
-                    occasion.t + entity.to_phich[occasion.t % 10],
+                    occasion.t + entity.to_phich[occasion.t % FRAME],
                     entity.index,
                     trip.value.i_phich,
                     occasion.process.tb,
@@ -91,11 +97,11 @@ def joined(one: Vector, other: Vector, edition: Edition) -> Vector | None:
     if one.trace.header.config.sps:
         return None
     end = one.trace.header.end or 0
-    shift = (end // STRIDE + 1) * STRIDE
+    shift = (end // COMMON_PERIOD + 1) * COMMON_PERIOD
     access = [event for event in one.trace.events if isinstance(event, Rar | RaDone | MacReset)]
     unfinished = any(isinstance(event, Rar) and not event.contention_free for event in access[-1:])
     events = [*one.trace.stimuli, *[RaDone(end)] * unfinished]
-    events += later(other.trace.stimuli, shift)
+    events += [moved(event, shift) for event in other.trace.stimuli]
     header = replace(one.trace.header, end=shift + (other.trace.header.end or 0))
     both = _vector(one.subject, simulate(Trace(header, tuple(events)), edition, explain=True), edition)
     kept = both.sure and both.parts >= one.parts | other.parts

@@ -13,7 +13,7 @@ from harqcheck.model.lte.frames import BY_SUBFRAME, FRAME
 from harqcheck.model.lte.grant_limits import Allocation
 from harqcheck.model.lte.grant_timing import GRANT_TIMING, Delays, Granted, k_of
 from harqcheck.model.lte.latitude import LATITUDE, Situation
-from harqcheck.model.lte.process_count import BUNDLE_SIZE, PROCESS_COUNT, Counted
+from harqcheck.model.lte.process_count import BUNDLE_SIZE, PROCESS_COUNT, TTI_BUNDLE_SIZE, Counted, doubled
 from harqcheck.model.lte.terms import CeMode, Feedback
 
 BUNDLING = Feature("bundling", "TTI bundling", configured=lambda setup: setup.cell.bundling)
@@ -81,9 +81,6 @@ def _narrow_enough(x: Allocation) -> Reason | None:
     if grant.csi and grant.mcs in (None, FIRST_RETRANSMISSION_MCS):
         return None
     return Reason("enb/bundle-width", "36.213 §8.6.1", f"a bundle takes at most 3 PRBs, not {x.size}")
-
-
-TTI_BUNDLE_SIZE = 4
 
 
 @BUNDLE_SIZE.clause("tti-bundle-size", "36.321 §5.4.2.1", PUBLISHED)
@@ -193,8 +190,8 @@ def config_0_bundle_seven(x: At, tables: Tables) -> int | None:
 
 @PROCESS_COUNT.clause("e-harq", "36.213 §8", REL14)
 def e_harq_count(x: Counted, tables: Tables) -> int | None:
-    """The e-HARQ pattern has 3 processes."""
-    return 3 if x.cell.e_harq else None
+    """The e-HARQ pattern has 3 processes, doubled in uplink mode 2."""
+    return doubled(x, 3) if x.cell.e_harq else None
 
 
 @LATITUDE.clause(

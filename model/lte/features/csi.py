@@ -32,11 +32,18 @@ Feature(
 )
 Feature("csi_extended", "CSI requests beyond plain format 0", signalled=_on_more_than_one_block)
 
+
+def _case(x: Granted) -> str:
+    if x.reference != x.cell.config:
+        return "a cell with another UL-reference"
+    return "only the LSB of the UL index" if x.indexed and not x.msb else "any other UL index"
+
+
 CSI_TIMING = Decision[Granted, int](
     "csi-timing",
     "Which PUSCH carries the requested CSI report?",
     lambda _: 0,
-    lambda x: "only the LSB of the UL index" if x.indexed and not x.msb else "any other UL index",
+    _case,
     scope="csi",
 )
 
@@ -69,8 +76,9 @@ def fdd(x: Granted, tables: Tables) -> int | None:
 
 @CSI_TIMING.clause("tdd", "36.213 §8.0", FROM_REL10)
 def tdd(x: Granted, tables: Tables) -> int | None:
-    """In TDD, a CSI request in n maps UCI onto the PUSCH in n+k."""
-    return tables["8-2", x.reference, x.subframe] if x.cell.tdd and x.cell.normal else None
+    """In TDD, a CSI request in n maps UCI onto the PUSCH in n+k. Only FDD-TDD takes k by the UL-reference."""
+    configuration = x.reference if x.cell.fdd_tdd else x.cell.config
+    return tables["8-2", configuration, x.subframe] if x.cell.tdd and x.cell.normal else None
 
 
 def reporting_subframe(count: int) -> int:
@@ -89,18 +97,22 @@ CLAIMANTS[Claim.CSI_REPORT] = Claimant(
 )
 
 
+def _only_sends(x: Clash, winner: Claim) -> Fate | None:
+    if x.between(Claim.CSI_REPORT, Claim.RETRANSMISSION) and x.same_start:
+        return Fate.SENT if x.own == winner else Fate.DROPPED_IN_THE_SUBFRAME
+    return None
+
+
 @COLLISION.clause("retransmission-is-due", "36.321 §5.4.2.1")
 def retransmission_is_due(x: Clash, tables: Tables) -> Fate | None:
     """A CSI-only grant does not reach MAC, which resends the block that is due."""
-    return Fate.SENT if x.between(Claim.CSI_REPORT, Claim.RETRANSMISSION) and x.same_start else None
+    return _only_sends(x, Claim.RETRANSMISSION)
 
 
 @COLLISION.clause("control-information-only", "36.213 §8.6.2")
 def control_information_only(x: Clash, tables: Tables) -> Fate | None:
     """The PUSCH of a CSI-only grant carries control information and no transport block."""
-    if x.between(Claim.CSI_REPORT, Claim.RETRANSMISSION) and x.same_start:
-        return Fate.SENT if x.own == Claim.CSI_REPORT else Fate.DROPPED_IN_THE_SUBFRAME
-    return None
+    return _only_sends(x, Claim.CSI_REPORT)
 
 
 def _toggled_reports(build: "TraceBuilder") -> Examples:

@@ -123,7 +123,7 @@ def _grant_and_triggers(build: "TraceBuilder", x: Trigger) -> Examples:
     if not x.two_step:
         return build.alone(build.dci(k=x.k))
     grant = build.dci(k=x.k, trigger_a=True, v=VALIDITY[(x.v_field,)])
-    triggers = [(1, 3), (x.p, x.l)] if x.released_before else [(x.p, x.l)]
+    triggers = [(1, 3), (max(x.p, 2), x.l)] if x.released_before else [(x.p, x.l)]
     events = [grant, *(TriggerB(p, grant.cell, l=cast(Any, offset)) for p, offset in triggers)]
     return ([moved(event, t) for event in events] for t in build.control_subframes)
 

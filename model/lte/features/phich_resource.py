@@ -98,5 +98,7 @@ def _same_grant_on_another_cell(build: "TraceBuilder", grant: Event) -> Examples
 
 
 CLAIMANTS[Claim.SHARED_PHICH] = Claimant(
-    "another block's PHICH", lambda setup: setup.cell.synchronous, against=_same_grant_on_another_cell
+    "another cell's PHICH",
+    lambda setup: setup.cell.synchronous & setup.cell.cross_scheduled,
+    against=_same_grant_on_another_cell,
 )

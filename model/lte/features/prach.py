@@ -178,6 +178,7 @@ CLAIMANTS[Claim.PRACH] = Claimant(
     "PRACH",
     lambda setup: setup.config.ce and setup.config.prach,
     takes=lambda setup, pusch, events: pusch.prb is not None and on_prach(setup, pusch.t, pusch.prb),
+    by_prb=True,
     against=_on_its_prbs,
 )
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from msgspec import Meta
 
-from harqcheck.model.core.clause import Decision, Examples, Judge, Start
+from harqcheck.model.core.clause import PUBLISHED, Decision, Examples, Judge, Start
 from harqcheck.model.core.feature import Feature
 from harqcheck.model.core.open_points import Reason
 from harqcheck.model.core.ranges import alike, implies
@@ -123,7 +123,7 @@ def rar_or_grant(x: Clash, tables: Tables) -> Fate | None:
     return Fate.UE_CHOOSES if granted and (x.same_start or x.ce) else None
 
 
-@COLLISION.clause("msg3-over-retransmission", "36.321 §5.4.2.2")
+@COLLISION.clause("msg3-over-retransmission", "36.321 §5.4.2.2", PUBLISHED)
 def msg3_over_retransmission(x: Clash, tables: Tables) -> Fate | None:
     """Between Msg3 and another process's retransmission, the HARQ process decides."""
     return Fate.LEFT_TO_MAC if x.between(Claim.MSG3, Claim.RETRANSMISSION) else None

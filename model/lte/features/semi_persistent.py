@@ -18,6 +18,7 @@ from harqcheck.model.lte.cell import Serving, Setup
 from harqcheck.model.lte.collisions import CLAIMANTS, Claimant
 from harqcheck.model.lte.frames import FRAME, SFN_WRAP, SubframeNumber
 from harqcheck.model.lte.grant_limits import SHORT_FIELD_MCS, Allocation
+from harqcheck.model.lte.grant_timing import can_send_two
 from harqcheck.model.lte.terms import Claim
 
 if TYPE_CHECKING:
@@ -166,8 +167,8 @@ SPS_START = Decision[Activation, int](
 
 @SPS_START.given
 def _activated(judge: Judge, setup: Setup, x: Activation) -> bool:
-    """The cell has SPS, and only configuration 0 has a UL index."""
-    return _has_sps(setup) & implies(x.both_bits, setup.cell.tdd & (setup.cell.config == 0))
+    """The cell has SPS, and its grant timing lets a DCI send two PUSCH."""
+    return _has_sps(setup) & implies(x.both_bits, judge.call(can_send_two, setup.cell))
 
 
 @SPS_START.example

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
-from harqcheck.model.core.clause import FROM_REL10, Decision, Examples, Judge
+from harqcheck.model.core.clause import FROM_REL10, REL14, Decision, Examples, Judge
 from harqcheck.model.core.feature import Feature
 from harqcheck.model.core.readings import Ambiguity
 from harqcheck.model.core.table import Tables
@@ -82,6 +82,7 @@ class Spatial(NamedTuple):
     phich: bool
     first_nacked: bool
     second_nacked: bool
+    tdd: bool = False
 
     @property
     def all_nacked(self) -> bool:
@@ -94,16 +95,29 @@ def _case(x: Spatial) -> str:
     return "a PHICH alone" if x.phich else "a retransmission with no PHICH decoded"
 
 
+def _after_phich(x: Spatial) -> Precoding:
+    if x.all_nacked:
+        return x.granted
+    # The second block takes the larger half of the layers.
+    return Precoding((x.granted.layers + (1 if x.second_nacked else 0)) // 2, 0)
+
+
+def _as_if_fdd(x: Spatial) -> Precoding:
+    return _after_phich(x) if x.phich and not x.format_4 else x.granted
+
+
 PRECODING = Decision[Spatial, Precoding](
-    "precoding", "Which layers and precoder does this PUSCH use?", lambda x: x.granted, _case, "precoding"
+    "precoding", "Which layers and precoder does this PUSCH use?", _as_if_fdd, _case, "precoding"
 )
 
 
 @PRECODING.given
 def _after_format_4(judge: Judge, setup: Setup, x: Spatial) -> bool:
-    """The cell is in uplink mode 2, the layers suit the blocks, and one DCI at most has come."""
+    """The uplink mode is 2, the layers suit the blocks, and one DCI at most has come. LAA always has one."""
     layers = x.granted.layers in LAYERS[x.blocks]
-    return setup.cell.mode_2 and layers and not (x.format_0 and x.format_4)
+    if not setup.cell.synchronous and (x.phich or x.format_0 == x.format_4):
+        return False
+    return setup.cell.mode_2 and x.tdd == setup.cell.tdd and layers and not (x.format_0 and x.format_4)
 
 
 @PRECODING.example
@@ -118,13 +132,6 @@ def _answered_format_4(build: "TraceBuilder", x: Spatial) -> Examples:
         yield [grant, *feedback, *later]
 
 
-def _after_phich(x: Spatial) -> Precoding:
-    if x.all_nacked:
-        return x.granted
-    # The second block takes the larger half of the layers.
-    return Precoding((x.granted.layers + (1 if x.second_nacked else 0)) // 2, 0)
-
-
 @PRECODING.clause("format-4", "36.213 §8.0.2", FROM_REL10)
 def format_4(x: Spatial, tables: Tables) -> Precoding | None:
     """A format 4 grant signals its layers and precoder."""
@@ -137,16 +144,22 @@ def format_0(x: Spatial, tables: Tables) -> Precoding | None:
     return Precoding(1, 0) if x.format_0 else None
 
 
-@PRECODING.clause("all-nacked", "36.213 §8.0", FROM_REL10)
+@PRECODING.clause("all-nacked", "36.213 §8.0", REL14)
 def all_nacked(x: Spatial, tables: Tables) -> Precoding | None:
     """If a PHICH alone NACKs every block of the latest DCI, its layers and precoder are kept."""
     return _after_phich(x) if x.phich and x.all_nacked and not x.format_4 and not x.format_0 else None
 
 
-@PRECODING.clause("one-nacked", "36.213 §8.0", FROM_REL10)
+@PRECODING.clause("one-nacked", "36.213 §8.0", REL14)
 def one_nacked(x: Spatial, tables: Tables) -> Precoding | None:
     """If it NACKs one block of two, that block keeps its own layers and takes precoder 0."""
     return _after_phich(x) if x.phich and not x.all_nacked and not x.format_4 and not x.format_0 else None
+
+
+@PRECODING.clause("phich-alone-in-fdd", "36.213 §8.0", ("rel10-before-cr", "rel10"))
+def phich_alone_in_fdd(x: Spatial, tables: Tables) -> Precoding | None:
+    """In FDD, a PHICH alone keeps the layers and precoder or, for one block of two, takes precoder 0."""
+    return _after_phich(x) if x.phich and not (x.tdd or x.format_4 or x.format_0) else None
 
 
 @PRECODING.clause("phich-beside-format-0", "36.213 §8.0", FROM_REL10, reading="only-format-4-beats-phich")
@@ -158,6 +171,7 @@ def phich_beside_format_0(x: Spatial, tables: Tables) -> Precoding | None:
 @LATITUDE.clause(
     "disabled-after-nack",
     "36.213 §8.3",
+    FROM_REL10,
     examples=lambda build: build.pairs([build.two_blocks()], build.grants()),
 )
 def disabled_after_nack(x: Situation, tables: Tables) -> bool | None:

@@ -3,6 +3,7 @@
 from harqcheck.model.core.clause import DRAFT
 from harqcheck.model.core.readings import Ambiguity
 from harqcheck.model.core.table import Tables
+from harqcheck.model.lte.collisions import COLLISION, Clash
 from harqcheck.model.lte.mac.entity import (
     ASSEMBLY,
     ENTITY,
@@ -15,7 +16,7 @@ from harqcheck.model.lte.mac.entity import (
 )
 from harqcheck.model.lte.mac.process import GENERATE, LIMIT, NOTICE, SEND, UPDATE, pointer_to, stored
 from harqcheck.model.lte.mac.state import NO_NDI, Moment, Process
-from harqcheck.model.lte.terms import Feedback, Notice, Passed, Request, Source
+from harqcheck.model.lte.terms import Claim, Fate, Feedback, Notice, Passed, Request, Source
 
 Ambiguity(
     "ndi-incremented",
@@ -129,8 +130,8 @@ def adaptive(x: Moment, tables: Tables) -> Request | None:
 
 @ENTITY.clause("draft-non-adaptive", ENTITY_CITE, DRAFT)
 def non_adaptive(x: Moment, tables: Tables) -> Request | None:
-    """With no grant that could carry an NDI, a full buffer asks for a non-adaptive retransmission."""
-    return Request.NON_ADAPTIVE if x.process.full and x.passed != Passed.AS_SIGNALLED else None
+    """With no NDI to compare, a full buffer asks for a non-adaptive retransmission."""
+    return Request.NON_ADAPTIVE if x.process.full and not _has_ndi(x) else None
 
 
 @NDI_MEMORY.clause("draft-any-ndi", ENTITY_CITE, DRAFT)
@@ -138,7 +139,7 @@ def any_ndi(x: Moment, tables: Tables) -> Memory | None:
     """The NDI of the process's previous transmission is kept, whichever RNTI had it."""
     if x.passed == Passed.NO_GRANT:
         return None
-    signalled = x.signal.source in (Source.C_RNTI, Source.TEMPORARY_C_RNTI)
+    signalled = x.signal.source in (Source.C_RNTI, Source.TEMPORARY_C_RNTI) and (x.new or x.resending)
     return Memory(x.signal.ndi if signalled else x.process.ndi, False)
 
 
@@ -202,3 +203,11 @@ def rrc(x: Moment, tables: Tables) -> Notice | None:
 def arq(x: Moment, tables: Tables) -> Notice | None:
     """If the last feedback is NACK, the ARQ entities may be told that their PDUs failed."""
     return Notice.ARQ if not x.process.ccch and x.process.feedback == Feedback.NACK else None
+
+
+@COLLISION.clause("draft-rar-over-configured", GRANT, DRAFT, overrides=("rar-or-grant",))
+def rar_over_configured(x: Clash, tables: Tables) -> Fate | None:
+    """The configured grant is taken only if no other has come, so a RAR grant leaves the UE no choice."""
+    if x.same_start and x.between(Claim.MSG3, Claim.CONFIGURED_PUSCH):
+        return Fate.SENT if x.own == Claim.MSG3 else Fate.DROPPED_WHOLE
+    return None

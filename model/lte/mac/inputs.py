@@ -55,5 +55,6 @@ def is_configured_for(setup: Setup, signal: Signal, setting: Setting) -> bool:
         & implies(setting.no_phich, cell.borrowed)
     )
     for flag in FLAGS:
-        configured &= implies(flag.of(setting.flags), getattr(config, flag.key))
+        value, key = flag.of(setting.flags), getattr(config, flag.key)
+        configured &= implies(value, key) if flag.set_by else value == key
     return configured
