@@ -62,6 +62,10 @@ class Repeater:
             self._offer_choices(occasions[0], occasions[-1].t, start)
         return occasions
 
+    def subframes(self, start: int, grant: Dci | Rar) -> list[int]:
+        """The subframes that a grant's repetitions would take. It books nothing."""
+        return [start + place.delay for place in self._plan_for(start, grant)]
+
     def _offer_choices(self, first: Occasion, last: int, start: int) -> None:
         queue, process = self._queue, first.process
         if first.claim == Claim.CONFIGURED_PUSCH and not in_bitmap(queue.config, first.t):

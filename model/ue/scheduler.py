@@ -169,6 +169,10 @@ class Scheduler(EventQueue):
         response = Response(self.msg3_entity.cell, rar.t % FRAME, rar.ul_delay == 1, rar.repetitions > 1)
         return self.rules.ask(MSG3_TIMING, response)
 
+    def repetitions_of(self, start: int, grant: ev.Dci | ev.Rar) -> list[int]:
+        """The subframes of a BL/CE PUSCH whose grant points at `start`. It books nothing."""
+        return self._repeater.subframes(start, grant)
+
     def _route(self, dci: ev.Dci) -> Routed:
         check_event(self.config, dci)
         entity = self.msg3_entity if dci.rnti == "temp" and dci.cell == 0 else self.cells[dci.cell]
