@@ -272,7 +272,5 @@ class ReplayReport:
         played = [result for result in self.results if result.played and not result.skipped]
         editions = {result.played.trace.header.config.edition for result in played if result.played}
         counts = sum((result.clauses for result in played), Counter[str]())
-        scope = (
-            clause for edition in sorted(editions) for clause in clauses_in_scope(self.features, edition)
-        )
-        return {clause: counts[clause] for clause in scope}
+        scope = set(counts).union(*(clauses_in_scope(self.features, edition) for edition in editions))
+        return {clause: counts[clause] for clause in sorted(scope)}

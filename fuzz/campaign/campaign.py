@@ -51,7 +51,7 @@ class Outcome:
     def coverage(self) -> dict[str, int]:
         """How often each clause was reached, of those that the target's features put within reach."""
         scope = clauses_in_scope(self.features, self.aim.edition, self.aim.config)
-        return {clause: self.tally.clauses[clause] for clause in scope}
+        return {clause: self.tally.clauses[clause] for clause in sorted(scope | set(self.tally.clauses))}
 
     @property
     def percent(self) -> float:

@@ -14,7 +14,7 @@ from harqcheck.fuzz.generate.directed_tests import drills
 from harqcheck.fuzz.generate.novelty import clause_counts
 from harqcheck.fuzz.generate.survey import survey
 from harqcheck.fuzz.generate.walker import Walker
-from harqcheck.fuzz.targets.features import features_of
+from harqcheck.fuzz.targets.features import applies
 from harqcheck.fuzz.targets.harness import Harness, Urgency, first_faults
 from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, cut, unreported
 from harqcheck.fuzz.targets.session import TargetFailure
@@ -136,7 +136,7 @@ def run_shard(
             continue
         enb = walker.connect(plan)
         trace = enb.trace()
-        if shard.play(trace, enb.reference_ue.scheduler.rulings or ()):
+        if shard.play(trace, enb.reference_ue.rulings):
             walked += (trace.header.end or 0) - trace.header.start + 1
         else:
             walker.forget()
@@ -172,12 +172,11 @@ class _Shard:
 
     def play_script(self, script: Trace) -> bool:
         """Play what a sensible eNB would send of some stimuli, and say whether they applied."""
-        config = script.header.config
-        suits = config.edition == self._aim.edition and self._aim.config in (None, config)
-        if not suits or not features_of(script) <= self._harness.session.features or self.over:
+        features = self._harness.session.features
+        if self.over or not applies(script, features, self._aim.edition, self._aim.config):
             return False
         reference_ue = tidy(script)
-        return self.play(reference_ue.trace(), reference_ue.scheduler.rulings or ())
+        return self.play(reference_ue.trace(), reference_ue.rulings)
 
     def play(self, trace: Trace, rulings: Iterable[Ruling]) -> bool:
         """Play a trace of the model's, look into its faults, and say whether it was accepted."""

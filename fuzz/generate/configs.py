@@ -1,149 +1,151 @@
-"""Draws configurations that RRC allows, within a target's features."""
+"""Draws configurations within a target's features.
 
-from collections.abc import Set
-from typing import Literal, get_args
+Each key that a feature declares is drawn from its declared values, and kept if the model finds the result
+legal. The weights here are only hints, and a key without one is drawn all the same.
+"""
 
-from msgspec.structs import replace
+from collections.abc import Sequence, Set
+from functools import lru_cache
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import fields, replace
 
 from harqcheck.fuzz.generate.chooser import Chooser
 from harqcheck.model.core.edition import EditionName
 from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.feature import FEATURES, KEYS, ConfigKey
 from harqcheck.model.format.config import Cell, Config
-from harqcheck.model.format.fields import MaxHarqTx
-from harqcheck.model.format.legality import EDITION_FEATURES
-from harqcheck.model.lte.features.bl_ce.configuration import MOST_REPETITIONS, Ce
-from harqcheck.model.lte.features.gaps import Gap
-from harqcheck.model.lte.features.prach import Prach, legal_indices
-from harqcheck.model.lte.features.semi_persistent import Sps, SpsInterval
-from harqcheck.model.lte.frames import SFN_WRAP, is_uplink, narrowbands
+from harqcheck.model.format.fields import options
+from harqcheck.model.format.legality import config_features, is_legal, listed_features
+from harqcheck.model.lte.cell import setups
+from harqcheck.model.lte.frames import COMMON_PERIOD, SFN_WRAP, WIDTHS
 
-LIMITS: tuple[MaxHarqTx, ...] = (5, 4, 3, 2, 4, 8, 28, *get_args(MaxHarqTx))
-_INTERVALS: tuple[SpsInterval, ...] = (20, 10, 10, 20, 32, 40, *get_args(SpsInterval))
-_WIDTHS = (50, 50, 50, 6, 15, 25, 75, 100)
-_BUNDLED = (1, 0, 6)
-_TDD = (1, 0, 0, 2, 3, 4, 5, 6)
-_OF_LATER_EDITIONS = EDITION_FEATURES["rel14"]
+_TRIES = 8
+_USUALLY = 0.35
+_OFTEN = {"scheduled_by": 0.65, "tti_bundling": 0.45, "e_harq_pattern": 0.5, "max_msg3_tx": 0.8}
+_OFTEN |= {"ce": 0.4, "half_duplex": 0.6, "max_repetitions": 0.8, "prach": 0.5, "processes": 0.7}
+_OFTEN |= {"gap": 0.25, "sps": 0.4, "eimta_period": 0.1, "phich_ng": 0.04, "extended_cp": 0.03}
+"""How often a key is given a value."""
+_FAVOURED: dict[str, Sequence[Any]] = {
+    "max_harq_tx": (5, 4, 3, 2, 4, 8, 28),
+    "interval": (20, 10, 10, 20, 32, 40),
+    "tdd_config": (1, 0, 0, 6),
+    "period": (40,),
+    "mode": ("A",),
+    "ul_bitmap": ("1111011111", "0111101110", "1011110011", "1110111011" + "0111111100" * 3),
+}
+"""Values that are drawn beside the declared ones, and so more often."""
 
 
 def draw_start(chooser: Chooser) -> int:
     """The first subframe: often just before the SFN wraps."""
     place = chooser.below(5)
     if place < 2:
-        return chooser.below(80) * place
+        return chooser.below(COMMON_PERIOD) * place
     if place == 2:
         return chooser.below(SFN_WRAP)
     return SFN_WRAP * chooser.pick((1, 1, 1, 2, 7)) - 1 - chooser.below(chooser.pick((40, 160)))
 
 
+def draw_value(chooser: Chooser, owner: type[Struct], name: str) -> Any:
+    """A value of a key or field. A section gets the fields that it cannot do without."""
+    values = options(owner, name)
+    if isinstance(values, range) and name not in _FAVOURED:
+        return chooser.between(values[0], values[-1])
+    value = chooser.pick([*_FAVOURED.get(name, ()), *(each for each in values if each is not None)])
+    return draw_record(chooser, value) if isinstance(value, type) else value
+
+
+def draw_record(chooser: Chooser, kind: Any, **given: Any) -> Any:
+    """A section or an event, with a value drawn for each field that has no default and is not given."""
+    drawn = {name: draw_value(chooser, kind, name) for name in _required(kind) if name not in given}
+    return kind(**given, **drawn)
+
+
+@lru_cache
+def _required(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind) if field.required]
+
+
 def draw_config(chooser: Chooser, features: Set[str], edition: EditionName = "rel14") -> Config:
-    """A configuration that needs no more than these features."""
+    """A legal configuration that needs no more than these features."""
     if not features & {"fdd", "tdd"}:
         raise InputError('the target lists neither "fdd" nor "tdd" among its features, so no cell suits it')
-    absent = _OF_LATER_EDITIONS - EDITION_FEATURES[edition]
-    return _Draw(chooser, (features | {"mixed_ca"}) - absent).config(edition)
+    draw = _Draw(chooser, frozenset(features), edition)
+    while len(draw.config.cells) < 5 and features & {"ca", "laa"} and chooser.chance(0.28):
+        draw.add_cell()
+    for key in KEYS.values():
+        if listed_features([key.feature.name]) <= features:
+            for index in range(len(draw.config.cells) if key.per_cell else 1):
+                draw.set_key(key, index)
+    return draw.config
+
+
+@lru_cache(maxsize=4096)
+def _suits(config: Config, features: frozenset[str]) -> bool:
+    return is_legal(config) and listed_features(config_features(config)) <= features
 
 
 class _Draw:
-    def __init__(self, chooser: Chooser, features: Set[str]) -> None:
+    """A configuration that grows a step at a time, and suits the target after each."""
+
+    def __init__(self, chooser: Chooser, features: frozenset[str], edition: EditionName) -> None:
         self._chooser, self._features = chooser, features
-        self._pick = chooser.pick
+        self.config = Config(edition, (self._cell("fdd", "tdd"),), draw_value(chooser, Config, "max_harq_tx"))
 
-    def _uses(self, feature: str, often: float) -> bool:
-        return feature in self._features and self._chooser.chance(often)
+    def add_cell(self) -> None:
+        cells = self.config.cells
+        for _ in range(_TRIES):
+            cell = cells[0] if self._chooser.chance(0.1) else self._cell("fdd", "tdd", "laa", "laa")
+            if self._keep(replace(self.config, cells=(*cells, cell))):
+                return
 
-    def config(self, edition: EditionName) -> Config:
-        kinds = [kind for kind in ("bundling", "ce", "ce", "laa", "ca") if kind in self._features]
-        kind = self._pick(["plain", "plain", *kinds])
-        primary = self._cell(_BUNDLED if kind == "bundling" else _TDD, kind not in ("bundling", "ce"))
-        config = Config(edition, (primary,), self._pick(LIMITS))
-        tdd = primary.duplex == "tdd"
-        if kind == "bundling":
-            pattern = not tdd and self._uses("e_harq_pattern", 0.5)
-            config = replace(config, tti_bundling=True, e_harq_pattern=pattern)
-        elif kind == "ce":
-            config = self._ce(replace(config, max_harq_tx=5))
-        elif kind != "plain":
-            config = replace(config, cells=self._aggregate(primary, kind))
-        if kind != "ce" and self._uses("msg3", 0.8):
-            config = replace(config, max_msg3_tx=1 + self._chooser.below(8))
-        if self._uses("gaps", 0.1 if kind == "ce" else 0.3):
-            period: Literal[40, 80] = self._pick((40, 40, 80))
-            config = replace(config, gap=Gap(period, self._chooser.between(0, period - 1)))
-        barred = (tdd and kind == "bundling") or (config.ce is not None and config.ce.mode == "B")
-        if not barred and self._uses("sps", (0.3 if tdd else 0.7) if kind == "ce" else 0.3):
-            config = replace(config, sps=self._sps(config))
-        return config
+    def set_key(self, key: ConfigKey, index: int) -> None:
+        if not self._wants(key.name):
+            return
+        for _ in range(_TRIES):
+            value = self._value(key, index)
+            config = self._with(key, index, value)
+            if value != key.default and _has_a_use(config, key, index) and self._keep(config):
+                break
+        else:
+            return
+        kind: Any = type(value)
+        for name in getattr(value, "__struct_fields__", ()):
+            if name not in _required(kind) and self._wants(name):
+                fuller = replace(value, **{name: draw_value(self._chooser, kind, name)})
+                if self._keep(self._with(key, index, fuller)):
+                    value = fuller
 
-    def _cell(self, tdd_configs: tuple[int, ...], flexible: bool) -> Cell:
-        cell = Cell(n_prb=self._pick(_WIDTHS))
-        if "fdd" not in self._features or self._uses("tdd", 0.55):
-            cell = replace(cell, duplex="tdd", tdd_config=self._pick(tdd_configs))
-            if flexible and self._uses("eimta", 0.1):
-                cell = replace(cell, eimta_period=self._pick((10, 20, 40, 80)))
-        if flexible and self._uses("mimo", 0.3):
-            cell = replace(cell, ul_mode=2)
-        if flexible and self._uses("phich_resource", 0.05):
-            cell = replace(
-                cell, phich_ng=self._pick(("1/6", "1/2", "2")), extended_cp=self._chooser.chance(0.5)
-            )
-        return cell
+    def _cell(self, *duplex_modes: str) -> Cell:
+        duplex = self._chooser.pick([mode for mode in duplex_modes if mode in self._features])
+        tdd_config = draw_value(self._chooser, Cell, "tdd_config") if duplex == "tdd" else None
+        widths = (50, 100) if duplex == "laa" else (50, 50, *WIDTHS)
+        return Cell(duplex, tdd_config, self._chooser.pick(widths))
 
-    def _aggregate(self, primary: Cell, kind: str) -> tuple[Cell, ...]:
-        cells = [primary, self._laa() if kind == "laa" else self._secondary(primary)]
-        while len(cells) < 5 and self._uses("ca", 0.2):
-            cells.append(self._laa() if self._uses("laa", 0.2) else self._secondary(primary))
-        for index, cell in enumerate(cells):
-            if index and self._uses("ca", 0.2 if cell.duplex == "laa" else 0.65):
-                own = [i for i in range(index) if cells[i].scheduled_by is None and cells[i].duplex != "laa"]
-                by = self._pick(own)
-                differs = cell.duplex == cells[by].duplex == "tdd" and cell.tdd_config != cells[by].tdd_config
-                if differs and "ul_reference" not in self._features:
-                    cell = replace(cell, tdd_config=cells[by].tdd_config)
-                cells[index] = replace(cell, scheduled_by=by)
-        return tuple(cells)
+    def _wants(self, name: str) -> bool:
+        return self._chooser.chance(_OFTEN.get(name, _USUALLY))
 
-    def _secondary(self, primary: Cell) -> Cell:
-        cell = self._cell(_TDD, True)
-        if "mixed_ca" in self._features:
-            return cell
-        return replace(cell, duplex=primary.duplex, tdd_config=primary.tdd_config)
+    def _value(self, key: ConfigKey, index: int) -> Any:
+        if key.name == "scheduled_by":  # Few of its 32 values name a cell.
+            return self._chooser.below(max(index, 1))
+        return draw_value(self._chooser, Cell if key.per_cell else Config, key.name)
 
-    def _laa(self) -> Cell:
-        return Cell(
-            "laa",
-            ul_mode=2 if "mimo" in self._features and self._uses("laa_mimo", 0.3) else 1,
-            n_prb=self._pick((50, 50, 100)),
-            max_subframes=self._pick((4, 4, 2, 3)),
-            min_l_plus_k=self._pick((1, 1, 2, 3)),
-        )
+    def _with(self, key: ConfigKey, index: int, value: Any) -> Config:
+        if not key.per_cell:
+            return replace(self.config, **{key.name: value})
+        cells = list(self.config.cells)
+        cells[index] = replace(cells[index], **{key.name: value})
+        return replace(self.config, cells=tuple(cells))
 
-    def _ce(self, config: Config) -> Config:
-        cell, chance = config.cells[0], self._chooser.chance
-        fdd = cell.duplex == "fdd"
-        mode: Literal["A", "B"] = self._pick(("A", "A", "B"))
-        ce = Ce(mode, self._pick(MOST_REPETITIONS[mode]) or None)
-        if fdd and chance(0.6):
-            ce = replace(ce, half_duplex=self._pick(("B", "A")))
-        if fdd and mode == "B" and self._uses("ul_gaps", 0.3):
-            ce = replace(ce, ul_gaps=True)
-        if chance(0.35):
-            bits = ["0" if chance(0.25) else "1" for _ in range(self._pick((10, 10, 40)))]
-            bits[self._pick([n for n in range(10) if is_uplink(cell.tdd_config, n)])] = "1"
-            ce = replace(ce, ul_bitmap="".join(bits))
-        config = replace(config, ce=ce)
-        if (fdd or "prach_tdd" in self._features) and chance(0.5):
-            first = self._pick(narrowbands(cell.n_prb)) + self._pick((0, 0, -3, 3, -5, 5))
-            index = self._pick(legal_indices(cell.tdd_config))
-            config = replace(config, prach=Prach(index, min(max(first, 0), cell.n_prb - 6)))
-        return config
+    def _keep(self, config: Config) -> bool:
+        if suits := _suits(config, self._features):
+            self.config = config
+        return suits
 
-    def _sps(self, config: Config) -> Sps:
-        tdd = config.cells[0].duplex == "tdd"
-        sps = Sps(self._pick(_INTERVALS), tdd and config.ce is None and self._chooser.chance(0.5))
-        if config.ce is not None:
-            # Whether the process number goes by the rounded interval is not written down.
-            whole = sps.interval if (not tdd or sps.interval % 10 == 0) and sps.interval < 320 else 20
-            sps = Sps(whole, processes=self._pick((1, 2) if tdd else (1, 2, 2, 3, 4, 5, 6, 7, 8)))
-        if "no_data" in self._features and self._uses("implicit_release", 0.4):
-            sps = replace(sps, implicit_release_after=self._pick((2, 3, 4, 8)))
-        return sps
+
+def _has_a_use(config: Config, key: ConfigKey, index: int) -> bool:
+    """Whether the cell is configured for a key's feature, and for those that the feature is built on."""
+    features = key.feature, *(FEATURES[name] for name in key.feature.needs)
+    return all(each.configured is None or each.configured(setups(config)[index]) for each in features)

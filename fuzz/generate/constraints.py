@@ -14,8 +14,10 @@ from harqcheck.fuzz.generate.reference_ue import ReferenceUe
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format import events as ev
+from harqcheck.model.format.config import Config
 from harqcheck.model.format.legality import check_event, missing_field
 from harqcheck.model.format.trace import Trace
+from harqcheck.model.lte.features.upper_layers import setting_after
 from harqcheck.model.lte.frames import is_uplink
 from harqcheck.model.lte.terms import Claim
 from harqcheck.model.ue.arbitration import may_send
@@ -51,6 +53,15 @@ def objection(reference_ue: ReferenceUe, event: ev.Event) -> str | None:
                 occasion.process.state.tx_nb + 2 > event.max_harq_tx for occasion in reference_ue.occasions()
             )
             return "a limit that a process has passed" if passed else None
+    return _setting_change(reference_ue, event)
+
+
+def _setting_change(reference_ue: ReferenceUe, event: ev.Event) -> str | None:
+    before = reference_ue.scheduler.cells[0].setting
+    after = setting_after(reference_ue.config, before, event)
+    on_its_way = any(occasion.grant or occasion.report for occasion in reference_ue.occasions())
+    if on_its_way and before != after and any(before.flags + after.flags):
+        return corner(reference_ue, "a change that bears on a flag, between a grant and its PUSCH")
     return None
 
 
@@ -74,7 +85,7 @@ def tidy(
         reference_ue.advance(event.t)
         if reference_ue.trouble is not None and not bold:
             return reference_ue
-        if _can_exist(reference_ue, event):
+        if can_exist(header.config, event):
             sensible = (form for form in _forms(event) if objection(reference_ue, form) is None)
             if (form := next(sensible, None)) is not None:
                 reference_ue.send(form)
@@ -82,9 +93,10 @@ def tidy(
     return reference_ue
 
 
-def _can_exist(reference_ue: ReferenceUe, event: ev.Event) -> bool:
+def can_exist(config: Config, event: ev.Event) -> bool:
+    """Whether an event is one that a UE with this configuration can act on."""
     try:
-        check_event(reference_ue.config, event)
+        check_event(config, event)
     except InputError:
         return False
     return missing_field(event) is None

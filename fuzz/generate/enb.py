@@ -9,28 +9,32 @@ from msgspec.structs import replace
 
 from harqcheck.fuzz.generate.ce import BOOKED_AHEAD, CeScheduler
 from harqcheck.fuzz.generate.chooser import Chooser
-from harqcheck.fuzz.generate.configs import LIMITS
-from harqcheck.fuzz.generate.constraints import objection
+from harqcheck.fuzz.generate.configs import draw_record
+from harqcheck.fuzz.generate.constraints import can_exist, objection
 from harqcheck.fuzz.generate.laa import LaaScheduler
 from harqcheck.fuzz.generate.reference_ue import Awaited, ReferenceUe
 from harqcheck.fuzz.generate.scheduler import CellScheduler
 from harqcheck.fuzz.generate.style import Style
 from harqcheck.fuzz.generate.synchronous import SynchronousScheduler, lost_in_gap
 from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.feature import FEATURES
 from harqcheck.model.core.rules import Rules
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.config import Config
+from harqcheck.model.format.legality import config_features
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.control import DECODED, Control
+from harqcheck.model.lte.features.upper_layers import INTERRUPTIONS
 from harqcheck.model.lte.terms import FORMATS, RNTIS, Channel, Duplex, Space
 from harqcheck.model.ue.ue import Turn
 
 _ACCESS_WINDOW = 11
 _SOONEST_PHICH = 4
 _SILENCES = (20, 20, 50, 50, 120, 300)
-_UPPER_LAYER_MOVES = frozenset(
-    {"msg3", "mac_reset", "ta_expiry", "reconfiguration", "no_data", "search_spaces"}
-)
+_SCHEDULED = (ev.Rar, ev.RaDone, ev.Pdsch, ev.TriggerB, ev.ChannelBusy)
+"""These events have moves of their own. Any other that a feature declares is sent at random."""
+_RATE = 0.03
+_RATES: dict[type[ev.Event], float] = {ev.Eimta: 0.15}
 _NOT_GRANTS: tuple[tuple[Any, Any], ...] = (
     *product(("1A", "6-1A", "6-1B"), ("c",)),
     *product(("3", "3A"), ("tpc-pucch", "tpc-pusch")),
@@ -68,7 +72,8 @@ class Enb:
         ]
         self._access_by = -1
         """Through this subframe grants are held back, to make way for a RAR."""
-        self._eventful = bool(style.moves & _UPPER_LAYER_MOVES or any(c.eimta_period for c in config.cells))
+        self._random_events = _random_events(config, style.moves)
+        self._eventful = bool(self._random_events or style.moves & {"msg3", "search_spaces"})
 
     @property
     def t(self) -> int:
@@ -177,26 +182,19 @@ class Enb:
         moves, chooser, config = self.style.moves, self.chooser, self.reference_ue.config
         if "msg3" in moves and (config.ce is None or "ce_msg3" in moves):
             yield from self._random_access(t)
-        if not chooser.chance(0.15):
-            return
-        for index, cell in enumerate(config.cells):
-            if cell.eimta_period:
-                yield ev.Eimta(t, index, tdd_config=chooser.below(7))
-        move = chooser.pick(("no_data", "mac_reset", "ta_expiry", "reconfiguration", "search_spaces"))
-        if move not in moves:
-            return
-        if move == "no_data":
-            yield ev.Data(t, available=chooser.chance(0.3))
-        elif move == "reconfiguration":
-            yield ev.Reconfigure(t, max_harq_tx=chooser.pick(LIMITS))
-        elif move == "search_spaces":
+        if "search_spaces" in moves and chooser.chance(_RATE):
             format_, rnti = chooser.pick(_NOT_GRANTS)
             if dci := self._placed(ev.Dci(t, 0, format_, rnti)):
                 yield dci
-        else:
-            yield ev.MacReset(t) if move == "mac_reset" else ev.TaExpiry(t)
-            if self.reference_ue.last_access == t and "msg3" in moves:
-                self._access_by = t + 1 + _ACCESS_WINDOW
+        for kind in self._random_events:
+            if chooser.chance(_RATES.get(kind, _RATE)):
+                event = draw_record(chooser, kind, t=t, cell=0)
+                on_some_cell = (replace(event, cell=cell) for cell in range(len(config.cells)))
+                possible = [each for each in on_some_cell if can_exist(config, each)]
+                yield from possible if kind is ev.Eimta else possible[:1]
+                # Only after a RAR must a UE that has lost its timing send again.
+                if kind in INTERRUPTIONS and self.reference_ue.last_access == t and "msg3" in moves:
+                    self._access_by = t + 1 + _ACCESS_WINDOW
 
     def _random_access(self, t: int) -> Iterator[ev.Event]:
         reference_ue, chooser, moves = self.reference_ue, self.chooser, self.style.moves
@@ -230,6 +228,12 @@ class Enb:
             return None
         channel, space = self.chooser.pick(places)
         return replace(dci, channel=channel, search_space=space)
+
+
+def _random_events(config: Config, moves: frozenset[str]) -> list[type[ev.Event]]:
+    """The events of the features in use. If a configuration can show a feature, it alone decides."""
+    used = config_features(config) | {name for name in moves if FEATURES[name].configured is None}
+    return [kind for name in sorted(used) for kind in FEATURES[name].events if kind not in _SCHEDULED]
 
 
 @lru_cache(maxsize=1024)

@@ -3,9 +3,7 @@
 from harqcheck.fuzz.generate.reference_ue import ReferenceUe, size_of
 from harqcheck.model.format.events import Dci, Rar
 from harqcheck.model.lte.content import LAST_SIZED_MCS
-from harqcheck.model.lte.features.bundling import MOST_BUNDLED_PRBS
-from harqcheck.model.lte.frames import NARROWBAND, narrowbands
-from harqcheck.model.lte.grant_limits import PRB_COUNTS
+from harqcheck.model.lte.grant_limits import illegal_grant
 from harqcheck.model.lte.terms import Source
 from harqcheck.model.ue.entities import HarqProcess
 
@@ -25,20 +23,11 @@ def resource_objection(reference_ue: ReferenceUe, grant: Dci | Rar) -> str | Non
     """Why these PRBs and this I_MCS cannot be granted."""
     if grant.prb is None or grant.mcs is None:
         return "a grant without its resource"
-    config, (first, count) = reference_ue.config, grant.prb
-    width = config.cells[grant.cell].n_prb
-    if count not in PRB_COUNTS or first + count > width:
-        return "PRBs that cannot be granted"
-    if config.tti_bundling and count > MOST_BUNDLED_PRBS:
-        return "more than 3 PRBs with bundling"
-    if config.ce and not any(band <= first <= band + NARROWBAND - count for band in narrowbands(width)):
-        return "PRBs outside one narrowband"
-    if isinstance(grant.mcs, tuple):
-        # 36.213 §8.6.2 gives these two values to a disabled block.
-        return "an I_MCS that disables its block" if (0 if count > 1 else 28) in grant.mcs else None
-    short = isinstance(grant, Rar) or (grant.rnti == "sps" and grant.ndi == 0 and not grant.release)
-    if (short or config.ce) and grant.mcs > highest_mcs(reference_ue, short):
-        return "an I_MCS that the field cannot hold"
+    if fault := illegal_grant(reference_ue.scheduler.setups[grant.cell], grant):
+        return fault.message
+    # 36.213 §8.6.2 gives these two values to a disabled block.
+    if isinstance(grant.mcs, tuple) and (0 if grant.prb[1] > 1 else LAST_SIZED_MCS) in grant.mcs:
+        return "an I_MCS that disables its block"
     return None
 
 

@@ -26,7 +26,6 @@ class Reach:
     def __init__(self) -> None:
         self.novelty = 0
         """Grows with each pair and cell that is reached for the first time."""
-        self.clauses: set[str] = set()
         self._numbers: dict[str, int] = {}
         self._sets: dict[Hashable, int] = {}
         self._latest: dict[HarqProcess, int] = {}
@@ -50,7 +49,6 @@ class Reach:
 
     def finish(self, rulings: Sequence[Ruling]) -> None:
         """End a connection, given all its rulings."""
-        self.clauses.update(*set(map(_clauses, rulings)))
         self._latest.clear()
         before = len(self._cells)
         self._cells.update(map(_cells, rulings))

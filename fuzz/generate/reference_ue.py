@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.open_points import OpenPoint
-from harqcheck.model.core.rules import Rules
+from harqcheck.model.core.rules import Rules, Ruling
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Header, Trace
@@ -115,11 +115,19 @@ class ReferenceUe:
         self.waiting: dict[int, tuple[ev.Dci, bool]] = {}
         """LAA: each cell's latest two-step grant, and whether a trigger B has released it."""
         self._watch = watch
-        self._points_read = 0
+        self._points_read = self._rulings_before = 0
+
+    @property
+    def rulings(self) -> list[Ruling]:
+        """The model's rulings, short of any trouble."""
+        rulings = self.scheduler.rulings or []
+        return rulings if self.trouble is None else rulings[: self._rulings_before]
 
     def advance(self, t: int) -> None:
         """Serve every subframe before t."""
         self.t = t
+        if self.trouble is None:
+            self._rulings_before = len(self.scheduler.rulings or ())
         times = self.scheduler.times
         if times and times[0] < t:
             self.sent += self.ue.run((), t - 1)
@@ -132,8 +140,11 @@ class ReferenceUe:
         if type(event) is ev.Phich:
             self.scheduler.phich(event)
             return
+        flags = self.scheduler.cells[0].setting.flags
         self.ue.run((event,), event.t - 1)
         self._remember(event)
+        if self.scheduler.cells[0].setting.flags != flags:
+            self.last_access = event.t
         if len(self.scheduler.points) > self._points_read:
             self._read_points()
 

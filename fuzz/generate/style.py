@@ -8,12 +8,14 @@ from collections.abc import Set
 from typing import NamedTuple
 
 from harqcheck.fuzz.generate.chooser import Chooser
+from harqcheck.model.core.feature import FEATURES, FLAGS
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.legality import config_features
 
-_MOVES = {
-    **{"msg3": 0.35, "csi": 0.35, "mac_reset": 0.1, "ta_expiry": 0.1, "reconfiguration": 0.1},
-    **{"no_data": 0.25, "contention_free": 0.3, "precoding": 0.4, "phich_resource": 0.15},
-    **{"search_spaces": 0.3, "csi_cells": 0.5, "csi_extended": 0.7, "ce_msg3": 1.0, "msg3_repetitions": 0.6},
-}
+_USUALLY = 0.3
+_OFTEN = {"mac_reset": 0.1, "ta_expiry": 0.1, "reconfiguration": 0.1, "phich_resource": 0.15, "msg3": 0.4}
+_OFTEN |= {"csi_cells": 0.5, "csi_extended": 0.7, "ce_msg3": 1.0, "msg3_repetitions": 0.6}
+"""How often a style uses a feature's events and fields. These are hints: a feature needs no entry."""
 
 
 class Style(NamedTuple):
@@ -34,14 +36,25 @@ class Style(NamedTuple):
     rival: float = 0.2
     """A busy channel meets an LAA PUSCH, or a PDSCH comes shortly before an SPS occasion."""
     moves: frozenset[str] = frozenset()
-    """The features that it uses, of those that no configuration shows."""
+    """The features whose events and fields it uses."""
 
 
-def draw_style(chooser: Chooser, features: Set[str]) -> Style:
-    """A style for a UE with these features."""
+def moves_for(config: Config) -> set[str]:
+    """The features whose events bring out what a configuration has switched on."""
+    needed = {name for used in config_features(config) for name in FEATURES[used].needs}
+    events = {kind for flag in FLAGS if getattr(config, flag.key) for kind in flag.set_by}
+    return needed | {name for name, feature in FEATURES.items() if events.intersection(feature.events)}
+
+
+def draw_style(chooser: Chooser, features: Set[str], config: Config | None = None) -> Style:
+    """A style for a UE with these features and, if it is known, this configuration."""
     everything = chooser.chance(0.12)
+    called_for = moves_for(config) if config else ()
     moves = (
-        name for name, often in _MOVES.items() if name in features and (everything or chooser.chance(often))
+        name
+        for name, feature in FEATURES.items()
+        if name in features and (feature.events or feature.signalled)
+        if everything or name in called_for or chooser.chance(_OFTEN.get(name, _USUALLY))
     )
     return Style(
         load=chooser.pick((0.1, 0.03, 0.03, 0.3, 0.9)),

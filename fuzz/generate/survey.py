@@ -3,16 +3,17 @@
 Drawn at random, some would take minutes to come up.
 """
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterable, Iterator, Set
 from itertools import product
 from typing import Literal
 
 from msgspec.structs import replace
 
-from harqcheck.fuzz.generate.style import Style
+from harqcheck.fuzz.generate.style import Style, moves_for
 from harqcheck.fuzz.generate.walker import Plan
 from harqcheck.fuzz.targets.features import config_needs
 from harqcheck.model.core.edition import EditionName
+from harqcheck.model.core.feature import FLAGS
 from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.legality import is_legal
 from harqcheck.model.lte.features.bl_ce.configuration import Ce
@@ -29,7 +30,19 @@ _PHASES = 8
 
 def survey(features: Set[str], edition: EditionName) -> list[Plan]:
     """What a target can be sent: the plainest first, and last the rows that the suite also has."""
-    plans = (plan._replace(config=replace(plan.config, edition=edition)) for plan in _plans())
+    return flag_plans(features, edition) + _within(_plans(), features, edition)
+
+
+def flag_plans(features: Set[str], edition: EditionName) -> list[Plan]:
+    """Connections with the key of each declared flag set, and the events that bear on it."""
+    configs = [Config(cells=(cell,), **{flag.key: True}) for flag in FLAGS for cell in _CELLS[:3]]
+    styles = [Style(moves=frozenset(moves_for(config) & features)) for config in configs]
+    plans = (Plan(config, style, 6 * _LENGTH) for config, style in zip(configs, styles, strict=True))
+    return _within(plans, features, edition)
+
+
+def _within(plans: Iterable[Plan], features: Set[str], edition: EditionName) -> list[Plan]:
+    plans = (plan._replace(config=replace(plan.config, edition=edition)) for plan in plans)
     return [p for p in plans if is_legal(p.config) and config_needs(p.config) | p.style.moves <= features]
 
 

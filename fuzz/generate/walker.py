@@ -3,7 +3,6 @@
 from collections.abc import Sequence, Set
 from typing import NamedTuple
 
-from harqcheck.fuzz.campaign.scope import clauses_in_scope, features_for, is_in_scope
 from harqcheck.fuzz.generate.chooser import Chooser, Dice
 from harqcheck.fuzz.generate.configs import draw_config, draw_start
 from harqcheck.fuzz.generate.enb import Enb
@@ -17,7 +16,6 @@ from harqcheck.model.lte.frames import SFN_WRAP
 TAIL = 30
 """Subframes without grants at the end of a connection, in which the last ones take effect."""
 _PROMISING = 6
-_MOST_DRAWS = 300
 _REMEMBERED = 40_000
 """A walk meets more states of a process than any one recording does. This many take about 100 MB."""
 
@@ -50,36 +48,24 @@ class Walker:
         self._features, self._config, self._edition, self._bold = features, config, edition, bold
         self._reach = Reach()
         self._survey = list(first)
-        self._scope = clauses_in_scope(features, edition, config)
         text = edition_named(config.edition, config.readings) if config else edition_named(edition, ())
         rules_of(text).capacity = _REMEMBERED
         self._rewarding: list[tuple[float, Plan]] = []
 
     def plan(self) -> Plan:
-        """A fresh plan, one aimed at a clause not yet reached, or half of one that lately found new pairs."""
+        """A fresh plan, or half of one that lately found new pairs."""
         dice = self._dice
         if self._survey:
             return self._survey.pop(0)
-        style = draw_style(dice, self._features)
-        used = self._features if "msg3" in style.moves else self._features - {"msg3"}
-        config = self._config or draw_config(dice, used, self._edition)
-        if len(self._rewarding) < _PROMISING or dice.chance(0.45):
+        config = self._config or draw_config(dice, self._features, self._edition)
+        style = draw_style(dice, self._features, config)
+        if len(self._rewarding) < _PROMISING or dice.chance(0.7):
             return Plan(config, style)
-        unreached = [clause for clause in self._scope if clause not in self._reach.clauses]
-        if unreached and dice.chance(0.65):
-            return self._aimed_at(dice.pick(unreached), config, style)
         best = sorted(range(len(self._rewarding)), key=lambda index: -self._rewarding[index][0])
         index = dice.pick(best[:_PROMISING])
         reward, plan = self._rewarding[index]
         self._rewarding[index] = reward / 4, plan
         return Plan(plan.config, style) if dice.chance(0.7) else Plan(config, plan.style)
-
-    def _aimed_at(self, clause: str, config: Config, style: Style) -> Plan:
-        for _ in range(0 if self._config else _MOST_DRAWS):
-            if is_in_scope(clause, self._features, config):
-                break
-            config = draw_config(self._dice, self._features, self._edition)
-        return Plan(config, style._replace(moves=style.moves | (features_for(clause) & self._features)))
 
     def connect(self, plan: Plan) -> Enb:
         """Play a plan against the model."""

@@ -19,3 +19,9 @@ def features_of(trace: Trace) -> frozenset[str]:
 def config_needs(config: Config) -> frozenset[str]:
     """What a target must implement to be sent this configuration."""
     return listed_features(config_features(config))
+
+
+def applies(trace: Trace, features: frozenset[str], edition: str, config: Config | None) -> bool:
+    """Whether a trace has a place in a campaign on an edition, and perhaps on one configuration."""
+    own = trace.header.config
+    return own.edition == edition and config in (None, own) and features_of(trace) <= features

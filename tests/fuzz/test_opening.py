@@ -84,7 +84,7 @@ def test_the_edges_do_not_accuse_a_right_ue():
     assert not edges_find(IndependentUe())
 
 
-@pytest.mark.parametrize("slip", [-1, 1])
+@pytest.mark.parametrize("mutant", [-1, 1])
 def test_the_edges_alone_find_a_ue_that_is_one_off_at_any_limit(mutant):
     limits = [("max_harq_tx", n) for n in get_args(MaxHarqTx)] + [("max_msg3_tx", n) for n in range(1, 9)]
     assert [(key, n) for key, n in limits if not edges_find(Misreading(key, n, n + mutant))] == []
