@@ -21,8 +21,9 @@ from harqcheck.properties.conformance.definitions import is_uplink, signalled_rv
 
 
 class ExpectedPhich(NamedTuple):
-    """The PHICH of a PUSCH, and the subframe of the retransmission that it adjusts."""
+    """A PHICH in subframe t, between the PUSCH that it `answers` and the one that it `adjusts`."""
 
+    answers: int
     t: int
     i_phich: int
     exists: bool
@@ -68,7 +69,7 @@ class ServingCell:
         delay, i_phich = decide(PHICH_TIMING, At(self.facts, self.reference, t % 10))
         phich = At(self.facts, self.reference, (t + delay) % 10, i_phich)
         adjusts = t + delay + decide(RETRANSMISSION_TIMING, phich)
-        return ExpectedPhich(t + delay, i_phich, decide(PHICH_EXISTS, phich), adjusts)
+        return ExpectedPhich(t, t + delay, i_phich, decide(PHICH_EXISTS, phich), adjusts)
 
     def granted(self, dci: Dci) -> Granted:
         """A DCI as the timing decisions see it."""

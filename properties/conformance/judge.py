@@ -96,12 +96,9 @@ class _Air:
         self._timetable = Timetable(self._rules, trace.header.config)
         self._known: defaultdict[ProcessId, _Known] = defaultdict(_Known)
         self._msg3, self._names = _Pdu(), set[object]()
-        self._open = {
-            (point.cell, t)
-            for point in points
-            if point.scope == "process" and point.kind not in NO_EXCUSE
-            for t in range(point.first, point.last + 1)
-        }
+        points = [point for point in points if point.scope == "process"]
+        self._open = _subframes(points)
+        self._freed = _subframes(point for point in points if point.kind not in NO_EXCUSE)
 
     def subframe(self, t: int, events: list[Event]) -> None:
         for event in events:
@@ -140,15 +137,17 @@ class _Air:
         return cell.process_at(pusch.t, pusch.tb)
 
     def _contends(self, at: Opportunity, heard: Feedback, setting: Setting) -> bool:
-        """Whether the process would use the subframe if nothing else did."""
+        """Whether the process wants the subframe: it has a grant, or a PDU that no ACK has suspended."""
         state = self._known[at.process].state
-        if at.claim == Claim.RETRANSMISSION and state.msg3:
-            at.claim = Claim.MSG3
-        if self._steps[state, at.signal, heard, setting].value.generated and not at.signal.disabled:
-            return True
-        if at.csi_only:
+        if at.granted_at is not None:
+            wants = not (at.signal.disabled or at.signal.release)
+        else:
+            acked = state.awaiting and at.member == 0 and (heard == Feedback.ACK or setting.no_phich)
+            wants = state.full and state.feedback != Feedback.ACK and not acked
+            at.claim = Claim.MSG3 if state.msg3 else Claim.RETRANSMISSION
+        if at.csi_only and not wants:
             at.claim = Claim.CSI_REPORT
-        return at.csi_only is not None
+        return wants or at.csi_only is not None
 
     def _serve(
         self, at: Opportunity, heard: Feedback, setting: Setting, due: list[Opportunity], sent: list[Pusch]
@@ -181,7 +180,7 @@ class _Air:
 
     def _track_freedom(self, at: Opportunity, known: _Known, done: Step) -> None:
         """An open point frees a process until a toggled NDI gives it a new PDU, whatever it held."""
-        if (at.process.cell.index, at.t) in self._open:
+        if (at.process.cell.index, at.t) in self._freed:
             known.free, known.ndi = True, None
         elif known.free and at.signal.source == Source.C_RNTI:
             known.free = not (done.new and known.ndi not in (None, at.signal.ndi))
@@ -227,7 +226,8 @@ class _Air:
             self._breach(at, f"The properties take {seen.limit} as this PDU's limit, which it is not")
         if known.history is not None:
             self._hold(INVARIANTS, seen, at)
-        if seen.step.sent and at.granted_at is not None and at.member == 0:
+        timed = (cell.index, at.t) not in self._open
+        if timed and seen.step.sent and at.granted_at is not None and at.member == 0:
             valid = in_bitmap(config, at.t)
             flight = Flight(self._rules, cell.facts, cell.reference, at.granted_at, at.t, at.t, valid)
             self._hold(EVERY_GRANT, flight, at)
@@ -242,6 +242,10 @@ class _Air:
 
     def _breach(self, at: Opportunity, message: str, stated: str | None = None) -> None:
         self.judgement.breaches.append(Breach(at.t, at.process.cell.index, message, stated))
+
+
+def _subframes(points: Iterable[OpenPoint]) -> set[tuple[int, int]]:
+    return {(point.cell, t) for point in points for t in range(point.first, point.last + 1)}
 
 
 def _carries(at: Opportunity, pusch: Pusch) -> bool:

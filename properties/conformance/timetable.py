@@ -104,7 +104,7 @@ class Timetable:
     def inputs(self, at: Opportunity, due: list[Opportunity]) -> tuple[Feedback, Setting]:
         """The feedback decoded for one of the opportunities `due`, and its setting before collisions."""
         cell, phich, heard = at.process.cell, at.phich, Feedback.NONE
-        if phich is not None and phich.adjusts == at.t:
+        if phich is not None and phich.answers < phich.t < phich.adjusts == at.t:
             heard = self._feedback.get((phich.t, cell.index, phich.i_phich, at.process.tb), heard)
         return heard, self._setting_of(cell)._replace(
             continues=at.member > 0,

@@ -8,9 +8,10 @@ from harqcheck.fuzz.stateful import conformance
 from harqcheck.fuzz.stateful.conformance import conclude, examine, explore
 from harqcheck.model.core.clause import CLAUSES, EDITIONS
 from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.feature import FLAGS, Flag
 from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.format.codec import config_from
-from harqcheck.model.format.events import Pusch
+from harqcheck.model.format.events import MacReset, Pusch, Rar, TaExpiry
 from harqcheck.model.ue import arbitration, queue
 from harqcheck.model.ue.scheduler import Scheduler
 from harqcheck.model.ue.simulate import simulate
@@ -142,3 +143,24 @@ def test_a_patch_is_no_failure(clause, change):
         return None if answer is None else change(answer)
 
     assert outcome(patch.apply(REL14), proved=(), steps=40).failure is None
+
+
+@pytest.fixture
+def barring():
+    """An edition with a further feature: after a timer expires, MAC ignores grants until a reset or a RAR."""
+    flag = Flag("barred", len(FLAGS), "tti_bundling", (TaExpiry,), (MacReset, Rar))
+    patch = Patch()
+    patch.add("grant-processing.barred")(lambda x, tables: False if flag.of(x.flags) else None)
+    FLAGS.append(flag)
+    yield patch.apply(REL14)
+    FLAGS.remove(flag)
+
+
+def test_a_feature_is_picked_up_from_its_flag(barring, monkeypatch):
+    scope = config_from({"tti_bundling": True, "sps": {"interval": 20}})
+    assert outcome(barring, scope, proved=(), steps=40).failure is None
+    monkeypatch.setattr(
+        Flag, "after", lambda flag, config, event, value: value or isinstance(event, TaExpiry)
+    )
+    trace, _ = outcome(barring, scope, proved=(), steps=40).failure
+    assert TaExpiry in map(type, trace.stimuli)
