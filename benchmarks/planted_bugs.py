@@ -41,7 +41,7 @@ from harqcheck.properties.conformance.judge import judge_trace
 
 MODEL = Path(harqcheck.model.__path__[0])
 EDITION = edition_named("rel14")
-REFEREE_SEED, SAMPLE, MOST_SECONDS, MOST_BYTES = 1_000_003, 40, 120, 4 << 30
+REFEREE_SEED, SAMPLE, MOST_SECONDS, MOST_BYTES = 1_000_003, 40, 30, 4 << 30
 OPERATORS: dict[type, type] = {
     **{ast.Eq: ast.NotEq, ast.NotEq: ast.Eq, ast.Is: ast.IsNot, ast.IsNot: ast.Is},
     **{ast.In: ast.NotIn, ast.NotIn: ast.In, ast.Lt: ast.LtE, ast.LtE: ast.Lt, ast.Gt: ast.GtE},

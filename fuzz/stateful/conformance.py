@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import repeat
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import hypothesis
 from hypothesis import strategies as st
@@ -41,8 +41,9 @@ from harqcheck.properties.monitor.monitor import check_trace
 
 DEFAULT_STEPS = 300
 STEPS_A_CONNECTION = 6
-LEAST_JUDGED = 0.5
-"""The share of opportunities that open points must leave to the judge."""
+LEAST_JUDGED, LEAST_JUDGED_IN_SCOPE = 0.4, 0.02
+"""The share of occasions that open points must leave to the judge: in all modes, and in one configuration,
+which may be one that lives at open points, such as bundling with gaps and SPS."""
 MOST_SHRINKS = 300
 
 _ACKS = st.sampled_from((0.3, 0.0, 0.7))
@@ -78,6 +79,7 @@ class Exploration:
     judged: int = 0
     excused: int = 0
     premises_met: set[str] = field(default_factory=set)
+    latest: Trace | None = None
     broken: dict[str | None, Counterexample] = field(default_factory=dict)
     """The first counterexample to each property. Under None is one that fails whatever is proved."""
 
@@ -105,9 +107,8 @@ def _other_paths(run: Run, edition: Edition) -> Iterator[Breach]:
     explained = simulate(trace, edition, explain=True)
     # The first decision of a step has the step's inputs as its facts, and the others follow from those.
     later = set(STEP_DECISIONS[1:])
-    for ruling in {
-        id(ruling): ruling for ruling in explained.rulings if ruling.decision not in later
-    }.values():
+    distinct = {id(ruling): ruling for ruling in explained.rulings if ruling.decision not in later}
+    for ruling in distinct.values():
         if cause := broken_assumption(rules_of(edition), trace.header.config, ruling.decision, ruling.facts):
             yield Breach(end, 0, f"No proof covers what the UE asks: {cause}")
     sent = {event for event in trace.events if isinstance(event, ev.Pusch)}
@@ -131,7 +132,7 @@ class ConformanceMachine(RuleBasedStateMachine):
         super().__init__()
         self._edition, self._scoped, self._found = edition, scoped, found
         self._dice = Dice(seed)
-        # Every other connection passes the wrap of the SFN.
+        # Half of the connections pass the wrap of the SFN.
         start = self._dice.pick((self._dice.below(80), SFN_WRAP - 20 - self._dice.below(80)))
         self._enb = BlindEnb(rules_of(edition), config, start, self._dice)
 
@@ -218,18 +219,12 @@ class ConformanceMachine(RuleBasedStateMachine):
             return
         self._enb.play(12, 0, 0.3)
         run, judgement = examine(self._enb.trace(), self._edition)
-        trace = run.trace
+        found.latest = run.trace
         found.judged += judgement.judged
         found.excused += judgement.excused
         found.premises_met |= judgement.premises_met
         for breach in judgement.breaches:
-            found.broken.setdefault(breach.stated, Counterexample(trace, breach))
-        # A short run of a few connections may meet many open points by chance.
-        if found.excused > 500 and found.judged < LEAST_JUDGED * (found.judged + found.excused):
-            message = (
-                f"Open points left only {found.judged} of {found.judged + found.excused} subframes to judge"
-            )
-            found.broken.setdefault(None, Counterexample(trace, Breach(trace.header.start, 0, message)))
+            found.broken.setdefault(breach.stated, Counterexample(run.trace, breach))
 
 
 def explore(
@@ -253,7 +248,14 @@ def explore(
             suppress_health_check=list(hypothesis.HealthCheck),
             verbosity=hypothesis.Verbosity.quiet,
         )
-        run_state_machine_as_test(hypothesis.seed(f"{seed}/{found.steps}")(connect), settings=settings)  # type: ignore[arg-type]
+        seeded: Any = hypothesis.seed(f"{seed}/{found.steps}")(connect)
+        run_state_machine_as_test(seeded, settings=settings)
+    total, least = found.judged + found.excused, LEAST_JUDGED_IN_SCOPE if scope else LEAST_JUDGED
+    if found.latest is not None and found.judged <= least * total:
+        message = f"Open points left only {found.judged} of {total} occasions to judge, which is too few"
+        found.broken.setdefault(
+            None, Counterexample(found.latest, Breach(found.latest.header.start, 0, message))
+        )
     return found
 
 

@@ -115,13 +115,13 @@ class ProcessId(NamedTuple):
     tb: int = 0
 
 
-@dataclass
+@dataclass(eq=False)
 class Opportunity:
     """A subframe in which a process may send, and what the stimuli tell it for that subframe."""
 
     t: int
     process: ProcessId
-    signal: Signal = Signal()  # noqa: RUF009 - a tuple
+    signal: Signal = Signal()  # noqa: RUF009 - it is immutable
     claim: Claim = Claim.RETRANSMISSION
     granted_at: int | None = None
     prb: Prb | None = None

@@ -3,7 +3,10 @@
 from harqcheck.model.core.feature import FLAGS
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.config import Config
-from harqcheck.model.lte.mac.state import Setting
+from harqcheck.model.lte.mac.state import Setting, Signal
+from harqcheck.model.lte.terms import Source
+
+SOURCES = {"c": Source.C_RNTI, "temp": Source.TEMPORARY_C_RNTI, "sps": Source.SPS_C_RNTI}
 
 # 36.211 Table 4.2-2, by UL/DL configuration. None stands for FDD and LAA.
 UPLINK_SUBFRAMES = {
@@ -82,3 +85,21 @@ def setting_from(event: ev.Event, config: Config, setting: Setting) -> Setting:
             flags[flag.index] = isinstance(event, flag.set_by) and getattr(config, flag.key)
             setting = setting._replace(flags=tuple(flags))
     return setting
+
+
+def entry_of(field: object, index: int) -> object:
+    """One block's or subframe's value of a DCI field that may hold several."""
+    return field[index] if isinstance(field, tuple) else field
+
+
+def signal_of(dci: ev.Dci, ndi: object, tb: int, rv: object = 0) -> Signal:
+    """What a DCI tells the process of one block. Only formats 4, 4A and 4B can enable the second."""
+    ndi = entry_of(ndi, tb) if tb == 0 or dci.format.startswith("4") else None
+    if not isinstance(ndi, int) or not isinstance(rv, int):
+        return Signal(disabled=True)
+    return Signal(SOURCES[dci.rnti], ndi, rv)
+
+
+def builds_a_pdu(signal: Signal) -> bool:
+    """Whether a grant takes a PDU from multiplexing even when there is no data (36.321 §5.4.3.1)."""
+    return signal.contention_free or (signal.configured and signal.source != Source.C_RNTI)

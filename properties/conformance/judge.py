@@ -12,8 +12,7 @@ from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.core.property import Catalogue, Subject
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.codec import event_line
-from harqcheck.model.format.events import Event, MacReset, Pusch, RaDone, TaExpiry
-from harqcheck.model.format.events import Prb as Prbs
+from harqcheck.model.format.events import Event, MacReset, Prb, Pusch, RaDone, TaExpiry
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.mac.entity import INTERRUPTION, Interrupted
 from harqcheck.model.lte.mac.history import History, Seen, history_after
@@ -66,15 +65,13 @@ class _Pdu:
 class _Known:
     """What the judge knows of one process."""
 
-    state: Process = Process()  # noqa: RUF009 - a tuple
-    history: History | None = History()  # noqa: RUF009 - a tuple
+    state: Process = Process()  # noqa: RUF009 - it is immutable
+    history: History | None = History()  # noqa: RUF009 - it is immutable
     """None from a step that the text leaves open, since the proofs end there, until the next new PDU."""
     pdu: _Pdu | None = None
-    prb: Prbs | None = None
+    prb: Prb | None = None
     free: bool = False
     """An open point has made `state` a guess."""
-    ndi: object = None
-    """While it is free: the NDI of its last C-RNTI grant, if that came after the open point."""
 
 
 def judge_trace(trace: Trace, points: Iterable[OpenPoint], edition: Edition) -> Judgement:
@@ -89,13 +86,18 @@ def judge_trace(trace: Trace, points: Iterable[OpenPoint], edition: Edition) -> 
 
 
 class _Air:
+    """Follows every process through one trace, a subframe at a time."""
+
     def __init__(self, trace: Trace, points: Iterable[OpenPoint], edition: Edition) -> None:
         self.judgement = Judgement()
         self._rules = rules_of(edition)
         self._steps = self._rules.memo(step)
         self._timetable = Timetable(self._rules, trace.header.config)
         self._known: defaultdict[ProcessId, _Known] = defaultdict(_Known)
-        self._msg3, self._names = _Pdu(), set[object]()
+        self._msg3 = _Pdu()
+        self._on_air: set[object] = set()
+        self._names: set[object] = set()
+        """Of the PDUs that have been on the air, those that were judged."""
         points = [point for point in points if point.scope == "process"]
         self._open = _subframes(points)
         self._freed = _subframes(point for point in points if point.kind not in NO_EXCUSE)
@@ -105,17 +107,18 @@ class _Air:
             self._timetable.take(event)
             if type(event) in CAUSES:
                 self._interrupt(CAUSES[type(event)])
-        sent = [event for event in events if isinstance(event, Pusch)]
         due = self._timetable.due(t)
+        sent = [_with_its_block(event, due) for event in events if isinstance(event, Pusch)]
         for pusch in sent:
             if not any(_carries(at, pusch) for at in due):
-                due.append(Opportunity(t, self._sender(pusch)))
+                due.append(self._unexpected(pusch))
         inputs = [self._timetable.inputs(at, due) for at in due]
         senders = [at for at, given in zip(due, inputs, strict=True) if self._contends(at, *given)]
         for at, (heard, setting) in zip(due, inputs, strict=True):
-            if any(at is sender for sender in senders):
+            if at in senders:
                 setting = self._timetable.contention.settle(at, senders, setting)
             self._serve(at, heard, setting, due, sent)
+        self._on_air.update(pusch.pdu for pusch in sent)
 
     def _interrupt(self, cause: Interruption) -> None:
         if cause != Interruption.ALIGNMENT_EXPIRY:
@@ -127,14 +130,13 @@ class _Air:
                     known = self._known[ProcessId(cell, number, tb)]
                     known.state = self._rules.decide(INTERRUPTION, Interrupted(known.state, cause))
                     known.history = known.history and known.history.interrupted(known.state.full)
-                    known.ndi = None
 
-    def _sender(self, pusch: Pusch) -> ProcessId:
-        """The process that a PUSCH with no opportunity must have come from."""
+    def _unexpected(self, pusch: Pusch) -> Opportunity:
+        """An opportunity with no grant, for the process that a stray PUSCH must have come from."""
         cell = self._timetable.cells[pusch.cell]
         if cell.asynchronous:
-            return ProcessId(cell, pusch.harq_id or 0, pusch.tb)
-        return cell.process_at(pusch.t, pusch.tb)
+            return Opportunity(pusch.t, ProcessId(cell, pusch.harq_id or 0, pusch.tb))
+        return Opportunity(pusch.t, cell.process_at(pusch.t, pusch.tb))
 
     def _contends(self, at: Opportunity, heard: Feedback, setting: Setting) -> bool:
         """Whether the process wants the subframe: it has a grant, or a PDU that no ACK has suspended."""
@@ -154,37 +156,35 @@ class _Air:
     ) -> None:
         known = self._known[at.process]
         done, _, undecided = self._steps[known.state, at.signal, heard, setting]
-        self._track_freedom(at, known, done)
-        if undecided or known.free:
-            known.history = None
         held, same_pdu = known.pdu and known.pdu.name, known.state.full and not done.new
         expected = self._advance(at, known, done, setting)
-        if known.free:
+        shown = _pusch_of(at, due, sent, expected)
+        if undecided or known.free:
+            known.history = None
+        if self._is_free(at, known, done, shown):
             self.judgement.excused += 1
             return
         self.judgement.judged += 1
-        shown = [pusch for pusch in sent if _carries(at, pusch)]
-        if sum(_carries(other, Pusch(at.t, at.process.cell.index, tb=at.process.tb)) for other in due) > 1:
-            # Two synchronous processes share the subframe, so only the PDU's name tells whose a PUSCH is.
-            shown = shown[: expected is not None]
-        agrees = self._compare(at, known.pdu, expected, shown)
-        if not agrees:
+        if not self._compare(at, known.pdu, expected, shown):
             # The properties are held to what the air shows instead, and the process is lost from here on.
-            same_pdu = bool(shown) and (shown[0].pdu == held or (held is None and same_pdu))
-            done = done._replace(sent=bool(shown), on_air=bool(shown), rv=shown[0].rv or 0 if shown else 0)
-            known.free, known.ndi = True, None
+            done = done._replace(sent=bool(shown), on_air=bool(shown))
+            for pusch in shown[:1]:
+                done = done._replace(rv=pusch.rv or 0)
+                same_pdu = pusch.pdu == held or (held is None and same_pdu)
+            known.free = True
         seen = Seen(known.history or History(), at.signal, heard, setting, done, same_pdu)
         self._hold_to_properties(at, known, seen)
         if not undecided and (known.history is not None or done.new):
             known.history = history_after(seen)
 
-    def _track_freedom(self, at: Opportunity, known: _Known, done: Step) -> None:
-        """An open point frees a process until a toggled NDI gives it a new PDU, whatever it held."""
+    def _is_free(self, at: Opportunity, known: _Known, done: Step, shown: list[Pusch]) -> bool:
+        """An open point frees a process until a C-RNTI grant puts a new PDU on the air, whatever it held."""
+        fresh = any(pusch.rv is not None and pusch.pdu not in self._on_air for pusch in shown)
         if (at.process.cell.index, at.t) in self._freed:
-            known.free, known.ndi = True, None
-        elif known.free and at.signal.source == Source.C_RNTI:
-            known.free = not (done.new and known.ndi not in (None, at.signal.ndi))
-            known.ndi = at.signal.ndi
+            known.free = True
+        elif fresh and done.new and at.signal.source == Source.C_RNTI:
+            known.free = False
+        return known.free
 
     def _advance(self, at: Opportunity, known: _Known, done: Step, setting: Setting) -> Pusch | None:
         """Take the step, and give the PUSCH that it puts on the air."""
@@ -204,7 +204,7 @@ class _Air:
             csi = at.csi or at.csi_only is not None
             return Pusch(at.t, cell.index, None, done.rv, known.prb, tb, csi, harq_id)
         if at.csi_only is not None and not setting.in_gap:
-            return Pusch(at.t, cell.index, None, prb=at.csi_only, csi=True)
+            return Pusch(at.t, cell.index, None, prb=at.csi_only, tb=tb, csi=True)
         return None
 
     def _compare(self, at: Opportunity, pdu: _Pdu | None, expected: Pusch | None, shown: list[Pusch]) -> bool:
@@ -248,12 +248,33 @@ def _subframes(points: Iterable[OpenPoint]) -> set[tuple[int, int]]:
     return {(point.cell, t) for point in points for t in range(point.first, point.last + 1)}
 
 
+def _place(at: Opportunity) -> tuple[int, int | None, int]:
+    """All that the air shows of a process: the cell, an asynchronous one's number, and the block."""
+    cell, number, tb = at.process
+    return cell.index, number if cell.asynchronous else None, tb
+
+
 def _carries(at: Opportunity, pusch: Pusch) -> bool:
     """Whether a PUSCH of the opportunity's subframe can be its process's."""
-    cell, number, tb = at.process
-    if pusch.cell != cell.index or pusch.harq_id not in (None, number):
-        return False
-    return pusch.tb == tb if pusch.rv is not None else at.csi_only is not None or tb == 0
+    cell, number, tb = _place(at)
+    return pusch.cell == cell and pusch.tb == tb and number in (None, pusch.harq_id or 0)
+
+
+def _with_its_block(pusch: Pusch, due: list[Opportunity]) -> Pusch:
+    """A CSI-only PUSCH shows neither an RV nor which block its DCI enabled."""
+    for at in due:
+        if pusch.rv is None and at.csi_only and at.process.cell.index == pusch.cell:
+            return replace(pusch, tb=at.process.tb)
+    return pusch
+
+
+def _pusch_of(
+    at: Opportunity, due: list[Opportunity], sent: list[Pusch], expected: Pusch | None
+) -> list[Pusch]:
+    """What the air shows for an opportunity. One that should be silent leaves it to another in its place."""
+    if expected is None and any(other is not at and _place(other) == _place(at) for other in due):
+        return []
+    return [pusch for pusch in sent if _carries(at, pusch)]
 
 
 def _words(sent: list[Pusch]) -> str:

@@ -24,35 +24,19 @@ from harqcheck.properties.conformance.cells import Opportunity, ProcessId, Servi
 from harqcheck.properties.conformance.configured_grant import SpsOccasions
 from harqcheck.properties.conformance.contention import Contention
 from harqcheck.properties.conformance.definitions import (
+    builds_a_pdu,
+    entry_of,
     in_bitmap,
     in_gap,
     is_uplink,
     setting_at_start,
     setting_from,
+    signal_of,
     uplink_after,
 )
 
-SOURCES = {"c": Source.C_RNTI, "temp": Source.TEMPORARY_C_RNTI, "sps": Source.SPS_C_RNTI}
 LONGEST_PUSCH = 100_000
 """Subframes that repetitions may span. Only a patch that leaves them no subframe needs a bound."""
-
-
-def _entry(field: object, index: int) -> object:
-    """One block's or subframe's value of a DCI field that may hold several."""
-    return field[index] if isinstance(field, tuple) else field
-
-
-def _signal(dci: ev.Dci, ndi: object, tb: int, rv: object = 0) -> Signal:
-    """What a DCI tells the process of one block. Only formats 4, 4A and 4B can enable the second."""
-    ndi = _entry(ndi, tb) if tb == 0 or dci.format.startswith("4") else None
-    if not isinstance(ndi, int) or not isinstance(rv, int):
-        return Signal(disabled=True)
-    return Signal(SOURCES[dci.rnti], ndi, rv)
-
-
-def _builds_a_pdu(signal: Signal) -> bool:
-    """Whether a grant takes a PDU from multiplexing even when there is no data (36.321 §5.4.3.1)."""
-    return signal.contention_free or (signal.configured and signal.source != Source.C_RNTI)
 
 
 class Timetable:
@@ -112,7 +96,7 @@ class Timetable:
             feedback_in_gap=phich is not None and in_gap(self.config, phich.t),
             no_phich=phich is not None and not phich.exists,
             csi_requested=any(other.csi or other.csi_only for other in due),
-            other_pdu=any(other is not at and _builds_a_pdu(other.signal) for other in due),
+            other_pdu=any(other is not at and builds_a_pdu(other.signal) for other in due),
         )
 
     def _setting_of(self, cell: ServingCell) -> Setting:
@@ -219,7 +203,7 @@ class Timetable:
         """Book one of the PUSCH that a DCI points to."""
         claim = Claim.MSG3 if dci.rnti == "temp" else Claim.GRANTED_PUSCH
         for tb in range(cell.configured.ul_mode):
-            signal = _signal(dci, 0 if dci.release else dci.ndi, tb)
+            signal = signal_of(dci, 0 if dci.release else dci.ndi, tb)
             if not signal.disabled:
                 stored, cleared = change == sps.Change.STORED, change == sps.Change.CLEARED
                 signal = signal._replace(configured=stored, release=cleared)
@@ -237,17 +221,20 @@ class Timetable:
     def _synchronous(self, dci: ev.Dci, grant: Opportunity) -> None:
         cell = grant.process.cell
         grant.csi = dci.csi and grant.t == dci.t + self.rules.decide(CSI_TIMING, cell.granted(dci))
-        blocks = dci.mcs if isinstance(dci.mcs, tuple) else (dci.mcs,)
-        enabled = [mcs for mcs in blocks if mcs is not None]
-        mcs = _entry(dci.mcs, grant.process.tb) if not grant.signal.disabled else enabled and enabled[0]
-        if isinstance(mcs, int) and dci.prb is not None and not dci.release:
-            single = len(enabled) == 1 and (dci.layers or 1) == 1
+        by_block = dci.mcs if isinstance(dci.mcs, tuple) else (dci.mcs,)
+        enabled = {tb: mcs for tb, mcs in enumerate(by_block) if mcs is not None}
+        if dci.release or dci.prb is None:
+            self.book(grant)
+            return
+        single = len(enabled) == 1 and (dci.layers or 1) == 1
+        for tb, mcs in enabled.items():
             content = cell.content(Coding(mcs, dci.csi, dci.prb[1], dci.csi_cells > 1, single))
-            if not content.block and not grant.signal.disabled:
-                self.opportunity(grant.t, grant.process).csi_only = dci.prb
             if not content.block:
+                # MAC sees no such grant, so it does not disable the other block either.
+                if tb == grant.process.tb:
+                    self.opportunity(grant.t, grant.process).csi_only = dci.prb
                 return
-            if not grant.signal.disabled:
+            if tb == grant.process.tb:
                 grant.signal = grant.signal._replace(rv=content.rv)
         self.book(grant)
 
@@ -270,7 +257,7 @@ class Timetable:
         for position, ndi, at in zip(count(), ndis, count(t + delay)):
             number = self.rules.decide(ASYNC_PROCESS, Numbered(True, dci.harq_id or 0, position))
             for tb in range(cell.configured.ul_mode):
-                signal = _signal(dci, ndi, tb, _entry(dci.rv, position))
+                signal = signal_of(dci, ndi, tb, entry_of(dci.rv, position))
                 grant = Opportunity(
                     at, ProcessId(cell, number, tb), signal, Claim.GRANTED_PUSCH, dci.t, dci.prb
                 )
@@ -284,13 +271,9 @@ class Timetable:
         t = rar.t + self.rules.decide(MSG3_TIMING, Response(cell.facts, rar.t % 10, delayed, repeated))
         process = ProcessId(cell, 0) if cell.asynchronous else cell.process_at(t)
         signal = Signal(Source.RAR, contention_free=rar.contention_free, ccch=rar.ccch)
+        grant = Opportunity(t, process, signal, Claim.MSG3, rar.t, rar.prb)
         if t > rar.t:
-            self.book(
-                Opportunity(t, process, signal, Claim.MSG3, rar.t, rar.prb),
-                rar.repetitions,
-                0,
-                delayed and repeated,
-            )
+            self.book(grant, rar.repetitions, delayed=delayed and repeated)
 
     def _interrupt(self, event: ev.Event) -> None:
         """The end of random access cancels the grants for Msg3. A reset or an expiry cancels them all."""

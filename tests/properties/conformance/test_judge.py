@@ -47,9 +47,9 @@ def test_a_pusch_past_the_limit_breaks_the_property():
     }
 
 
-@pytest.mark.parametrize(("skipped", "noticed"), [(12, False), (13, True), (20, False), (28, True)])
-def test_an_open_point_frees_one_process_until_its_ndi_is_toggled(skipped, noticed):
-    run = simulate(trace_of(grant(0), grant(1), grant(16, ndi=1), grant(24, ndi=0), end=30))
+@pytest.mark.parametrize(("skipped", "noticed"), [(12, False), (13, True), (20, False), (36, True)])
+def test_an_open_point_frees_one_process_until_it_sends_a_new_pdu(skipped, noticed):
+    run = simulate(trace_of(grant(0), grant(1), grant(24, ndi=0), end=40))
     run = run._replace(points=(OpenPoint(12, 0, "latitude/any", "latitude", (), "", 12, 12),))
     found = breaches(run, lambda pusch: None if pusch.t == skipped else pusch)
     assert {t for t, _ in found} == ({skipped} if noticed else set())
