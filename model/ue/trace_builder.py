@@ -22,6 +22,7 @@ from harqcheck.model.format.events import (
     Phich,
     Prb,
     Rar,
+    Reconfigure,
     TriggerB,
     moved,
 )
@@ -31,6 +32,7 @@ from harqcheck.model.lte.features.bl_ce.repetitions import repetition_levels
 from harqcheck.model.lte.features.laa import LAA_TIMING, Trigger
 from harqcheck.model.lte.frames import FRAME, narrowbands
 from harqcheck.model.lte.grant_timing import Granted
+from harqcheck.model.lte.mac.inputs import LONGEST_LIMIT
 from harqcheck.model.ue.routing import BAD_SUBFRAME
 from harqcheck.model.ue.scheduler import Scheduler
 
@@ -49,6 +51,15 @@ class TraceBuilder:
         self._careless = careless
         indexed = Granted(self.entity.cell, self.entity.reference, 0).indexed
         self.ul_indices: Sequence[str] = ("10", "01") if indexed else ("10",)
+
+    @property
+    def prelude(self) -> list[Event]:
+        """What a careless eNB sends first: the highest limit, so that no retransmission is out of reach."""
+        return (
+            [Reconfigure(0, max_harq_tx=LONGEST_LIMIT)]
+            if self._careless and self.config.max_harq_tx <= self.entity.size
+            else []
+        )
 
     def prb(self, place: int = 0) -> Prb:
         """One of three allocations that do not overlap."""

@@ -150,7 +150,7 @@ class Scenario:
     def _stimuli(self, model: Model, hints: Hints, careless: bool) -> Iterator[Solution]:
         if build := self.builder(model, careless):
             for events in islice(hints(build, typed(mapped(model, self.parameters))), MOST_EXAMPLES):
-                yield Solution(stimuli_of(build, events), model)
+                yield Solution(stimuli_of(build, [*build.prelude, *events]), model)
 
     def affected(self, condition: Term) -> list[str]:
         if self.narrowed:

@@ -59,4 +59,4 @@ def sways(mutant: Mutant, scenario: DecisionScenario) -> Term:
     """The facts for which a mutant changes the outcome of a scenario's decision."""
     [call] = scenario.calls
     wrong = lift(mutated(scenario.edition, mutant), scenario.decision)
-    return call.when(negate(call.lifted.open), negate(same(call.lifted.outcome, wrong.outcome)))
+    return call.when(negate(same(call.lifted.outcome, wrong.outcome)))

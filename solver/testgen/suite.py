@@ -8,6 +8,7 @@ from typing import Any
 
 from harqcheck.model.core.clause import Decision
 from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.format.codec import config_dict
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.terms import Request, Source
@@ -25,8 +26,9 @@ from harqcheck.solver.queries.backends import (
 from harqcheck.solver.queries.flaws import hints_for
 from harqcheck.solver.queries.reach import Part, conditions, parts_of
 from harqcheck.solver.symbolic.formulas import Term
+from harqcheck.solver.symbolic.lifting import lift, rules_apart
 from harqcheck.solver.symbolic.setups import Scope
-from harqcheck.solver.symbolic.terms import all_of, implies
+from harqcheck.solver.symbolic.terms import all_of, any_of, implies, negate
 from harqcheck.solver.testgen.mutants import Mutant, exposes, mutants_of, sways
 from harqcheck.solver.testgen.vectors import Vector, acknowledged_at_once, joined, vector_of
 
@@ -70,13 +72,23 @@ def _decision_vectors(decision: Decision[Any, Any], edition: Edition, scope: Sco
     clauses = {clause.id: clause for clause in edition.clauses}
     for part, condition in parts.items():
         hints = hints_for(clauses.get(part) if isinstance(part, str) else None)
-        for wish in (scenario.judge.decided, True):
+        for wish in (_one_answer(scenario), True):
             if not any(part in vector.parts and (vector.sure or wish is True) for vector in vectors):
                 vectors += _surest(_reaching(scenario, all_of(wish, condition), part, hints))
     sure = {part for vector in vectors if vector.sure for part in vector.parts}
     for mutant in mutants_of(parts.keys() & sure, edition):
         _expose(mutant, scenario, vectors)
     return vectors
+
+
+def _one_answer(scenario: DecisionScenario) -> Term:
+    """The facts on which the scenario's decision is not open, under any reading."""
+    [call] = scenario.calls
+    others = (
+        lift(scenario.edition.read_as(each.other), scenario.decision) for each in AMBIGUITIES if each.either
+    )
+    apart = (rules_apart(call.lifted, other) for other in others if other is not call.lifted)
+    return call.when(negate(any_of(call.lifted.open, call.lifted.latitude, *apart)))
 
 
 def _reaching(
@@ -88,9 +100,10 @@ def _reaching(
             run = simulate(solution.stimuli.trace, scenario.edition, explain=True)
             own = (ruling for ruling in run.rulings if ruling.decision is scenario.decision)
             if ruling := next((ruling for ruling in own if part in parts_of([ruling])), None):
-                yield vector_of(
-                    scenario.decision.id, cut_after(run, ruling, solution.stimuli), scenario.edition
-                )
+                stimuli = cut_after(run, ruling, solution.stimuli)
+                # The feedback that a vector adds can keep it from the part.
+                if part in (vector := vector_of(scenario.decision.id, stimuli, scenario.edition)).parts:
+                    yield vector
 
 
 def _surest(vectors: Iterator[Vector]) -> list[Vector]:
@@ -111,7 +124,9 @@ def _expose(mutant: Mutant, scenario: DecisionScenario, vectors: list[Vector]) -
         if exposes(vectors[i].trace, edition, mutant):
             vectors[i] = vectors[i]._replace(mutants=vectors[i].mutants | {mutant})
             return
-    for found in islice(_reaching(scenario, sways(mutant, scenario), mutant.part), MOST_PLAYED):
+    for found in islice(
+        _reaching(scenario, all_of(_one_answer(scenario), sways(mutant, scenario)), mutant.part), MOST_PLAYED
+    ):
         for vector in (found, acknowledged_at_once(found, edition)):
             if vector.sure and exposes(vector.trace, edition, mutant):
                 vectors.append(vector._replace(mutants=frozenset({mutant})))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from harqcheck.model.core.clause import FROM_REL10, Decision, Examples, Judge
+from harqcheck.model.core.clause import FROM_REL10, PUBLISHED, Decision, Examples, Judge
 from harqcheck.model.core.feature import Feature
 from harqcheck.model.core.table import Tables
 from harqcheck.model.format.events import Dci, Event
@@ -128,7 +128,10 @@ def csi_only_ndi(x: Situation, tables: Tables) -> bool | None:
 
 
 @LATITUDE.clause(
-    "csi-only-both-bits", "36.213 §8.6.2", examples=lambda build: build.alone(_report(build, ul_index="11"))
+    "csi-only-both-bits",
+    "36.213 §8.6.2",
+    PUBLISHED,
+    examples=lambda build: build.alone(_report(build, ul_index="11")),
 )
 def csi_only_both_bits(x: Situation, tables: Tables) -> bool | None:
     """A CSI-only grant has both UL index bits set, and its second PUSCH has nothing to carry."""
