@@ -11,9 +11,9 @@ from harqcheck.model.core.feature import FLAGS, Flags
 from harqcheck.model.core.ranges import implies
 from harqcheck.model.core.table import Tables
 from harqcheck.model.lte.cell import Setup
-from harqcheck.model.lte.features.aggregation import reference_of
 from harqcheck.model.lte.grant_timing import can_send_two
 from harqcheck.model.lte.terms import CeMode, Feedback
+from harqcheck.model.lte.timing import dci_can_miss_phich
 
 
 class Situation(NamedTuple):
@@ -63,11 +63,10 @@ LATITUDE = Decision[Situation, bool](
 def _configured_for(judge: Judge, setup: Setup, x: Situation) -> bool:
     """The cell has the feature that each fact speaks of."""
     config, cell = setup.config, setup.cell
-    with_ul_index = cell.tdd & (judge.call(reference_of, cell) == 0)
     possible = (
         implies(x.after_gap | x.after_cut_bundle, bool(config.gap))
         & implies(x.after_cut_bundle | x.beside_bundle, cell.bundling)
-        & implies(x.disabled_apart, cell.mode_2 & cell.synchronous & (cell.bundling | with_ul_index))
+        & implies(x.disabled_apart, cell.mode_2 & judge.call(dci_can_miss_phich, cell))
         & implies(x.report_toggles | x.report_twice, cell.synchronous)
         & implies(x.report_twice, judge.call(can_send_two, cell))
         & implies(x.process_busy, cell.ce != CeMode.NONE)

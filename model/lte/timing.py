@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from harqcheck.model.core.clause import Examples, Judge
 from harqcheck.model.core.table import Table
 from harqcheck.model.lte.cell import Serving, Setup
-from harqcheck.model.lte.features.aggregation import is_timed_by
+from harqcheck.model.lte.features.aggregation import is_timed_by, reference_of
 from harqcheck.model.lte.feedback_timing import PHICH_EXISTS, PHICH_TIMING, RETRANSMISSION_TIMING, At
 from harqcheck.model.lte.frames import BY_SUBFRAME, FRAME, PATTERNS, SUBFRAMES
 from harqcheck.model.lte.grant_timing import Granted, grant_delays
@@ -99,6 +99,25 @@ def round_trip(judge: Judge, cell: Serving, reference: int, subframe: int) -> Ro
     again = phich + judge.decide(RETRANSMISSION_TIMING, feedback)
     uplinks = uplinks_before(row, subframe + again) - uplinks_before(row, subframe)
     return RoundTrip(last, phich, place.i_phich, exists, again, uplinks)
+
+
+def dci_can_miss_phich(judge: Judge, cell: Serving) -> bool:
+    """Whether some DCI adjusts a retransmission from another subframe than the PHICH for it."""
+    if not cell.synchronous:
+        return False
+    reference, apart = judge.call(reference_of, cell), False
+    grants = [
+        (n, judge.call(pusch_delay, Granted(cell, reference, n, msb, not msb)))
+        for n in SUBFRAMES
+        for msb in (True, False)
+    ]
+    for subframe in SUBFRAMES:
+        trip = judge.call(round_trip, cell, reference, subframe)
+        answered = cell.is_uplink(subframe) & trip.phich_exists
+        for n, delay in grants:
+            same_pusch = (delay > 0) & ((n + delay) % FRAME == (subframe + trip.again) % FRAME)
+            apart |= answered & same_pusch & (n != (subframe + trip.phich) % FRAME)
+    return apart
 
 
 def _counted(judge: Judge, cell: Serving, reference: int) -> Counted:

@@ -49,6 +49,12 @@ def _report_toggles(occasion: Occasion) -> bool:
     return state.after_sps or state.ndi not in (NO_NDI, own)
 
 
+def _disabled_apart(occasion: Occasion) -> bool:
+    if not occasion.signal.disabled or occasion.grant is None or occasion.no_phich:
+        return False
+    return occasion.phich_at not in (-1, occasion.grant.t)
+
+
 def _builds_regardless(occasion: Occasion) -> bool:
     """Whether its grant takes a PDU from multiplexing even with no data to send."""
     signal = occasion.signal
@@ -133,9 +139,7 @@ class Arbiter:
             after_cut_bundle=occasion.cut and not occasion.member and grant is None,
             heard=occasion.heard,
             awaiting=occasion.process.state.awaiting and not (deaf and grant) and not occasion.no_phich,
-            disabled_apart=occasion.signal.disabled
-            and grant is not None
-            and 0 <= occasion.phich_at != grant.t,
+            disabled_apart=_disabled_apart(occasion),
             report_toggles=_report_toggles(occasion),
             changed=self._flags_changed(occasion),
         )
