@@ -102,22 +102,15 @@ def round_trip(judge: Judge, cell: Serving, reference: int, subframe: int) -> Ro
 
 
 def dci_can_miss_phich(judge: Judge, cell: Serving) -> bool:
-    """Whether some DCI adjusts a retransmission from another subframe than the PHICH for it."""
-    if not cell.synchronous:
-        return False
-    reference, apart = judge.call(reference_of, cell), False
-    grants = [
-        (n, judge.call(pusch_delay, Granted(cell, reference, n, msb, not msb)))
-        for n in SUBFRAMES
-        for msb in (True, False)
-    ]
-    for subframe in SUBFRAMES:
-        trip = judge.call(round_trip, cell, reference, subframe)
-        answered = cell.is_uplink(subframe) & trip.phich_exists
-        for n, delay in grants:
-            same_pusch = (delay > 0) & ((n + delay) % FRAME == (subframe + trip.again) % FRAME)
-            apart |= answered & same_pusch & (n != (subframe + trip.phich) % FRAME)
-    return apart
+    """Whether some DCI may adjust a retransmission from another subframe than the PHICH for it."""
+    reference = judge.call(reference_of, cell)
+    if cell.bundling or Granted(cell, reference, 0).indexed:
+        return cell.synchronous
+    apart = False
+    for n in SUBFRAMES:
+        delay = judge.call(pusch_delay, Granted(cell, reference, n))
+        apart |= (delay > 0) & (delay != judge.decide(RETRANSMISSION_TIMING, At(cell, reference, n)))
+    return cell.synchronous & apart
 
 
 def _counted(judge: Judge, cell: Serving, reference: int) -> Counted:

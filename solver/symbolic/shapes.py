@@ -12,7 +12,7 @@ from harqcheck.solver.symbolic.variables import MOST_CASES, choice, variable, wi
 
 
 def _is_record(kind: object) -> bool:
-    return isinstance(kind, type) and issubclass(kind, tuple)
+    return hasattr(kind, "_fields")
 
 
 class Field(NamedTuple):
