@@ -15,6 +15,7 @@ from harqcheck.model.format.events import (
     TaExpiry,
     TriggerB,
 )
+from harqcheck.model.lte.features.timing_alignment import TaCommand
 
 __all__ = [
     "ChannelBusy",
@@ -28,6 +29,7 @@ __all__ = [
     "RaDone",
     "Rar",
     "Reconfigure",
+    "TaCommand",
     "TaExpiry",
     "TriggerB",
 ]
