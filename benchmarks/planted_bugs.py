@@ -17,7 +17,7 @@ import random
 import resource
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from fnmatch import fnmatchcase
 from functools import cache
 from importlib.machinery import PathFinder, SourceFileLoader
@@ -33,6 +33,7 @@ from harqcheck.fuzz.generate.style import draw_style
 from harqcheck.fuzz.stateful import conformance
 from harqcheck.fuzz.targets.features import FEATURES
 from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.codec import dumps, loads
 from harqcheck.model.format.events import Pusch
 from harqcheck.model.format.trace import Trace
@@ -41,7 +42,8 @@ from harqcheck.properties.conformance.judge import judge_trace
 
 MODEL = Path(harqcheck.model.__path__[0])
 EDITION = edition_named("rel14")
-REFEREE_SEED, SAMPLE, MOST_SECONDS, MOST_BYTES = 1_000_003, 40, 30, 4 << 30
+REFEREE_SEED, SAMPLE = 1_000_003, 40
+MOST_SECONDS, SOLVER_SECONDS, MOST_BYTES = 30, 600, 4 << 30
 OPERATORS: dict[type, type] = {
     **{ast.Eq: ast.NotEq, ast.NotEq: ast.Eq, ast.Is: ast.IsNot, ast.IsNot: ast.Is},
     **{ast.In: ast.NotIn, ast.NotIn: ast.In, ast.Lt: ast.LtE, ast.LtE: ast.Lt, ast.Gt: ast.GtE},
@@ -111,7 +113,7 @@ def in_mutant(bug: Bug | None, job: Callable[..., Any], *arguments: Any) -> Any:
 
     def work() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
-        resource.setrlimit(resource.RLIMIT_CPU, (MOST_SECONDS, MOST_SECONDS))
+        resource.setrlimit(resource.RLIMIT_CPU, (MOST_SECONDS, SOLVER_SECONDS))
         for name in [name for name in sys.modules if name.partition(".")[0] == "harqcheck"]:
             del sys.modules[name]
         SourceFileLoader.get_code = compiled
@@ -153,10 +155,23 @@ def _broken_in_conformance() -> list[str | None]:
     return list(_fresh("fuzz.stateful.conformance").explore(edition).broken)
 
 
-def _proved(only: Sequence[str]) -> set[str]:
+def _verdicts(only: Sequence[str] = ()) -> dict[str, str]:
+    resource.setrlimit(resource.RLIMIT_CPU, (SOLVER_SECONDS, SOLVER_SECONDS))
     edition = _fresh("model.core.edition").edition_named("rel14")
-    results = _fresh("solver.verify").verify(edition, None, [f"property/{name}" for name in only], 1).results
-    return {result.id.removeprefix("property/") for result in results if result.verdict == "proved"}
+    return {
+        result.id: result.verdict for result in _fresh("solver.verify").verify(edition, None, only, 1).results
+    }
+
+
+def proved_in(bug: Bug | None, names: Collection[str]) -> set[str]:
+    """Those of these properties, or of all for "*", that the solver proves."""
+    verdicts = in_mutant(bug, _verdicts, [f"property/{name}" for name in names]) or {}
+    return {name.removeprefix("property/") for name, verdict in verdicts.items() if verdict == "proved"}
+
+
+@cache
+def _usual_verdicts() -> dict[str, str]:
+    return in_mutant(None, _verdicts)
 
 
 def _stimuli(connections: int) -> Iterator[Trace]:
@@ -186,7 +201,10 @@ class Referee:
         answers = in_mutant(bug, _answers, self._right)
         if answers is None:
             return "does not load, crashes or hangs"
-        breaches = self._breaches(answers)
+        try:
+            breaches = self._breaches(answers)
+        except InputError:
+            return "writes a trace that cannot be read"
         if not breaches:
             return "changes nothing that is judged on the air"
         broken = breaches & self.proved
@@ -196,10 +214,15 @@ class Referee:
             return f"changes the air but breaks no property; conformance {'fails' if fails else 'passes'}"
         if fails:
             return "breaks a property, and conformance fails"
-        standing = in_mutant(bug, _proved, [*broken, *(self.proved & set(noted))]) or set()
+        standing = proved_in(bug, broken | self.proved.intersection(noted))
         if standing.intersection(noted):
             return "breaks a property, and conformance fails"
-        return STANDS if standing & broken else "breaks a property, and the solver does not prove it"
+        if not broken <= standing:
+            return "breaks a property, and the solver does not prove it"
+        print(f"  broken, and still proved: {', '.join(sorted(broken))}", file=sys.stderr)
+        if in_mutant(bug, _verdicts) != _usual_verdicts():
+            return "breaks a property that is still proved, but another of verify's results changes"
+        return STANDS
 
     def _breaches(self, answers: Sequence[str]) -> set[str | None]:
         """The properties that the answers break; None for any other difference that no open point excuses."""
@@ -224,7 +247,7 @@ def main(arguments: Sequence[str] = ()) -> None:
     chosen = every
     if not options.all:
         chosen = random.Random(options.seed).sample(every, min(options.sample, len(every)))
-    referee, outcomes = Referee(in_mutant(None, _proved, ["*"])), {}
+    referee, outcomes = Referee(proved_in(None, ["*"])), {}
     for bug in chosen:
         outcomes[bug] = referee.outcome(bug)
         print(f"{bug.name}: {planted(bug)[1][:200]}: {outcomes[bug]}", file=sys.stderr, flush=True)

@@ -33,7 +33,12 @@ def verify(
     timeout: options.SolverTimeout = 60,
     conformance_steps: Annotated[
         int | None,
-        Option("--conformance-steps", metavar="N", min=1, help="Test the UE for longer: 100 steps a second."),
+        Option(
+            "--conformance-steps",
+            metavar="N",
+            min=1,
+            help="Steps of the test of the running UE; 300 by default.",
+        ),
     ] = None,
     seed: Annotated[int, Option("--seed", metavar="N", help="The seed of the conformance test.")] = 0,
 ) -> None:

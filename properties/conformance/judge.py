@@ -169,7 +169,8 @@ class _Air:
             # The properties are held to what the air shows instead, and the process is lost from here on.
             done = done._replace(sent=bool(shown), on_air=bool(shown))
             for pusch in shown[:1]:
-                done = done._replace(rv=pusch.rv or 0)
+                new = pusch.pdu not in self._on_air and (done.new or held is not None)
+                done = done._replace(rv=pusch.rv or 0, new=new)
                 same_pdu = pusch.pdu == held or (held is None and same_pdu)
             known.free = True
         seen = Seen(known.history or History(), at.signal, heard, setting, done, same_pdu)
