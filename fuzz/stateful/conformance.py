@@ -15,7 +15,6 @@ from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
     initialize,
-    precondition,
     rule,
     run_state_machine_as_test,
 )
@@ -126,12 +125,16 @@ def _through(trace: Trace, end: int) -> Trace:
 
 
 class ConformanceMachine(RuleBasedStateMachine):
-    """One run is one connection. A rule covers many subframes, and the whole is judged when it ends."""
+    """One run is one connection. A rule covers many subframes, and the whole is judged when it ends.
+
+    The configuration changes from run to run behind Hypothesis's back, so no draw may depend on it.
+    """
 
     def __init__(self, edition: Edition, config: Config, scoped: bool, seed: str, found: Exploration) -> None:
         super().__init__()
         self._edition, self._scoped, self._found = edition, scoped, found
         self._dice = Dice(seed)
+        self._flags = [flag for flag in FLAGS if getattr(config, flag.key)]
         # Half of the connections pass the wrap of the SFN.
         start = self._dice.pick((self._dice.below(80), SFN_WRAP - 20 - self._dice.below(80)))
         self._enb = BlindEnb(rules_of(edition), config, start, self._dice)
@@ -148,9 +151,8 @@ class ConformanceMachine(RuleBasedStateMachine):
             enb.send(ev.Data, available=False)
             enb.play(70, load=0, acks=0.5)
             enb.send(ev.Data, available=True)
-        for flag in FLAGS:
-            if getattr(enb.config, flag.key):
-                self._try_out(flag)
+        for flag in self._flags:
+            self._try_out(flag)
 
     def _try_out(self, flag: Flag) -> None:
         """Schedule with a feature's flag set and then cleared, each with and without data."""
@@ -188,17 +190,12 @@ class ConformanceMachine(RuleBasedStateMachine):
 
     @rule(kind=st.sampled_from((ev.MacReset, ev.TaExpiry)), acks=_ACKS)
     def interrupt(self, kind: type[ev.Event], acks: float) -> None:
-        """Flush the buffers from outside HARQ."""
+        """Flush the buffers from outside HARQ. Then set or clear each flag that the configuration has."""
         self._step().send(kind)
-        self._enb.play(30, 0.4, acks)
-
-    @precondition(lambda self: any(flag.set_by and getattr(self._enb.config, flag.key) for flag in FLAGS))
-    @rule(raised=st.booleans(), acks=_ACKS)
-    def change_a_flag(self, raised: bool, acks: float) -> None:
-        """Send an event that sets or clears one of the flags that the features declare."""
-        flag = self._dice.pick(FLAGS)
-        self._step().send_any(flag.set_by if raised else flag.cleared_by)
-        self._enb.play(30, 0.4, acks)
+        self._enb.play(15, 0.4, acks)
+        for flag in self._flags:
+            self._enb.send_any(self._dice.pick((flag.cleared_by, flag.cleared_by, flag.set_by)))
+        self._enb.play(20, 0.4, acks)
 
     @rule(limit=st.sampled_from((None, 1, 2, 4, 7, 28)), data=st.booleans())
     def upper_layers(self, limit: int | None, data: bool) -> None:
