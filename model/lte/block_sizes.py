@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from harqcheck.model.format.events import Dci, Rar
+from harqcheck.model.lte.cell import Serving
 from harqcheck.model.lte.content import FIRST_RETRANSMISSION_MCS
 
 # Table 7.1.7.2.1-1 in bytes: a paragraph for each I_TBS from 0 to 26, an entry for each of 1 to 110 PRBs.
@@ -196,3 +197,15 @@ def layers_of(grant: Dci | Rar, tb: int) -> int | None:
     if grant.layers is None or not isinstance(grant.mcs, tuple):
         return None
     return grant.layers if None in grant.mcs else (grant.layers + tb) // 2
+
+
+def granted_bytes(cell: Serving, grant: Dci | Rar, tb: int) -> int | None:
+    """The size that a grant gives a block, if its fields tell."""
+    for_msg3 = isinstance(grant, Rar) or grant.rnti == "temp"
+    # An LAA grant's PRBs are only a label, and Msg3 in BL/CE has tables of its own.
+    if cell.laa or (cell.ce and for_msg3):
+        return None
+    mcs, layers = mcs_of(grant, tb), layers_of(grant, tb)
+    if mcs is None or grant.prb is None or not layers:
+        return None
+    return block_bytes(mcs, grant.prb[1], layers)

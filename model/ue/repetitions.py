@@ -75,7 +75,7 @@ class Repeater:
         process.busy_until = max(last, process.busy_until)
         if busy:
             choice = queue.rules.ask(LATITUDE, Situation(process_busy=True))
-            queue.take(choice, start, 0, first.t, process.busy_until)
+            queue.take(choice, start, 0, first.t, max(process.busy_until, start + 1))
 
     def _plan_for(self, start: int, grant: Dci | Rar) -> list[_Place]:
         count = grant.repetitions or 1

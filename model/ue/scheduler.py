@@ -173,6 +173,22 @@ class Scheduler(EventQueue):
         """The subframes of a BL/CE PUSCH whose grant points at `start`. It books nothing."""
         return self._repeater.subframes(start, grant)
 
+    def delays_from(self, t: int, entity: HarqEntity) -> Explained[tuple[int, ...]]:
+        """Subframes from a DCI in subframe t to each synchronous PUSCH that it could grant."""
+        return self.rules.explain(possible_delays, entity.cell, entity.reference, t % FRAME)
+
+    def reach(self, dci: ev.Dci, entity: HarqEntity) -> tuple[int, int]:
+        """The first and last subframe that a UE could take a DCI to grant. A bundle counts by its first."""
+        t = dci.t
+        delays, _, undecided = ((), (), ()) if entity.asynchronous else self.delays_from(t, entity)
+        if not entity.asynchronous and (undecided or not delays):
+            # This subframe has no delay of its own, so the UE may use that of any other.
+            delays = tuple(delay for n in range(FRAME) for delay in self.delays_from(n, entity).value)
+        if not delays:
+            return t + 1, t + LATEST_GRANT + FRAME * (dci.repetitions or 0) + LONGEST_VALIDITY * dci.trigger_a
+        before_last = t + max(delays) - 1
+        return t + min(delays), before_last + entity.next_uplink[before_last % FRAME]
+
     def _route(self, dci: ev.Dci) -> Routed:
         check_event(self.config, dci)
         entity = self.msg3_entity if dci.rnti == "temp" and dci.cell == 0 else self.cells[dci.cell]
@@ -190,30 +206,21 @@ class Scheduler(EventQueue):
 
     def _any_dci(self, dci: ev.Dci, entity: HarqEntity, answer: Explained[Route]) -> None:
         t, routed = dci.t, answer.value
-        last = t + LATEST_GRANT + FRAME * (dci.repetitions or 0) + LONGEST_VALIDITY * dci.trigger_a
-        in_random_access = (
-            Situation(c_rnti_in_random_access=True) if self.random_access and dci.rnti == "c" else None
-        )
-        if not self.take(self.hears(t, dci.rnti == "temp"), t, entity.index, t + 1, last):
-            if in_random_access:
-                self.take(self.rules.ask(LATITUDE, in_random_access), t, 0, t + 1, last)
-            return
-        self.take(answer, t, entity.index, *(answer.open and self._within_reach(t, entity)) or (t + 1, last))
-        if routed.fault is not None:
-            self.points.append(routed.fault.point(t, entity.index, t + 1, last))
-        if routed.change != Change.KEPT and self.sps is not None:
-            self.sps.command(t + routed.change_delay, routed.change, dci)
-        firsts = self._book_dci(dci, entity, answer)
-        if in_random_access:
+        reach = self.reach(dci, entity)
+        in_random_access = Situation(c_rnti_in_random_access=self.random_access and dci.rnti == "c")
+        firsts = []
+        if self.take(self.hears(t, dci.rnti == "temp"), t, entity.index, *reach):
+            self.take(answer, t, entity.index, *reach)
+            if routed.fault is not None:
+                self.points.append(routed.fault.point(t, entity.index, *reach))
+            if routed.change != Change.KEPT and self.sps is not None:
+                self.sps.command(t + routed.change_delay, routed.change, dci)
+            firsts = self._book_dci(dci, entity, answer)
+        elif in_random_access.c_rnti_in_random_access:
+            self.take(self.rules.ask(LATITUDE, in_random_access), t, entity.index, *reach)
+        if in_random_access.c_rnti_in_random_access:
             for occasion in (*(first for first in firsts if entity.index == 0), *self._msg3_occasions()):
                 self.ask(occasion, LATITUDE, in_random_access)
-
-    def _within_reach(self, t: int, entity: HarqEntity) -> tuple[int, int] | None:
-        """The first and last subframe that a DCI in t can point at, where it can affect no others."""
-        if entity.asynchronous or entity.size > 1:
-            return None
-        delays = self.rules.explain(possible_delays, entity.cell, entity.reference, t % FRAME).value
-        return (t + min(delays), t + max(delays)) if delays else None
 
     def _book_dci(self, dci: ev.Dci, entity: HarqEntity, answer: Explained[Route]) -> list[Occasion]:
         """Book a DCI's blocks, and give the first occasion of each that lies on a licensed cell."""
