@@ -1,1 +1,5 @@
-"""Package."""
+"""What the eNB owes: legal grants, and a PHICH for each PUSCH and for nothing else.
+
+The limits on a grant are declared by the model's features. The monitor calls `Obligations` as it meets each
+grant and PHICH. A faulty grant is reported as the eNB's, and leaves the UE free where that grant points.
+"""

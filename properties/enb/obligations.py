@@ -1,58 +1,43 @@
-"""What the eNB owes: legal grants, and a PHICH for each PUSCH and for nothing else."""
-
-from typing import cast
+"""Judges the eNB's grants and its PHICH."""
 
 from harqcheck.model.core.open_points import OpenPoint, Reason
 from harqcheck.model.format.events import Dci, Event, Phich, Pusch, Rar, sfn_subframe
-from harqcheck.model.format.trace import Header
 from harqcheck.model.lte.block_sizes import mcs_of
-from harqcheck.model.lte.cell import setups
 from harqcheck.model.lte.grant_limits import illegal_grant
 from harqcheck.model.lte.terms import Source
 from harqcheck.model.ue.entities import Occasion
-from harqcheck.model.ue.scheduler import LATEST_GRANT, Scheduler
+from harqcheck.model.ue.scheduler import LATEST_GRANT
 from harqcheck.properties.monitor.ledger import Ledger
-from harqcheck.properties.monitor.track import Due, Track
+from harqcheck.properties.monitor.process_record import PhichDue
 from harqcheck.properties.monitor.unrecorded import Unrecorded
 from harqcheck.properties.monitor.verdict import Violation
 
 PHICH_CLAUSE = "36.213 §9.1.2"
-LONGEST_PHICH_DELAY = 7
 MISSED_DCI = "; a DCI that the UE missed can also cause this"
 
 
 class Obligations:
     """Reports the eNB's faults. The PHICH is judged only where the recording is the eNB's own."""
 
-    def __init__(self, header: Header, scheduler: Scheduler, doubts: Unrecorded, ledger: Ledger) -> None:
-        self._header, self._scheduler, self._doubts, self._ledger = header, scheduler, doubts, ledger
+    def __init__(self, unrecorded: Unrecorded, ledger: Ledger) -> None:
+        self._scheduler, self._unrecorded, self._ledger = unrecorded.scheduler, unrecorded, ledger
 
-    def _report(
-        self, t: int, cell: int, kind: str, clause: str, message: str, history: tuple[Event, ...]
-    ) -> None:
-        line = self._ledger.line_of(history[-1]) if history else None
+    def _report(self, t: int, kind: str, clause: str, message: str, *history: Event) -> None:
+        cell, line = history[-1].cell, self._ledger.line_of(history[-1])
         self._ledger.report(Violation(t, cell, "enb", kind, clause, message, line, history=history))
 
     def blame(self, point: OpenPoint, *history: Event) -> None:
         """Report a fault that leaves the UE free. The last event is its cause."""
         self._ledger.meet(point)
-        kind = point.id.removeprefix("enb/")
-        self._report(point.t, point.cell, kind, point.clauses[0], point.message, history)
+        self._report(point.t, point.id.removeprefix("enb/"), point.clauses[0], point.message, *history)
 
     def grant(self, grant: Dci | Rar) -> bool:
         """Whether a grant that was just booked keeps the limits. If not, its occasions are left free."""
-        scheduler = self._scheduler
-        reason = illegal_grant(
-            setups(scheduler.config)[grant.cell], grant, "n_prb" not in self._doubts.unknown
-        )
+        scheduler, width_known = self._scheduler, self._unrecorded.unknown.isdisjoint(("n_prb", "cells"))
+        reason = illegal_grant(scheduler.setups[grant.cell], grant, width_known)
         if reason is None:
             return True
-        booked = [
-            s
-            for occasions in scheduler.due.values()
-            for s in occasions
-            if grant is s.grant or grant is s.report
-        ]
+        booked = [each for each in scheduler.booked() if grant is each.grant or grant is each.report]
         times = [occasion.t for occasion in booked] or [grant.t]
         point = reason.point(grant.t, grant.cell, min(times), max(times))
         for occasion in booked:
@@ -63,41 +48,30 @@ class Obligations:
 
     def unfit_grant(self, occasion: Occasion, fault: str) -> None:
         """Report a grant that cannot be right for what its process holds."""
-        grant, track = cast(Dci, occasion.grant), cast(Track, occasion.process.memory)
+        grant, record = occasion.grant, occasion.process.memory
+        assert grant is not None
         if fault == "size-changed":
-            clause = "36.213 §8.6.2"
-            change = f"from {track.size} to {track.granted_size} bytes"
+            clause, change = "36.213 §8.6.2", f"from {record.size} to {record.granted_size} bytes"
             message = f"the grant keeps the NDI, but changes the block {change}"
         else:
-            clause = "36.213 §8.6.1"
-            mcs = mcs_of(grant, occasion.process.tb)
+            clause, mcs = "36.213 §8.6.1", mcs_of(grant, occasion.process.tb)
             message = f"the grant is for a new block, but I_MCS {mcs} gives it no size"
-        message += "" if self._header.viewpoint == "enb" else MISSED_DCI
+        if self._unrecorded.header.viewpoint == "ue":
+            message += MISSED_DCI
         point = Reason(f"enb/{fault}", clause, message).point(grant.t, grant.cell, occasion.t, occasion.t)
-        self.blame(point, *(event for event in track.events(occasion.phich) if event.t <= grant.t), grant)
+        self.blame(point, *(event for event in record.events(occasion.phich) if event.t <= grant.t), grant)
 
     def lacks_phich(self, occasion: Occasion) -> bool:
         """Whether the eNB failed to answer the transmission before an occasion."""
-        if (
-            occasion.process.memory.due != Due.YES
-            or occasion.phich is not None
-            or occasion.phich_at < 0
-            or occasion.no_phich
-        ):
+        unrecorded, signal = self._unrecorded, occasion.signal
+        if occasion.process.memory.due != PhichDue.YES or occasion.phich or occasion.phich_at < 0:
             return False
-        doubts = self._doubts
-        replaced = (
-            occasion.signal.source != Source.NONE or occasion.signal.disabled or occasion.report is not None
-        )
-        unseen = "phich" in doubts.unknown or "dci" in doubts.unknown
-        in_gap = self._scheduler.arbiter.in_gap(occasion.phich_at)
-        return not (
-            replaced
-            or unseen
-            or in_gap
-            or occasion.cut
-            or doubts.windows(occasion.t, occasion.process.entity.index)
-        )
+        impossible = occasion.no_phich or occasion.cut or self._scheduler.arbiter.in_gap(occasion.phich_at)
+        shared = any(point.scope == "feedback" for point in occasion.open)
+        replaced = signal.source != Source.NONE or signal.disabled or occasion.report
+        unseen = unrecorded.unknown & {"phich", "dci"}
+        open_grant = unrecorded.windows.reach(occasion.t, occasion.process.entity.index)
+        return not (impossible or shared or replaced or unseen or open_grant)
 
     def feedback(self, occasion: Occasion) -> None:
         """Judge the feedback on a process's last transmission, once no DCI can come in its place."""
@@ -105,35 +79,21 @@ class Obligations:
             history = occasion.process.memory.events()
             sent = sfn_subframe(max(event.t for event in history if isinstance(event, Pusch)))
             message = f"the PUSCH in {sent} gets no PHICH, and no DCI in its place"
-            self._report(
-                occasion.phich_at,
-                occasion.process.entity.index,
-                "missing-phich",
-                PHICH_CLAUSE,
-                message,
-                history,
-            )
+            self._report(occasion.phich_at, "missing-phich", PHICH_CLAUSE, message, *history)
 
     def phich(self, phich: Phich, answered: Occasion | None) -> None:
         """Judge a PHICH that the eNB sent, and that the scheduler gave to an occasion or to none."""
-        doubts, ledger = self._doubts, self._ledger
-        if (answered is not None and answered.process.memory.due) or "pusch" in doubts.unknown:
+        unrecorded, ledger = self._unrecorded, self._ledger
+        if (answered is not None and answered.process.memory.due) or "pusch" in unrecorded.unknown:
             return
-        if doubts.history and phich.t < self._header.start + LATEST_GRANT:
+        if unrecorded.history and phich.t < unrecorded.header.start + LATEST_GRANT:
             return
-        if any(
-            s.phich is phich and s.process.memory.due
-            for occasions in self._scheduler.due.values()
-            for s in occasions
-        ):
+        if any(each.phich is phich and each.process.memory.due for each in self._scheduler.booked()):
             return
         # The answer to a PUSCH that belongs to no process is no second fault.
-        sent = (violation.observed.t for violation in ledger.violations[-4:] if violation.observed)
-        if any(0 <= phich.t - t <= LONGEST_PHICH_DELAY for t in sent) or doubts.windows(
-            phich.t - 4, phich.cell
+        longest = max(self._scheduler.cells[phich.cell].to_phich)
+        if not any(
+            0 <= phich.t - each.observed.t <= longest for each in ledger.violations[-4:] if each.observed
         ):
-            return
-        message = f"this {'ACK' if phich.ack else 'NACK'} answers no PUSCH"
-        self._report(
-            phich.t, phich.cell, "stray-phich", PHICH_CLAUSE, message, (*ledger.before(phich), phich)
-        )
+            message = f"this {'ACK' if phich.ack else 'NACK'} answers no PUSCH"
+            self._report(phich.t, "stray-phich", PHICH_CLAUSE, message, *ledger.before(phich), phich)

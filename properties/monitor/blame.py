@@ -3,16 +3,18 @@
 from typing import Any
 
 from msgspec import UNSET
+from msgspec.structs import replace
 
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import brief
 from harqcheck.model.format.events import Prb, Pusch, sfn_subframe
 from harqcheck.model.lte.mac.step import Step
 from harqcheck.model.lte.terms import SOURCES, Claim, Feedback, Request, Source
-from harqcheck.model.ue.entities import Occasion
+from harqcheck.model.ue.entities import HarqEntity, Occasion
+from harqcheck.properties.monitor.estimator import Transition
 from harqcheck.properties.monitor.ledger import Ledger
-from harqcheck.properties.monitor.possible_states import Move, Naming
-from harqcheck.properties.monitor.track import Track
+from harqcheck.properties.monitor.possible_states import PduName
+from harqcheck.properties.monitor.process_record import ProcessRecord
 from harqcheck.properties.monitor.verdict import Party, Violation
 
 _RNTI_NAMES = {
@@ -20,7 +22,8 @@ _RNTI_NAMES = {
     Source.SPS_C_RNTI: "SPS C-RNTI",
     Source.TEMPORARY_C_RNTI: "Temporary C-RNTI",
 }
-_OUTSIDE_MAC = {"size": "36.213 §8.6.2", "collision": "36.213 §8.0"}
+_PHY = "36.213 §8.0"
+_OUTSIDE_MAC = {"size": "36.213 §8.6.2", "collision": _PHY}
 
 
 def span(prb: Prb | None) -> str:
@@ -30,17 +33,19 @@ def span(prb: Prb | None) -> str:
     return f"PRB {prb[0]}" if prb[1] == 1 else f"PRBs {prb[0]}-{prb[0] + prb[1] - 1}"
 
 
-def expected_of(occasion: Occasion, move: Move, msg3_pdu: Any = UNSET) -> Pusch | None:
-    """The PUSCH that the nearest guess sends, as far as it is known."""
-    done, process = move.nearest.value, occasion.process
-    track: Track = process.memory
+def _expected(occasion: Occasion, transition: Transition, msg3_pdu: Any = UNSET) -> Pusch | None:
+    """The PUSCH that the nearest state sends, as far as it is known."""
+    done, process = transition.nearest.value, occasion.process
+    record: ProcessRecord = process.memory
     if not done.on_air:
         return None
-    named = not done.new and all(guess.naming == Naming.AS_BEFORE for guess in track.belief.guesses)
-    pdu = track.pdu if named else msg3_pdu if done.new and done.msg3 else UNSET
-    prb = occasion.prb if done.granted or process.entity.asynchronous else track.prb
+    if done.new:
+        pdu, size = msg3_pdu if done.msg3 else UNSET, record.granted_size
+    else:
+        named = all(state.name == PduName.AS_BEFORE for state in record.states.all)
+        pdu, size = record.pdu if named else UNSET, record.size
+    prb = occasion.prb if done.granted or process.entity.asynchronous else record.prb
     harq_id = process.number if process.entity.asynchronous else None
-    size = track.granted_size if done.new else track.size
     return Pusch(occasion.t, process.entity.index, pdu, done.rv, prb, process.tb, occasion.csi, harq_id, size)
 
 
@@ -48,7 +53,7 @@ class Blame:
     """Reports faults in PUSCH. Seen from the eNB, a PUSCH is what it expected, and the fault is its own."""
 
     def __init__(self, edition: Edition, ledger: Ledger, party: Party) -> None:
-        self._edition, self._ledger, self._party = edition, ledger, party
+        self._edition, self.ledger, self._party = edition, ledger, party
         self.has = "the eNB expects" if party == "enb" else "the UE sent"
         self.lacks = "the eNB expects no PUSCH" if party == "enb" else "no PUSCH was sent"
         self.lapse: int | None = None
@@ -60,58 +65,75 @@ class Blame:
         kind: str,
         clause: str,
         message: str,
-        expected: Pusch | None,
+        wanted: Pusch | None,
         seen: Pusch | None,
     ) -> int:
         """Report a fault in an occasion's PUSCH. A run of repetitions gets one report of a kind."""
-        track: Track = occasion.process.memory
-        if (
-            occasion.repeated_pusch is not None
-            and track.faulted is not None
-            and track.faulted[:2] == (occasion.repeated_pusch, kind)
-        ):
-            self._ledger.repeat(track.faulted[2])
-            return track.faulted[2]
-        history = track.events(occasion.phich, occasion.grant, occasion.report)
-        line, cell = (
-            self._ledger.line_of(seen or (history[-1] if history else None)),
-            occasion.process.entity.index,
+        record: ProcessRecord = occasion.process.memory
+        repeated, last_kind, index = record.last_fault
+        if repeated is not None and (repeated, last_kind) == (occasion.repeated_pusch, kind):
+            self.ledger.repeat(index)
+            return index
+        history = record.events(occasion.phich, occasion.grant, occasion.report)
+        line = self.ledger.line_of(seen or (history[-1] if history else None))
+        place = occasion.t, occasion.process.entity.index
+        index = self.ledger.report(
+            Violation(*place, self._party, kind, clause, message, line, wanted, seen, history)
         )
-        index = self._ledger.report(
-            Violation(occasion.t, cell, self._party, kind, clause, message, line, expected, seen, history)
-        )
-        track.faulted = (occasion.repeated_pusch, kind, index)
+        record.last_fault = occasion.repeated_pusch, kind, index
         return index
 
-    def stray(self, pusch: Pusch, why: str, clause: str) -> None:
+    def extra(self, pusch: Pusch, why: str, clause: str) -> None:
         """Report a PUSCH that belongs to no process."""
-        ledger, message = self._ledger, f"{self.has} a PUSCH, but {why}"
-        violation = Violation(pusch.t, pusch.cell, self._party, "extra-pusch", clause, message)
-        ledger.report(
-            violation._replace(line=ledger.line_of(pusch), observed=pusch, history=ledger.before(pusch))
-        )
+        message, line = f"{self.has} a PUSCH, but {why}", self.ledger.line_of(pusch)
+        violation = Violation(pusch.t, pusch.cell, self._party, "extra-pusch", clause, message, line)
+        self.ledger.report(violation._replace(observed=pusch, history=self.ledger.before(pusch)))
 
-    def miss(self, occasion: Occasion, seen: Pusch | None, move: Move, msg3_pdu: Any) -> None:
+    def stray(self, pusch: Pusch, entity: HarqEntity, taken: bool) -> None:
+        """Report a block that no occasion is left for. With `taken`, another PUSCH has the occasion."""
+        if pusch.tb >= entity.blocks:
+            self.extra(pusch, "uplink mode 1 has no second block", _PHY)
+        elif not entity.is_uplink(pusch.t):
+            self.extra(pusch, "this is no uplink subframe", "36.211 Table 4.2-2")
+        elif taken:
+            self.extra(pusch, "the subframe has another PUSCH for that block", "36.321 §5.4.2.1")
+        else:
+            self.extra(pusch, "no grant points at this subframe", _PHY)
+
+    def wrong_field(self, occasion: Occasion, seen: Pusch, transition: Transition, misnumbered: bool) -> None:
+        """Report a wrong process number, or else a wrong CSI report."""
+        kind, clause, what = "wrong-csi", "36.213 §7.2.1", "no CSI report, but the grant asks for one"
+        if misnumbered:
+            kind, clause = "wrong-process", _PHY
+            what = f"process {seen.harq_id}, but the grant is for process {occasion.process.number}"
+        elif seen.csi:
+            what = "a CSI report that no grant asks for here"
+        self.report(occasion, kind, clause, f"{self.has} {what}", _expected(occasion, transition), seen)
+
+    def judge_precoding(self, occasion: Occasion, seen: Pusch, layers: int, precoder: int) -> None:
+        """Report a PUSCH that shows other layers or another precoder than these."""
+        if seen.layers not in (None, layers) or seen.precoder not in (None, precoder):
+            message = (
+                f"{self.has} layers={seen.layers} and precoder={seen.precoder}, not {layers} and {precoder}"
+            )
+            wanted = replace(seen, layers=layers, precoder=precoder)
+            self.report(occasion, "wrong-precoding", _PHY, message, wanted, seen)
+
+    def miss(self, occasion: Occasion, seen: Pusch | None, missed: Transition, msg3_pdu: Any) -> None:
         """Report what no state of a process explains."""
-        assert move.miss is not None
+        assert missed.miss is not None
         lapsed = seen is None and occasion.claim == Claim.CONFIGURED_PUSCH
         if lapsed and self.lapse is not None:
-            self._ledger.repeat(self.lapse, not occasion.member)
+            self.ledger.repeat(self.lapse, not occasion.member)
             return
-        expected = expected_of(occasion, move, msg3_pdu)
-        decision, message = self._describe(
-            move.miss, occasion, move.nearest.value, expected or Pusch(occasion.t), seen
-        )
-        settled = {
-            name
-            for ruling in move.nearest.rulings
-            if ruling.decision.id == decision
-            for name in ruling.clauses
-        }
-        cited = (f"{clause.cite} ({clause.id})" for clause in self._edition.clauses if clause.id in settled)
+        wanted, (done, rulings, _) = _expected(occasion, missed, msg3_pdu), missed.nearest
+        decision, message = self._describe(missed.miss, occasion, done, wanted or Pusch(occasion.t), seen)
+        fired = {name for ruling in rulings if ruling.decision.id == decision for name in ruling.clauses}
+        cited = (f"{clause.cite} ({clause.id})" for clause in self._edition.clauses if clause.id in fired)
         clause = next(cited, _OUTSIDE_MAC.get(decision, "36.321 §5.4.2.2"))
-        index = self.report(occasion, move.miss, clause, message, expected, seen)
-        self.lapse = index if lapsed else self.lapse
+        index = self.report(occasion, missed.miss, clause, message, wanted, seen)
+        if lapsed:
+            self.lapse = index
 
     def _describe(
         self, miss: str, occasion: Occasion, done: Step, wanted: Pusch, seen: Pusch | None
@@ -125,10 +147,8 @@ class Blame:
             decision, why = _silence(occasion, done)
             return decision, f"{has} a PUSCH, but {why}"
         if miss == "wrong-pdu" and done.new and wanted.pdu is UNSET:
-            return (
-                "entity",
-                f"{has} the old PDU {brief(seen.pdu)}, but {_cause(occasion, done)} asks for a new one",
-            )
+            cause = _cause(occasion, done)
+            return "entity", f"{has} the old PDU {brief(seen.pdu)}, but {cause} asks for a new one"
         if miss == "wrong-pdu":
             return "entity", f"{has} PDU {brief(seen.pdu)}, but {what} carries the PDU in the buffer"
         if miss == "wrong-rv":
@@ -147,13 +167,11 @@ class Blame:
 def _what(occasion: Occasion, done: Step) -> str:
     if occasion.member:
         return f"{'repetition' if occasion.repeated_pusch else 'bundle member'} {occasion.member + 1}"
+    if done.new and done.msg3:
+        return "Msg3"
     if done.new:
-        return (
-            "Msg3" if done.msg3 else "the SPS PUSCH" if occasion.signal.configured else "a new transmission"
-        )
-    return (
-        "an adaptive retransmission" if done.request == Request.ADAPTIVE else "a non-adaptive retransmission"
-    )
+        return "the SPS PUSCH" if occasion.signal.configured else "a new transmission"
+    return f"{'an adaptive' if done.request == Request.ADAPTIVE else 'a non-adaptive'} retransmission"
 
 
 def _cause(occasion: Occasion, done: Step) -> str:
@@ -176,10 +194,8 @@ def _silence(occasion: Occasion, done: Step) -> tuple[str, str]:
     if occasion.setting is not None and occasion.setting.in_gap and (done.process.full or done.at_limit):
         return "send" if done.generated else "generate", "this subframe is in a measurement gap"
     if done.generated:
-        return (
-            "send",
-            "the DCI disables this block" if occasion.signal.disabled else "Msg3 takes this subframe",
-        )
+        why = "the DCI disables this block" if occasion.signal.disabled else "Msg3 takes this subframe"
+        return "send", why
     if done.request == Request.NON_ADAPTIVE and done.feedback != Feedback.NACK:
         return "generate", "the last feedback counts as ACK, and no grant resumes the process"
     if done.request == Request.FLUSH:

@@ -1,122 +1,114 @@
 """The PUSCH that carry a CSI report and no transport block. They belong to no HARQ process."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from msgspec import UNSET
 
-from harqcheck.model.core import open_points
+from harqcheck.model.core.open_points import UNRECORDED
 from harqcheck.model.format.events import Dci, Pusch
-from harqcheck.model.lte.content import CONTENT, FIRST_RETRANSMISSION_MCS, Coding
+from harqcheck.model.lte.content import CONTENT, FIRST_RETRANSMISSION_MCS, Coding, csi_only
 from harqcheck.model.ue.arbitration import may_send
 from harqcheck.model.ue.entities import Occasion
-from harqcheck.model.ue.scheduler import Scheduler
 from harqcheck.properties.monitor.blame import Blame, span
 from harqcheck.properties.monitor.unrecorded import Unrecorded
 
-CLAUSE = "36.213 §8.6.2 (content.csi-only)"
+CLAUSE = f"{csi_only.cite} ({csi_only.id})"
 
 
-def _carries_no_block(pusch: Pusch) -> bool:
+def carries_no_block(pusch: Pusch) -> bool:
+    """Whether the recording says so."""
     return pusch.pdu is None or pusch.tbs == 0
 
 
-def _leave_free(occasions: list[Occasion]) -> None:
-    for occasion in occasions:
-        occasion.open += (
-            open_points.UNRECORDED.point(occasion.t, occasion.process.entity.index, occasion.t, occasion.t),
-        )
+def _leave_free(occasions: Iterable[Occasion]) -> None:
+    for each in occasions:
+        each.open += (UNRECORDED.point(each.t, each.process.entity.index, each.t, each.t),)
 
 
 class CsiReports:
-    """Judges them before the processes are served. `is_free` says whether an open point covers an
-    occasion."""
+    """Judges them before the processes are served. `is_free` says if an open point covers an occasion."""
 
-    def __init__(
-        self, scheduler: Scheduler, doubts: Unrecorded, blame: Blame, is_free: Callable[[Occasion], bool]
-    ) -> None:
-        self._scheduler, self._doubts = scheduler, doubts
+    def __init__(self, unrecorded: Unrecorded, blame: Blame, is_free: Callable[[Occasion], bool]) -> None:
+        self._scheduler, self._unrecorded = unrecorded.scheduler, unrecorded
         self._blame, self._is_free = blame, is_free
         self.unjudged = 0
+
+    def is_known(self, pusch: Pusch) -> bool:
+        """Whether a PUSCH's `csi` was recorded, and the text says if it is due."""
+        undecided = self._unrecorded.windows.at(pusch.t, pusch.cell, scope="csi")
+        return "csi" not in self._unrecorded.unknown and not undecided
 
     def judge(self, t: int, occasions: list[Occasion], seen: list[Pusch]) -> list[Pusch]:
         """Judge a subframe's reports, and return its other PUSCH."""
         left = list(seen)
-        for occasion, report in (
-            (occasion, occasion.report) for occasion in occasions if occasion.report is not None
-        ):
+        for occasion, report in ((each, each.report) for each in occasions if each.report):
             cell = occasion.process.entity.index
-            pusch = max((p for p in left if p.cell == cell), key=_carries_no_block, default=None)
-            doubt = self._doubts.of(occasion)
-            doubtful = doubt is not None and (doubt.signals or doubt.interruptions or doubt.settings)
-            if doubtful or report.prb is None or self._is_free(occasion) or self._doubts.windows(t, cell):
-                if pusch is not None and not _carries_no_block(pusch):
-                    _leave_free([other for other in occasions if other.process.entity.index == cell])
-                continue
-            if pusch is not None:
-                left.remove(pusch)
-            self._granted(occasion, report, pusch)
-        for pusch in [pusch for pusch in left if _carries_no_block(pusch)]:
-            left.remove(pusch)
-            self._ungranted(
-                pusch, [occasion for occasion in occasions if occasion.process.entity.index == pusch.cell]
+            pusch = max((each for each in left if each.cell == cell), key=carries_no_block, default=None)
+            others = self._unrecorded.alternatives(occasion)
+            unsure = others.signals or others.interruptions or others.settings or report.prb is None
+            if not (unsure or self._is_free(occasion)):
+                left = [each for each in left if each is not pusch]
+                self._judge_granted(occasion, report, pusch)
+            elif pusch is not None and not carries_no_block(pusch):
+                _leave_free(each for each in occasions if each.process.entity.index == cell)
+        for pusch in filter(carries_no_block, left):
+            self._judge_ungranted(
+                pusch, [each for each in occasions if each.process.entity.index == pusch.cell]
             )
-        return left
+        return [pusch for pusch in left if not carries_no_block(pusch)]
 
-    def _granted(self, occasion: Occasion, report: Dci, pusch: Pusch | None) -> None:
-        doubts, blame, cell = self._doubts, self._blame, occasion.process.entity.index
+    def _judge_granted(self, occasion: Occasion, report: Dci, pusch: Pusch | None) -> None:
+        has = self._blame.has
         barred = occasion.setting is not None and (occasion.setting.in_gap or occasion.setting.dropped)
         if pusch is None:
-            if barred or "pusch" in doubts.unknown or any(p.scope == "silence" for p in occasion.open):
+            if (
+                barred
+                or "pusch" in self._unrecorded.unknown
+                or any(p.scope == "silence" for p in occasion.open)
+            ):
                 return
-            kind, message = "missing-pusch", f"{blame.lacks}, but a CSI-only grant asks for one"
+            kind, message = "missing-pusch", f"{self._blame.lacks}, but a CSI-only grant asks for one"
         elif barred:
-            kind, message = "extra-pusch", f"{blame.has} a CSI report in a subframe where the UE cannot send"
-        elif (pusch.pdu is not UNSET and pusch.pdu is not None) or pusch.tbs:
-            kind, message = "wrong-pdu", f"{blame.has} a transport block, but the grant is for CSI only"
+            kind, message = "extra-pusch", f"{has} a CSI report in a subframe where the UE cannot send"
+        elif pusch.pdu not in (UNSET, None) or pusch.tbs:
+            kind, message = "wrong-pdu", f"{has} a transport block, but the grant is for CSI only"
         elif pusch.prb not in (None, report.prb):
-            kind, message = (
-                "wrong-prb",
-                f"{blame.has} {span(pusch.prb)}, but the grant has {span(report.prb)}",
-            )
-        elif not pusch.csi and "csi" not in doubts.unknown and not doubts.windows(occasion.t, cell, "csi"):
-            kind, message = "wrong-csi", f"{blame.has} no CSI report, but the grant is for one"
+            kind, message = "wrong-prb", f"{has} {span(pusch.prb)}, but the grant has {span(report.prb)}"
+        elif not pusch.csi and self.is_known(pusch):
+            kind, message = "wrong-csi", f"{has} no CSI report, but the grant is for one"
         else:
             return
-        expected = None if barred else Pusch(occasion.t, cell, None, None, report.prb, csi=True)
-        blame.report(occasion, kind, CLAUSE, message, expected, pusch)
+        expected = None if barred else Pusch(occasion.t, report.cell, None, None, report.prb, csi=True)
+        self._blame.report(occasion, kind, CLAUSE, message, expected, pusch)
         if kind == "wrong-pdu":
             _leave_free([occasion])
 
-    def _ungranted(self, pusch: Pusch, occasions: list[Occasion]) -> None:
-        if self._may_be_granted(pusch, occasions):
+    def _judge_ungranted(self, pusch: Pusch, occasions: list[Occasion]) -> None:
+        unrecorded, entity = self._unrecorded, self._scheduler.cells[pusch.cell]
+        unbooked = unrecorded.windows.at(pusch.t, pusch.cell) or unrecorded.unseen_grant(pusch.t, entity)
+        if unbooked or any(map(self._may_be_for_csi_only, occasions)):
             self.unjudged += 1
-        elif expecting := [occasion for occasion in occasions if may_send(occasion)]:
+        elif sending := next(filter(may_send, occasions), None):
             message = f"{self._blame.has} no transport block, but the process has one to send"
-            self._blame.report(expecting[0], "wrong-pdu", CLAUSE, message, None, pusch)
+            self._blame.report(sending, "wrong-pdu", CLAUSE, message, None, pusch)
         else:
-            self._blame.stray(pusch, "no grant asks for a CSI report", CLAUSE)
+            self._blame.extra(pusch, "no grant asks for a CSI report", CLAUSE)
             return
         _leave_free(occasions)
 
-    def _may_be_granted(self, pusch: Pusch, occasions: list[Occasion]) -> bool:
-        """Whether the recording leaves room for a CSI-only grant."""
-        doubts = self._doubts
-        if doubts.windows(pusch.t, pusch.cell) or doubts.unseen_dci(
-            pusch.t, self._scheduler.cells[pusch.cell]
-        ):
+    def _may_be_for_csi_only(self, occasion: Occasion) -> bool:
+        """Whether some value of what was not recorded of its grant would make that CSI-only."""
+        dci = occasion.grant
+        if occasion.report is not None or self._is_free(occasion):
             return True
-        for occasion in occasions:
-            dci = occasion.grant
-            if occasion.report is not None or self._is_free(occasion):
-                return True
-            if isinstance(dci, Dci) and (dci.csi or "csi" in doubts.unknown):
-                mcs = dci.mcs if isinstance(dci.mcs, tuple) else (dci.mcs,)
-                # A trace need not say how many cells a report is on, so take the more that it allows.
-                several = len(self._scheduler.cells) > 1
-                narrowest = Coding(
-                    FIRST_RETRANSMISSION_MCS, True, dci.prb[1] if dci.prb else 1, several, True
-                )
-                narrow = not self._scheduler.rules.decide(CONTENT, narrowest).block
-                if narrow and (dci.mcs is None or FIRST_RETRANSMISSION_MCS in mcs):
-                    return True
-        return False
+        if not isinstance(dci, Dci):
+            return False
+        values = (
+            dci.mcs
+            if isinstance(dci.mcs, tuple)
+            else [FIRST_RETRANSMISSION_MCS if dci.mcs is None else dci.mcs]
+        )
+        # A trace need not say how many cells a report is on, so take the most that there are.
+        asked, several = dci.csi or "csi" in self._unrecorded.unknown, len(self._scheduler.cells) > 1
+        codings = (Coding(mcs or 0, asked, dci.prb[1] if dci.prb else 1, several, True) for mcs in values)
+        return not all(self._scheduler.rules.decide(CONTENT, coding).block for coding in codings)

@@ -16,13 +16,14 @@ from harqcheck.model.ue.entities import Occasion
 from harqcheck.model.ue.scheduler import LATEST_GRANT
 
 
-def _any_unknown(kinds: Iterable[type[Event]], unknown: Collection[str]) -> bool:
+def any_unknown(kinds: Iterable[type[Event]], unknown: Collection[str]) -> bool:
+    """Whether the header's `unknown` names one of these events."""
     return any(kind.__struct_config__.tag in unknown for kind in kinds)
 
 
 def with_recorded_flags(config: Config, unknown: Collection[str]) -> Config:
     """The configuration, with a false key for each flag whose clearing events may be missing."""
-    return replace(config, **{flag.key: False for flag in FLAGS if _any_unknown(flag.cleared_by, unknown)})
+    return replace(config, **{flag.key: False for flag in FLAGS if any_unknown(flag.cleared_by, unknown)})
 
 
 class UnknownFlags:
@@ -30,7 +31,7 @@ class UnknownFlags:
 
     def __init__(self, config: Config, unknown: Collection[str]) -> None:
         self._config = config
-        self._always = {flag for flag in FLAGS if _any_unknown(flag.set_by, unknown)}
+        self._always = {flag for flag in FLAGS if any_unknown(flag.set_by, unknown)}
         self.pending = {flag for flag in FLAGS if flag.set_by and "history" in unknown}
         """Those that may be set until an event clears them, or the UE sends."""
         self._cleared_by: dict[Flag, int] = {}

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, pairwise
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 from msgspec import to_builtins
 from msgspec.structs import replace
@@ -18,6 +18,9 @@ from harqcheck.properties.monitor.ledger import Item
 from harqcheck.properties.monitor.unrecorded import plain_name, unknown_names
 from harqcheck.properties.monitor.verdict import Inference, Verdict
 
+if TYPE_CHECKING:
+    from harqcheck.properties.monitor.monitor import Monitor
+
 SAMPLE = 1_500
 """Candidates are ranked on this many events around the first violation."""
 FINALISTS = 3
@@ -30,21 +33,10 @@ _MSG3_ALLOWANCE = 4
 """Msg3 is sent in gaps, so some PUSCH there need not be faults."""
 
 
-class Judge(Protocol):
-    """What the search needs of a monitor."""
-
-    @property
-    def faults(self) -> int: ...
-
-    def run(self, items: Iterable[Item]) -> None: ...
-
-    def finish(self) -> Verdict: ...
-
-
 def best_verdict(
     header: Header,
     read: Callable[[], Iterable[Item]],
-    make: Callable[[Header], Judge],
+    make: Callable[[Header], "Monitor"],
     unlikely: frozenset[str],
 ) -> Verdict:
     """Start from the header's values, and change one unknown key at a time while that explains more."""
@@ -58,24 +50,37 @@ def best_verdict(
         if found is None:
             break
         candidate, better = found
-        left = {(violation.t, violation.kind) for violation in better.violations}
-        first = next((v for v in best.violations if (v.t, v.kind) not in left), best.violations[0])
-        gained = best.faults - better.faults
-        if earlier := inferred.get(candidate.key):
-            first, gained = earlier.first, earlier.explains + gained
-        name = "duplex" if candidate.key.endswith("tdd_config") else plain_name(candidate.key)
-        doubted = name in unlikely and name not in unknown
-        if doubted and best.judged - better.judged >= gained * (4 if gained >= ENOUGH_FAULTS else 1):
+        inference, name = _inference(candidate, best, better, inferred), _name_of(candidate)
+        needs_evidence = name in unlikely and name not in unknown
+        allowance = inference.explains * (4 if inference.explains >= ENOUGH_FAULTS else 1)
+        if needs_evidence and best.judged - better.judged >= allowance:
             # It explains nothing, but only leads into open points.
             unlikely -= {name}
             continue
-        taken = not doubted or _convincing(name, gained, better)
-        inferred[candidate.key] = Inference(candidate.key, _spelt(candidate.value), gained, first, taken)
+        taken = not needs_evidence or _convincing(name, inference.explains, better)
+        inferred[candidate.key] = inference._replace(taken=taken)
         if taken:
             header, best = replace(header, config=candidate.config), better
         else:
             unlikely -= {name}
     return best._replace(inferred=tuple(inferred.values()))
+
+
+def _name_of(change: KeyChange) -> str:
+    """The changed key, as `unknown` would name it."""
+    return "duplex" if change.key.endswith("tdd_config") else plain_name(change.key)
+
+
+def _inference(change: KeyChange, before: Verdict, after: Verdict, so_far: dict[str, Inference]) -> Inference:
+    """What a change explains, together with any earlier change of its key."""
+    left = {(violation.t, violation.kind) for violation in after.violations}
+    first = next(
+        (each for each in before.violations if (each.t, each.kind) not in left), before.violations[0]
+    )
+    earlier = so_far.get(change.key, Inference(change.key, "", 0, first))
+    return earlier._replace(
+        value=_spelt(change.value), explains=earlier.explains + before.faults - after.faults
+    )
 
 
 def _is_flag(key: str) -> bool:
@@ -94,18 +99,17 @@ def _convincing(key: str, gained: int, verdict: Verdict) -> bool:
 
 class _Search(NamedTuple):
     read: Callable[[], Iterable[Item]]
-    make: Callable[[Header], Judge]
+    make: Callable[[Header], "Monitor"]
 
     def first_legal(self, header: Header, unknown: frozenset[str]) -> tuple[Header, Verdict]:
         """The header's own values, unless some event cannot exist under them."""
         try:
-            judge = self.make(header)
-            judge.run(self.read())
-            return header, judge.finish()
+            monitor = self.make(header)
+            monitor.run(self.read())
+            return header, monitor.finish()
         except InputError:
-            for candidate in key_changes(
-                header.config, unknown & {"sps", "ce", "cells", "duplex", "eimta_period"}
-            ):
+            enabling = unknown & {"sps", "ce", "cells", "duplex", "eimta_period"}
+            for candidate in key_changes(header.config, enabling):
                 other = replace(header, config=candidate.config)
                 if (verdict := self.attempt(other, self.read(), None)) is not None:
                     return other, verdict
@@ -113,15 +117,15 @@ class _Search(NamedTuple):
 
     def attempt(self, header: Header, items: Iterable[Item], to_beat: int | None) -> Verdict | None:
         """The verdict under a header, if it has fewer faults than `to_beat`."""
-        judge, remaining = self.make(header), iter(items)
+        monitor, remaining = self.make(header), iter(items)
         try:
             while batch := list(islice(remaining, _BATCH)):
-                judge.run(batch)
-                if to_beat is not None and judge.faults >= to_beat:
+                monitor.run(batch)
+                if to_beat is not None and monitor.faults >= to_beat:
                     return None
         except InputError:
             return None
-        verdict = judge.finish()
+        verdict = monitor.finish()
         return verdict if to_beat is None or verdict.faults < to_beat else None
 
     def improve(
@@ -131,14 +135,11 @@ class _Search(NamedTuple):
         if next(key_changes(header.config, unknown), None) is None:
             return None
         for part, items in self._samples(header, best):
-            ranked = self._ranked(part, items, unknown)
-            found = None
-            for candidate in ranked[:FINALISTS]:
-                to_beat = (found[1] if found else best).faults
-                if to_beat and (
-                    verdict := self.attempt(replace(header, config=candidate.config), self.read(), to_beat)
-                ):
-                    found = candidate, verdict
+            found, to_beat = None, best.faults
+            for candidate in self._ranked(part, items, unknown)[:FINALISTS]:
+                changed = replace(header, config=candidate.config)
+                if to_beat and (verdict := self.attempt(changed, self.read(), to_beat)):
+                    found, to_beat = (candidate, verdict), verdict.faults
             if found:
                 return found
         return None
@@ -152,12 +153,13 @@ class _Search(NamedTuple):
         sent = [event for _, event in items if isinstance(event, ev.Pusch)]
         rars = sum(isinstance(event, ev.Rar) for _, event in items) + ("rar" in header.unknown)
         for n, candidate in enumerate(key_changes(header.config, unknown)):
-            least = min(ranked)[:2] if ranked else None
-            halved = (
-                least is not None and least[0] <= baseline.faults // 2 and min(ranked)[3].key != candidate.key
-            )
-            if least == (0, 0) or (halved and (candidate.key in _PATTERNS or _is_flag(candidate.key))):
-                break
+            if ranked:
+                faults, unjudged, _, leader = min(ranked)
+                costly = candidate.key != leader.key and (
+                    candidate.key in _PATTERNS or _is_flag(candidate.key)
+                )
+                if faults == unjudged == 0 or (costly and faults <= baseline.faults // 2):
+                    break
             if _is_hopeless(candidate, sent, bar + rars * _MSG3_ALLOWANCE):
                 continue
             if verdict := self.attempt(replace(header, config=candidate.config), items, bar):

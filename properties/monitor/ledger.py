@@ -4,6 +4,8 @@ from collections import Counter, deque
 from itertools import islice
 from operator import attrgetter
 
+from msgspec import UNSET
+
 from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.format.events import Event, Pusch, sfn_subframe
 from harqcheck.properties.monitor.verdict import Violation
@@ -24,6 +26,9 @@ _ASTRAY = {
 }
 
 
+_identity = attrgetter("t", "cell", "kind", "message")
+
+
 class Ledger:
     """Past MOST_OF_A_KIND, violations only add to the `repeats` of the last one kept."""
 
@@ -31,8 +36,8 @@ class Ledger:
         self.violations: list[Violation] = []
         self.faults = 0
         self.recent: deque[Item] = deque(maxlen=8192)
-        self.points: dict[OpenPoint, None] = {}
-        self.point_counts = Counter[str]()
+        self._points: dict[OpenPoint, None] = {}
+        self._times_met = Counter[str]()
         self._kinds = Counter[str]()
         self._latest: dict[str, int] = {}
 
@@ -45,9 +50,8 @@ class Ledger:
     def before(self, event: Event) -> tuple[Event, ...]:
         """The last few events of an event's cell that came before it."""
         latest = [kept for _, kept in islice(reversed(self.recent), 24) if kept.cell == event.cell]
-        return tuple(
-            kept for kept in latest[::-1] if event.t - 2 * FURTHEST_SHIFT <= kept.t and kept is not event
-        )[-12:]
+        near = [kept for kept in latest if event.t - 2 * FURTHEST_SHIFT <= kept.t and kept is not event]
+        return tuple(reversed(near[:12]))
 
     def awaits(self, pusch: Pusch) -> bool:
         """Whether a PUSCH is like one that went missing just before it."""
@@ -56,10 +60,10 @@ class Ledger:
 
     def meet(self, point: OpenPoint) -> None:
         """Record an open point."""
-        if point not in self.points:
-            self.point_counts[point.id] += 1
-            if self.point_counts[point.id] <= MOST_POINTS_OF_AN_ID:
-                self.points[point] = None
+        if point not in self._points:
+            self._times_met[point.id] += 1
+            if self._times_met[point.id] <= MOST_POINTS_OF_AN_ID:
+                self._points[point] = None
 
     def report(self, violation: Violation) -> int:
         """Record a violation, and say which report holds it."""
@@ -75,31 +79,27 @@ class Ledger:
             return self._latest[kind]
         self.faults += 1
         self._latest[kind] = len(self.violations)
-        self.violations.append(
-            violation if self._kinds[kind] <= MOST_WITH_HISTORY else violation._replace(history=())
-        )
+        if self._kinds[kind] > MOST_WITH_HISTORY:
+            violation = violation._replace(history=())
+        self.violations.append(violation)
         return self._latest[kind]
 
     def repeat(self, index: int, times: int = 1) -> None:
         """Let a report stand for more of its kind."""
         self.faults += times
-        self.violations[index] = self.violations[index]._replace(
-            repeats=self.violations[index].repeats + times
-        )
+        report = self.violations[index]
+        self.violations[index] = report._replace(repeats=report.repeats + times)
 
-    def in_order(self) -> tuple[Violation, ...]:
-        """The violations by subframe."""
-        return tuple(sorted(self.violations, key=attrgetter("t")))
+    def met_through(self, end: int) -> tuple[tuple[OpenPoint, ...], tuple[tuple[str, int], ...]]:
+        """The open points through a subframe in order of time, and how often each id was met by then."""
+        met = sorted((point for point in self._points if point.t <= end), key=attrgetter("t"))
+        counts = self._times_met - Counter(point.id for point in self._points if point.t > end)
+        return tuple(met), tuple({point.id: counts[point.id] for point in met}.items())
 
 
 def _as_one(earlier: Violation, later: Violation) -> Violation | None:
     """One report for both, if they are one fault."""
-    if (earlier.t, earlier.cell, earlier.kind, earlier.message) == (
-        later.t,
-        later.cell,
-        later.kind,
-        later.message,
-    ):
+    if _identity(earlier) == _identity(later):
         return earlier if earlier.observed is None and earlier.expected is None else None
     if _ASTRAY.get(earlier.kind) != later.kind or abs(later.t - earlier.t) > FURTHEST_SHIFT:
         return None
@@ -115,21 +115,15 @@ def _as_one(earlier: Violation, later: Violation) -> Violation | None:
     expected, observed = missing.expected, extra.observed
     if not _alike(expected, observed) or (missing.cell != extra.cell and due != came):
         return None
-    if due != came:
-        kind, message = "wrong-subframe", f"the PUSCH due in {due} came in {came}"
-    else:
-        where = (
-            f"block {observed.tb} of cell {observed.cell}, not block {expected.tb} of cell {expected.cell}"
-        )
-        kind, message = "wrong-process", f"the PUSCH is {where}"
-    return missing._replace(
-        t=t, kind=kind, clause="36.213 §8.0", message=message, line=extra.line, observed=observed
-    )
+    kind, message = "wrong-subframe", f"the PUSCH due in {due} came in {came}"
+    if due == came:
+        found, wanted = (f"block {pusch.tb} of cell {pusch.cell}" for pusch in (observed, expected))
+        kind, message = "wrong-process", f"the PUSCH is {found}, not {wanted}"
+    where = missing._replace(t=t, line=extra.line, observed=observed)
+    return where._replace(kind=kind, clause="36.213 §8.0", message=message)
 
 
 def _alike(expected: Pusch, observed: Pusch) -> bool:
-    named = all(isinstance(pusch.pdu, int | float | str) for pusch in (expected, observed))
-    pairs = ((expected.prb, observed.prb), (expected.rv, observed.rv))
-    return (not named or expected.pdu == observed.pdu) and all(
-        None in pair or pair[0] == pair[1] for pair in pairs
-    )
+    """Whether two PUSCH agree in what is known of both."""
+    pairs = ((expected.pdu, observed.pdu), (expected.prb, observed.prb), (expected.rv, observed.rv))
+    return all(None in pair or UNSET in pair or pair[0] == pair[1] for pair in pairs)

@@ -1,4 +1,4 @@
-"""Holds a recording against the model, event by event. It is the checker's core and the fuzzer's oracle."""
+"""Holds a recording against the model, event by event."""
 
 from collections.abc import Callable, Collection, Iterable
 from operator import attrgetter
@@ -6,35 +6,32 @@ from typing import Any
 
 from harqcheck.model.core.edition import Edition, edition_named
 from harqcheck.model.core.errors import InputError
-from harqcheck.model.core.open_points import OpenPoint, latitude_id
+from harqcheck.model.core.open_points import UNRECORDED, OpenPoint, latitude_id
 from harqcheck.model.core.rules import rules_of
-from harqcheck.model.format import events as ev
-from harqcheck.model.format.events import Dci, Event, Phich, Pusch, Rar
+from harqcheck.model.format.events import Dci, Event, Pdsch, Phich, Pusch, Rar, Reconfigure
 from harqcheck.model.format.legality import check_event
 from harqcheck.model.format.trace import Header, Trace
-from harqcheck.model.lte.features.bl_ce.repetitions import process_busy
 from harqcheck.model.lte.features.random_access import grant_in_random_access
 from harqcheck.model.lte.features.upper_layers import INTERRUPTIONS
-from harqcheck.model.ue.entities import HarqProcess, Occasion
-from harqcheck.model.ue.scheduler import LATEST_GRANT, Scheduler
+from harqcheck.model.ue.entities import HarqProcess
+from harqcheck.model.ue.reach import processes_within_reach
 from harqcheck.properties.enb.obligations import Obligations
 from harqcheck.properties.monitor.blame import Blame
-from harqcheck.properties.monitor.flags import with_recorded_flags
 from harqcheck.properties.monitor.inference import best_verdict
 from harqcheck.properties.monitor.ledger import Item, Ledger
-from harqcheck.properties.monitor.possible_states import UNSEEN, Tally, frees_the_process
+from harqcheck.properties.monitor.observation import UNSEEN
+from harqcheck.properties.monitor.process_record import PhichDue
 from harqcheck.properties.monitor.subframe import SubframeJudge
-from harqcheck.properties.monitor.track import Due
 from harqcheck.properties.monitor.tracker import Tracker
-from harqcheck.properties.monitor.unrecorded import Unrecorded, is_window, missing_events
+from harqcheck.properties.monitor.unrecorded import Unrecorded
 from harqcheck.properties.monitor.verdict import Counts, Verdict, Violation
+from harqcheck.properties.monitor.windows import Window, is_window
 
 PATIENCE = 1_500
 """This far into a stretch with no events, the rest of it has nothing new to show."""
 MOST_INTERVALS = 400
 GRANTS_REMEMBERED = 20_000
 _judged_fields = attrgetter("mcs", "prb", "cell", "rnti", "format", "dmrs", "layers", "csi")
-_ACKS, _NACKS = int(Tally.ACK), int(Tally.NACK)
 
 
 def check_trace(trace: Trace, edition: Edition | None = None) -> Verdict:
@@ -61,28 +58,31 @@ class Monitor:
     def __init__(self, header: Header, edition: Edition | None = None) -> None:
         self._header, config = header, header.config
         rules = rules_of(edition or edition_named(config.edition, config.readings))
-        self._scheduler = scheduler = Scheduler(with_recorded_flags(config, missing_events(header)), rules)
-        self._enb = header.viewpoint == "enb"
-        self._ledger = ledger = Ledger()
-        self._doubts = doubts = Unrecorded(header, scheduler)
-        self._obligations = obligations = Obligations(header, scheduler, doubts, ledger)
-        self._blame = Blame(rules.edition, ledger, header.viewpoint)
-        self._tracker = Tracker(scheduler, doubts, obligations, self._enb)
-        self._judge = SubframeJudge(scheduler, self._tracker, doubts, obligations, self._blame, ledger)
-        self._now = header.start
-        self._judged_through = header.start - 1
         self._seen: list[Pusch] = []
+        """The PUSCH of the present subframe."""
+        self._unrecorded = unrecorded = Unrecorded(header, rules, self._seen)
+        self._scheduler, self._ledger = unrecorded.scheduler, Ledger()
+        self._obligations = Obligations(unrecorded, self._ledger)
+        self._blame = Blame(rules.edition, self._ledger, header.viewpoint)
+        self._tracker = Tracker(unrecorded, self._obligations)
+        self._judge = SubframeJudge(unrecorded, self._tracker, self._obligations, self._blame)
+        self._now, self._judged_through = header.start, header.start - 1
         self._pusch = self._silent_grants = 0
-        self._legal: set[Any] = set()
+        self._legal_grants: set[Any] = set()
+        self._half_duplex = bool(config.ce and config.ce.half_duplex)
+        self._control: list[tuple[Dci | Pdsch, bool]] = []
+        """In half duplex, the latest control messages, and whether the scheduler had the UE sending."""
+        self._reached: dict[HarqProcess, int] = {}
+        """From these subframes on, an open grant may have changed these asynchronous processes."""
         self._activity: list[tuple[int, Counts]] = []
         self._stride, self._next_mark = 10, header.start
-        if doubts.history:
+        if unrecorded.history:
             self._tracker.start_anywhere(header.start)
 
     @property
     def violations(self) -> tuple[Violation, ...]:
         """Those found so far, in order of time."""
-        return self._ledger.in_order()
+        return tuple(sorted(self._ledger.violations, key=attrgetter("t")))
 
     @property
     def faults(self) -> int:
@@ -94,173 +94,188 @@ class Monitor:
         self.run(((line, event),))
 
     def run(self, items: Iterable[Item]) -> None:
-        """Take the next events, each with its line."""
-        scheduler, tally, legal, seen = self._scheduler, self._tracker.tally, self._legal, self._seen
-        remember, times, cells = self._ledger.recent.append, self._scheduler.times, len(self._scheduler.cells)
-        placed, at_enb, now = not self._doubts.misplaces, self._enb, -1
+        """Take the next events, each with its line. For speed, the commonest take a short cut."""
+        scheduler, counts, legal, seen = self._scheduler, self._tracker.counts, self._legal_grants, self._seen
+        remember, cells = self._ledger.recent.append, len(scheduler.cells)
+        plain_phich, now = not self._unrecorded.misplaces and self._header.viewpoint == "ue", -1
         for item in items:
-            event = item[1]
+            line, event = item
             if event.t != now:
                 now = event.t
                 if now <= self._judged_through:
-                    raise InputError(f"t={now} comes after that subframe was judged", line=item[0])
-                if seen or (times and times[0] < now):
-                    self.advance(now - 1)
-                self._now, self._judged_through = now, now - 1
+                    raise InputError(f"t={now} comes after that subframe was judged", line=line)
+                self.advance(now - 1)
+                self._now = now
             remember(item)
             try:
                 if type(event) is Pusch and event.cell < cells:
                     seen.append(event)
-                elif type(event) is Phich and placed:
-                    tally[_ACKS if event.ack else _NACKS] += 1
-                    answered = scheduler.phich(event)
-                    if at_enb:
-                        self._obligations.phich(event, answered)
-                elif type(event) is Dci and placed and _judged_fields(event) in legal:
+                elif type(event) is Phich and plain_phich:
+                    counts["acks" if event.ack else "nacks"] += 1
+                    scheduler.phich(event)
+                elif type(event) is Dci and _judged_fields(event) in legal:
                     scheduler.dci(event)
                 else:
                     self._take(event)
             except InputError as error:
-                raise error.at(None, item[0]) from None
+                raise error.at(None, line) from None
             if scheduler.points:
                 self._take_points(event)
 
     def _take(self, event: Event) -> None:
-        scheduler, doubts, tracker = self._scheduler, self._doubts, self._tracker
-        check_event(scheduler.config, event)
-        if isinstance(event, Phich):
-            tracker.tally[_ACKS if event.ack else _NACKS] += 1
-        elif not isinstance(event, Dci):
-            doubts.take_flags(event)
-        if isinstance(event, Dci | Phich | Rar) and doubts.misplaces and doubts.unplaced(event):
+        scheduler, unrecorded, tracker = self._scheduler, self._unrecorded, self._tracker
+        if type(event) is Phich:
+            self._take_phich(event)
             return
-        if isinstance(event, ev.Reconfigure):
-            tracker.change_limit(doubts.history or event.max_harq_tx < scheduler.cells[0].setting.limit)
+        check_event(scheduler.config, event)
+        if isinstance(event, Dci | Pdsch) and self._half_duplex:
+            # Asking books any SPS occasion of this subframe, whose open points are not this event's.
+            scheduler.hears(event.t)
+            self._take_points(None)
+            self._control.append((event, scheduler.arbiter.is_sending(event.t)))
+        unrecorded.take(event)
+        if isinstance(event, Dci | Rar) and unrecorded.unplaced(event):
+            return
+        if isinstance(event, Reconfigure):
+            tracker.change_limit(unrecorded.history or event.max_harq_tx < scheduler.cells[0].setting.limit)
         scheduler.feed(event)
         if isinstance(event, Dci):
             self._take_dci(event)
         elif isinstance(event, Rar):
             self._obligations.grant(event)
-            tracker.doubt_msg3()
-        elif isinstance(event, Phich) and self._enb:
-            self._obligations.phich(event, None)
-        elif isinstance(event, ev.Data):
-            doubts.settle_data()
+            tracker.may_flush_msg3()
         elif cause := INTERRUPTIONS.get(type(event)):
             tracker.interrupt(cause)
-            doubts.interrupt(cause, event.t)
+
+    def _take_phich(self, phich: Phich) -> None:
+        if phich.cell >= len(self._scheduler.cells):
+            check_event(self._scheduler.config, phich)
+        self._tracker.counts["acks" if phich.ack else "nacks"] += 1
+        if not self._unrecorded.unplaced(phich):
+            answered = self._scheduler.phich(phich)
+            if self._header.viewpoint == "enb":
+                self._obligations.phich(phich, answered)
 
     def _take_dci(self, dci: Dci) -> None:
-        scheduler, doubts, judge = self._scheduler, self._doubts, self._judge
-        judge.has_dmrs = judge.has_dmrs or dci.dmrs is not None
-        judge.has_layers = judge.has_layers or dci.layers is not None
+        scheduler, unrecorded = self._scheduler, self._unrecorded
+        self._judge.has_dmrs |= dci.dmrs is not None
+        self._judge.has_layers |= dci.layers is not None
         legal = self._obligations.grant(dci)
-        if dci.rnti == "c" and legal:
-            if len(self._legal) > GRANTS_REMEMBERED:
-                self._legal.clear()
-            self._legal.add(_judged_fields(dci))
-        elif dci.rnti == "sps" and (dci.release or dci.ndi != 1) and not scheduler.arbiter.in_gap(dci.t):
-            if legal and not any(map(is_window, scheduler.points)):
-                booked = [
-                    occasion.t
-                    for occasions in scheduler.due.values()
-                    for occasion in occasions
-                    if occasion.grant is dci
-                ]
-                doubts.settle_sps(max(booked, default=dci.t + LATEST_GRANT) - 1)
-            else:
-                judge.spoilt = dci
-                doubts.doubt_sps()
+        ordinary = dci.rnti == "c" and legal and not (unrecorded.misplaces or self._half_duplex)
+        if ordinary and len(self._legal_grants) < GRANTS_REMEMBERED:
+            self._legal_grants.add(_judged_fields(dci))
+        if dci.rnti != "sps" or (dci.ndi == 1 and not dci.release):
+            return
+        unrecorded.sps_prbs.add(dci.prb if legal else None)
+        if not legal:
+            self._judge.illegal_activation = dci
+        if not legal or any(is_window(point) and point.scope == "process" for point in scheduler.points):
+            unrecorded.lose_sps()
+        elif scheduler.hears(dci.t).value:
+            booked = [occasion.t for occasion in scheduler.booked() if occasion.grant is dci]
+            unrecorded.know_sps(max(booked, default=scheduler.reach(dci, scheduler.cells[0])[1]) - 1)
 
     def _take_points(self, cause: Event | None) -> None:
+        """Take the open points that an event has led to or, with None, that the passing of time has."""
         for point in self._scheduler.points:
             if point.kind == "enb" and cause is not None:
                 self._obligations.blame(point, cause)
             else:
                 self._ledger.meet(point)
             if point.id == latitude_id(grant_in_random_access):
-                self._doubts.msg3_pdu = True
+                self._unrecorded.any_msg3_pdu = True
             if is_window(point):
-                self._doubts.open_window(point, self._now)
-                if point.scope == "process":
-                    self._lose_sight(point, cause)
+                self._open_window(point, cause)
         self._scheduler.points.clear()
 
-    def _lose_sight(self, window: OpenPoint, cause: Event | None) -> None:
-        """Allow for what the UE may do in a window without any PUSCH to show for it."""
-        entity = self._scheduler.cells[window.cell]
-        if window.id == latitude_id(process_busy):
-            return
+    def _open_window(self, point: OpenPoint, cause: Event | None) -> None:
+        """Allow for a grant that the UE may act on, with or without a PUSCH to show for it."""
+        scheduler, entity = self._scheduler, self._scheduler.cells[point.cell]
         if cause is None:
-            self._doubts.doubt_sps()
-        if window.kind == "latitude" or isinstance(cause, Rar):
-            self._doubts.msg3_pdu = True
-        # A bundle that the UE may start can take subframes from another, and so stay unseen.
-        for t in self._doubts.reached_from(window.t, entity) if entity.size > 1 else ():
-            if (occasion := self._scheduler.occasion(entity.process_at(t), t)).grant is None:
-                self._tracker.widen(occasion.process)
-        for process in self._tracker.processes:
-            if process.entity.index == window.cell and (entity.asynchronous or self._scheduler.config.gap):
-                self._tracker.widen(process)
+            # Time alone brings nothing but the occasions of the configured grant.
+            self._unrecorded.lose_sps()
+            cause = scheduler.sps.grant if scheduler.sps and entity.asynchronous else None
+        if cause is None:
+            return
+        window = Window(
+            point, cause, processes_within_reach(scheduler, cause) if entity.asynchronous else None
+        )
+        self._unrecorded.add_window(window)
+        for processes in entity.processes if point.scope == "process" else ():
+            if entity.asynchronous:
+                for process in (process for process in processes if window.reaches(process.number)):
+                    self._reached.setdefault(process, point.first)
+            else:
+                for t in filter(entity.is_uplink, range(point.first, point.last + 1)):
+                    scheduler.occasion(entity.process_at(t, processes[0].tb), t)
+
+    def _check_hearing(self, t: int) -> None:
+        """A half-duplex UE may have heard what the scheduler took it to miss, or the other way round."""
+        for event, sending in self._control:
+            if event.t == t and sending != bool(self._seen):
+                if isinstance(event, Dci):
+                    first, last = self._scheduler.reach(event, self._scheduler.cells[0])
+                else:
+                    first, last = t + 1, event.first + event.length
+                self._open_window(UNRECORDED.point(t, 0, first, last), event)
+                if isinstance(event, Pdsch) or event.rnti == "sps":
+                    self._unrecorded.lose_sps()
+        self._control.clear()
 
     def advance(self, t: int) -> None:
         """Judge everything through subframe t."""
-        scheduler, times, seen, judge = self._scheduler, self._scheduler.times, self._seen, self._judge
-        if seen and self._now <= t:
-            now = self._now
+        now, times, seen = self._now, self._scheduler.times, self._seen
+        if seen and now <= t:
             if not times or times[0] != now:
-                scheduler.subframe(now)
+                self._scheduler.subframe(now)
             if now >= self._next_mark:
                 self._mark(now)
-            occasions = scheduler.next_subframe()
             self._pusch += len(seen)
             self._blame.lapse = None
-            if self._doubts.flags.pending:
-                self._doubts.sent(now, occasions)
-            alone = len(occasions) == len(seen) == 1 and not (
-                now <= self._doubts.until or scheduler.points or judge.has_layers
-            )
-            if not (alone and judge.plainly(occasions[0], seen[0])):
-                self._in_full(now, occasions, seen)
+            self._judge_subframe(now)
             seen.clear()
         while times and times[0] <= t:
-            now = times[0]
-            if now - self._now > PATIENCE and t - now > PATIENCE:
+            if times[0] - now > PATIENCE and t - times[0] > PATIENCE:
                 self._skip_to(t - PATIENCE // 2)
-                continue
-            occasions = scheduler.next_subframe()
-            for occasion in occasions:
-                self._silent_grants += occasion.grant is not None
-            alone = len(occasions) == 1 and not (
-                now <= self._doubts.until or scheduler.points or judge.has_layers
-            )
-            if not (alone and judge.plainly(occasions[0], None)):
-                self._in_full(now, occasions, [])
+            else:
+                self._judge_subframe(times[0])
         if t > self._judged_through:
             self._judged_through = t
 
-    def _in_full(self, t: int, occasions: list[Occasion], seen: list[Pusch]) -> None:
-        if self._scheduler.points:
+    def _judge_subframe(self, t: int) -> None:
+        scheduler, unrecorded, seen = self._scheduler, self._unrecorded, self._seen
+        occasions = scheduler.next_subframe()
+        if not seen:
+            for occasion in occasions:
+                self._silent_grants += occasion.grant is not None
+        elif unrecorded.flags.pending:
+            unrecorded.take_answer(t, occasions)
+        if self._control:
+            self._check_hearing(t)
+        if self._reached:
+            for process in [process for process, first in self._reached.items() if first <= t]:
+                self._tracker.widen(process)
+                del self._reached[process]
+        alone = len(occasions) == 1 >= len(seen) and t > unrecorded.until and not scheduler.points
+        if not (alone and self._judge.plainly(occasions[0], seen[0] if seen else None)):
             self._take_points(None)
-        self._judge.judge(t, occasions, seen)
-        if self._scheduler.points:
+            self._judge.judge(t, occasions, seen)
             self._take_points(None)
 
     def _skip_to(self, t: int) -> None:
-        scheduler, lapse, sps = self._scheduler, self._blame.lapse, self._scheduler.config.sps
-        if lapse is not None and sps is not None and scheduler.sps and scheduler.sps.grant:
-            self._ledger.repeat(lapse, (t - scheduler.times[0]) // sps.interval)
+        """Pass over a long silence. Any SPS occasions in it are missed as the last one was."""
+        scheduler, lapse = self._scheduler, self._blame.lapse
+        if lapse is not None and scheduler.sps and scheduler.sps.grant:
+            self._ledger.repeat(lapse, (t - scheduler.times[0]) // scheduler.config.sps.interval)
         scheduler.skip_to(t)
         for process in self._tracker.processes:
-            process.memory.due, process.memory.at_limit = Due.NO, False
+            process.memory.due, process.memory.at_limit = PhichDue.NO, False
             if process.state.full:
                 self._tracker.widen(process)
 
-    def _counts(self) -> Counts:
-        return Counts(*self._tracker.tally[: len(Counts._fields)])
-
     def _mark(self, t: int) -> None:
-        self._activity.append((t, self._counts()))
+        """Keep the counts so far, at ever longer intervals."""
+        self._activity.append((t, Counts(**self._tracker.counts)))
         if len(self._activity) > MOST_INTERVALS:
             del self._activity[1::2]
             self._stride *= 2
@@ -268,49 +283,26 @@ class Monitor:
 
     def finish(self) -> Verdict:
         """Judge through the header's end, or else the last event, and sum up."""
-        end = self._now if self._header.end is None else self._header.end
-        end = max(end, self._judged_through)
+        end = max(self._now if self._header.end is None else self._header.end, self._judged_through)
         self.advance(end)
         self._judge_pending(end)
-        ledger = self._ledger
-        met = tuple(sorted((point for point in ledger.points if point.t <= end), key=lambda point: point.t))
-        counts = {point.id: ledger.point_counts[point.id] for point in met}
-        for point in ledger.points:
-            if point.t > end and point.id in counts:
-                counts[point.id] -= 1
-        judged = self._pusch - self._judge.unjudged
-        if "pusch" not in self._doubts.unknown:
-            judged += self._silent_grants
+        met, times_met = self._ledger.met_through(end)
+        silences = 0 if "pusch" in self._unrecorded.unknown else self._silent_grants
+        judged, counts = self._pusch - self._judge.unjudged + silences, Counts(**self._tracker.counts)
+        activity = (*self._activity, (end + 1, counts))
         return Verdict(
-            ledger.in_order(),
-            met,
-            self._pusch,
-            judged,
-            tuple(counts.items()),
-            self._counts(),
-            (*self._activity, (end + 1, self._counts())),
-            self._header.config,
+            self.violations, met, self._pusch, judged, times_met, counts, activity, self._header.config
         )
 
     def _judge_pending(self, end: int) -> None:
-        """Judge what the eNB has done by the end for subframes after it."""
-        tracker, doubts, done = self._tracker, self._doubts, set[HarqProcess]()
-        for occasion in (
-            occasion for t in sorted(self._scheduler.due) for occasion in self._scheduler.due[t]
-        ):
-            process = occasion.process
-            later = process in done or occasion.member
-            done.add(process)
-            if later:
-                continue
-            if (
-                occasion.grant is not None
-                and not occasion.open
-                and not doubts.windows(occasion.t, process.entity.index)
-            ):
-                move = tracker.weigh(occasion, None, doubts.of(occasion), UNSEEN)
-                if move.fault and not any(map(frees_the_process, move.open)):
-                    self._obligations.unfit_grant(occasion, move.fault)
-            answered = occasion.phich is not None or occasion.t - doubts.grant_lead(occasion) <= end
-            if not process.entity.asynchronous and 0 <= occasion.phich_at <= end and answered:
-                tracker.close_feedback(occasion, process.memory)
+        """Judge what the eNB has done by the end for each process's next occasion."""
+        unrecorded, booked = self._unrecorded, sorted(self._scheduler.booked(), key=attrgetter("t"))
+        earliest = {occasion.process: occasion for occasion in reversed(booked)}
+        for occasion in (each for each in booked if earliest[each.process] is each and not each.member):
+            entity = occasion.process.entity
+            if occasion.grant and not occasion.open and not unrecorded.windows.at(occasion.t, entity.index):
+                transition = self._tracker.weigh(occasion, None, unrecorded.alternatives(occasion), UNSEEN)
+                if transition.fault and not transition.free:
+                    self._obligations.unfit_grant(occasion, transition.fault)
+            if 0 <= occasion.phich_at <= end and (occasion.phich or unrecorded.last_chance(occasion) <= end):
+                self._tracker.close_feedback(occasion)

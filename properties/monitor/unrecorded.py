@@ -1,54 +1,41 @@
-"""What a recording leaves in doubt, from its header's `unknown` and from the open points that it meets."""
+"""What a recording does not show, by its header's `unknown` and by the open points that it meets."""
 
+from collections.abc import Iterator
 from math import inf
-from typing import get_args
 
-from harqcheck.model.core.open_points import OpenPoint, latitude_id
+from harqcheck.model.core.rules import Rules
 from harqcheck.model.format import events as ev
-from harqcheck.model.format.fields import MaxHarqTx
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.fields import options
 from harqcheck.model.format.trace import Header
-from harqcheck.model.lte.features.bl_ce.configuration import in_bitmap
-from harqcheck.model.lte.features.bl_ce.repetitions import process_busy
-from harqcheck.model.lte.features.laa import LONGEST_VALIDITY
-from harqcheck.model.lte.features.random_access import MSG3_TIMING, Response
+from harqcheck.model.lte.collisions import CLAIMANTS
 from harqcheck.model.lte.features.semi_persistent import sps_period
-from harqcheck.model.lte.frames import is_uplink
-from harqcheck.model.lte.grant_timing import Granted, grant_delays
-from harqcheck.model.lte.mac.entity import ASSEMBLY
-from harqcheck.model.lte.mac.state import UNKNOWN, Moment, Process, Signal
-from harqcheck.model.lte.terms import Claim, Feedback, Interruption, Source
+from harqcheck.model.lte.features.upper_layers import INTERRUPTIONS, clears_grants, ends_random_access
+from harqcheck.model.lte.frames import FRAME
+from harqcheck.model.lte.mac.state import UNKNOWN, Signal
+from harqcheck.model.lte.terms import Claim, Interruption, Source
 from harqcheck.model.ue.configured_grant import OCCASION
 from harqcheck.model.ue.entities import NO_SIGNAL, HarqEntity, Occasion
+from harqcheck.model.ue.reach import grant_leads, longest_reach, msg3_leads
 from harqcheck.model.ue.routing import DISABLED
-from harqcheck.model.ue.scheduler import LATEST_GRANT, Scheduler
-from harqcheck.properties.monitor.flags import UnknownFlags
-from harqcheck.properties.monitor.possible_states import Alternatives
+from harqcheck.model.ue.scheduler import Scheduler
+from harqcheck.properties.monitor.estimator import estimator_of
+from harqcheck.properties.monitor.flags import UnknownFlags, any_unknown, with_recorded_flags
+from harqcheck.properties.monitor.observation import Alternatives
+from harqcheck.properties.monitor.windows import Window, Windows
 
-MOST_WINDOWS = 256
 ANY_GRANT = Signal(Source.C_RNTI, UNKNOWN, UNKNOWN)
 ANY_SPS = (OCCASION, Signal(Source.SPS_C_RNTI, 1, UNKNOWN))
 ANY_RAR = (Signal(Source.RAR), Signal(Source.RAR, contention_free=True))
-_INTERRUPTIONS = {
-    "ra_done": Interruption.RANDOM_ACCESS_DONE,
-    "ta_expiry": Interruption.ALIGNMENT_EXPIRY,
-    "mac_reset": Interruption.MAC_RESET,
-}
-# Fields with a default, which is then no evidence, and without which an event cannot be placed.
-_PLACING_FIELDS = {"cell", "format", "rnti", "release", "ul_index", "rv_index", "trigger_a"}
-_PLACING_FIELDS |= {"i_phich", "tb", "ack", "ul_delay", "repetitions"}
-_DOUBTFUL = {"dci", "phich", "rar", "pusch", "pdsch", "channel_busy", "eimta", "trigger_b", "reconfigure"}
+_INPUTS = {"dci", "phich", "rar", "pusch", "trigger_b", "reconfigure", "data"}
+"""Besides the rivals' events and the interruptions, these bear on any subframe if they are not recorded."""
 
 
 def plain_name(entry: str) -> str:
     """An entry of `unknown` by its short name: `ndi` for `dci.ndi`, `gap` for `gap.offset`."""
     first, *rest = entry.removeprefix("config.").split(".")
-    return first if first in ("gap", "sps", "ce", "prach") or not rest else rest[-1]
-
-
-def missing_events(header: Header) -> set[str]:
-    """The header's `unknown`, with each event that it leaves impossible to place."""
-    unknown = set(unknown_names(header))
-    return unknown | ({"rar"} if unknown & {"ul_delay", "repetitions"} else set())
+    is_section = first != "cells" and first in Config.__struct_fields__
+    return first if is_section or not rest else rest[-1]
 
 
 def unknown_names(header: Header) -> frozenset[str]:
@@ -57,276 +44,221 @@ def unknown_names(header: Header) -> frozenset[str]:
 
 
 class Unrecorded:
-    """Says what may have reached an occasion besides what was recorded."""
+    """Owns the scheduler, and says what may have reached an occasion besides what that was told."""
 
-    def __init__(self, header: Header, scheduler: Scheduler) -> None:
-        self._scheduler, self._config, self._start = scheduler, header.config, header.start
-        config = header.config
-        self.unknown = unknown = set(unknown_names(header))
-        if "cells" in unknown:
-            unknown.add("n_prb")
-        self.history = "history" in unknown
-        self.interruptions = tuple(cause for name, cause in _INTERRUPTIONS.items() if name in unknown)
-        self.msg3_pdu = self.history or bool(self.interruptions) or "rar" in unknown
-        """A RAR may send any PDU."""
-        self._always = bool(unknown & (_DOUBTFUL | _PLACING_FIELDS | {"data"}) or self.interruptions)
-        self._sps_until = inf if config.sps and self.history else -1
+    def __init__(self, header: Header, rules: Rules, sent: list[ev.Pusch]) -> None:
+        self.header, self.unknown = header, set(unknown_names(header))
+        unknown, self.history = self.unknown, "history" in self.unknown
+        if not unknown.isdisjoint(("ul_delay", "repetitions") if header.config.ce else ("ul_delay",)):
+            unknown.add("rar")
+        self.scheduler = scheduler = Scheduler(with_recorded_flags(header.config, unknown), rules)
+        self.flags, self.windows = UnknownFlags(scheduler.config, unknown), Windows(sent)
+        self._probes = estimator_of(rules).probes
+        self._interruptions = tuple(
+            cause for kind, cause in INTERRUPTIONS.items() if any_unknown([kind], unknown)
+        )
+        self._opening = header.start + longest_reach(scheduler) if self.history else -1
+        """Through this subframe, events from before the recording can have effects."""
+
+        synchronous = [entity for entity in scheduler.entities if not entity.asynchronous]
+        self._leads = {entity: grant_leads(scheduler, entity) for entity in synchronous}
+        self._msg3_leads = msg3_leads(scheduler)
+        rivals = [rival for rival in CLAIMANTS.values() if rival.event]
+        self._rivals = [[rival for rival in rivals if rival.exists(setup)] for setup in scheduler.setups]
+
+        self.any_msg3_pdu = self.history or bool(self._interruptions) or "rar" in unknown
+        """The PDU in the Msg3 buffer is not known."""
+        self.random_access = self._probes.any_grant_takes_msg3 and (self.history or "rar" in unknown)
+        """An unrecorded random access may be going on, in an edition where that bears on every grant."""
+        self._sps_until = inf if scheduler.sps and self.history else -1
         self._sps_phase: int | None = None
-        starved = scheduler.cells[0].setting._replace(has_data=False)
-        new_grant = Moment(Process(), Signal(Source.C_RNTI, 0), Feedback.NONE, starved)
-        self._needs_data = not scheduler.rules.decide(ASSEMBLY, new_grant)
-        self._always |= self._needs_data and "csi" in unknown
-        self._data_until = inf if self.history and self._needs_data else -1
-        self.flags = UnknownFlags(scheduler.config, unknown)
-        self.in_random_access = config.edition == "draft" and (self.history or "rar" in unknown)
-        """An unrecorded random access may be going on, which in the draft bears on every grant."""
-        self._windows: list[OpenPoint] = []
-        self._leads = {
-            entity: self._lead_times(entity) for entity in scheduler.entities if not entity.asynchronous
-        }
-        self._leads_msg3 = self._msg3_lead_times()
-        self._opening = header.start + self._reach() if self.history else -1
+        self.sps_prbs: set[ev.Prb | None] = {None} if self.history or "dci" in unknown else set()
+        """The allocations that the configured grant can have."""
+        self._needs_data = self._probes.needs_data(scheduler.cells[0].setting)
+        self._data_unknown = "data" in unknown or (self.history and self._needs_data)
+
+        self.misplaces = not unknown.isdisjoint(self._placing_fields(ev.Event(0)))
+        """Some event may turn out `unplaced`."""
+        lacks_rivals = any_unknown([rival.event for rival in rivals if rival.event], unknown)
+        self._always = self.misplaces or lacks_rivals or unknown & _INPUTS or self._interruptions
         self.until: float = -1
-        """Nothing is in doubt after this subframe."""
+        """Everything is known after this subframe."""
         self._update()
 
     def _update(self) -> None:
-        windows = max((window.last for window in self._windows), default=-1)
+        lacks_data = self._data_unknown or (self._needs_data and "csi" in self.unknown)
+        lasting = self._always or self.random_access or lacks_data
         self.until = (
-            inf
-            if self._always or self.in_random_access
-            else max(self._opening, self._sps_until, self._data_until, windows, self.flags.until)
+            inf if lasting else max(self._opening, self._sps_until, self.windows.until, self.flags.until)
         )
 
-    def _lead_times(self, entity: HarqEntity) -> list[list[int]]:
-        """For each subframe of the frame, how long before it a DCI can grant it."""
-        leads: list[list[int]] = [[] for _ in range(10)]
-        for n in range(10):
-            for msb, lsb in ((True, False), (False, True)):
-                grant = Granted(entity.cell, entity.reference, n, msb, lsb, False)
-                for delay in self._scheduler.rules.explain(grant_delays, grant).value or ():
-                    if delay > 0:
-                        leads[(n + delay) % 10].append(delay)
-        return leads
+    def _placing_fields(self, event: ev.Event) -> dict[str, object]:
+        """The fields whose default is no evidence, each with whether it decides where this event acts."""
+        scheduler, entity = self.scheduler, self.scheduler.cells[event.cell]
+        return {
+            "cell": len(scheduler.cells) > 1,
+            "format": entity.asynchronous,
+            "rnti": scheduler.sps or scheduler.random_access,
+            "release": scheduler.sps,
+            "ul_index": entity.cell.tdd and entity.reference == 0,
+            "rv_index": entity.cell.ce,
+            "repetitions": entity.cell.ce,
+            "trigger_a": entity.cell.laa,
+            "ack": True,
+            "i_phich": (event.t % FRAME, 1) in entity.from_phich,
+            "tb": entity.blocks > 1,
+            "ul_delay": True,
+        }
 
-    def _msg3_lead_times(self) -> list[int]:
-        longest, cell = [0] * 10, self._scheduler.msg3_entity.cell
-        for n in range(10):
-            for delayed in (False, True):
-                delay = self._scheduler.rules.ask(MSG3_TIMING, Response(cell, n, delayed)).value
-                longest[(n + delay) % 10] = max(longest[(n + delay) % 10], delay)
-        return longest
-
-    def _reach(self) -> int:
-        """How long an event can have effects, other than through a process or the configured grant."""
-        reach, ce = LATEST_GRANT + LONGEST_VALIDITY, self._config.ce
-        if ce is not None:
-            tdd_config = self._config.cells[0].tdd_config
-            usable = sum(in_bitmap(self._config, t) and is_uplink(tdd_config, t) for t in range(40))
-            reach += (32 if ce.mode == "A" else 2048) * 40 // usable
-        return max(reach, *(2 * (cell.eimta_period or 0) for cell in self._config.cells))
-
-    def grant_lead(self, occasion: Occasion) -> int:
-        """The least time by which a DCI precedes a synchronous occasion."""
-        leads = self._leads.get(occasion.process.entity)
-        return min(leads[occasion.t % 10], default=0) if leads else 0
-
-    def reached_from(self, n: int, entity: HarqEntity) -> list[int]:
-        """The subframes of a synchronous HARQ entity that a DCI in subframe n can grant."""
-        return [t for t in range(n + 1, n + LATEST_GRANT + 1) if t - n in self._leads[entity][t % 10]]
-
-    def unseen_dci(self, t: int, entity: HarqEntity) -> bool:
-        """Whether a DCI for subframe t may be missing from the recording."""
-        if entity.asynchronous:
-            return self.hidden_grants(t, entity)
-        leads = self._leads[entity][t % 10]
-        return bool(leads) and ("dci" in self.unknown or (self.history and t - self._start < max(leads)))
-
-    def sps_in_doubt(self, t: int) -> bool:
-        """Whether the configured grant is unknown in subframe t."""
-        return t <= self._sps_until
-
-    def unplaced(self, event: ev.Event) -> bool:
+    def unplaced(self, event: ev.Dci | ev.Phich | ev.Rar) -> bool:
         """Whether an event lacks what it takes to say where it acts. If so, it is taken as not recorded."""
-        unknown, config, entity = self.unknown, self._config, self._scheduler.cells[event.cell]
-        indexed = entity.cell.tdd and entity.reference == 0
-        if isinstance(event, ev.Dci):
-            fields = {"cell"} if len(config.cells) > 1 else set()
-            fields |= {"ul_index"} if indexed else set()
-            fields |= (
-                {"rnti", "release"} if config.sps else {"rnti"} if self._scheduler.random_access else set()
-            )
-            fields |= {"rv_index", "format"} if config.ce else set()
-            fields |= {"trigger_a", "format"} if config.cells[event.cell].duplex == "laa" else set()
-            name = "dci"
-        elif isinstance(event, ev.Phich):
-            fields = {"ack", "cell"} if len(config.cells) > 1 else {"ack"}
-            fields |= {"i_phich"} if indexed and event.t % 5 == 0 else set()
-            fields |= {"tb"} if any(cell.ul_mode == 2 for cell in config.cells) else set()
-            name = "phich"
-        else:
-            fields, name = {"ul_delay", "repetitions"} if config.ce else {"ul_delay"}, "rar"
-        if unknown.isdisjoint(fields):
+        fields = self._placing_fields(event) if self.misplaces else {}
+        if not any(
+            matters and name in self.unknown and hasattr(event, name) for name, matters in fields.items()
+        ):
             return False
-        unknown.add(name)
-        if name == "rar":
-            self.msg3_pdu, self.in_random_access = True, config.edition == "draft"
+        self.unknown.add(ev.name_of(event))
+        self.sps_prbs.add(None)
         return True
 
-    @property
-    def misplaces(self) -> bool:
-        """Some event may turn out `unplaced`."""
-        return not self.unknown.isdisjoint(_PLACING_FIELDS)
-
-    def open_window(self, point: OpenPoint, now: int) -> None:
-        """Keep an open point that reaches over several subframes."""
-        self._windows = [*(kept for kept in self._windows if kept.last >= now - LATEST_GRANT), point][
-            -MOST_WINDOWS:
-        ]
+    def take(self, event: ev.Event) -> None:
+        """Follow an event from outside HARQ, after which more is known."""
+        self.flags.take(event)
+        if isinstance(event, ev.Data):
+            self._data_unknown = "data" in self.unknown
+        cause = INTERRUPTIONS.get(type(event), Interruption.NONE)
+        if ends_random_access(cause) and "rar" not in self.unknown:
+            self.random_access, self.any_msg3_pdu = False, bool(self._interruptions)
+        if clears_grants(cause):
+            self.know_sps(event.t - 1)
         self._update()
 
-    def windows(self, t: int, cell: int, scope: str = "process") -> list[OpenPoint]:
-        """The open points that reach a subframe from an earlier one."""
-        return [w for w in self._windows if w.first <= t <= w.last and w.cell == cell and w.scope == scope]
+    def take_answer(self, t: int, occasions: list[Occasion]) -> None:
+        """The UE sends in subframe t, which shows that no flag keeps it from acting on grants."""
+        grants = [grant for occasion in occasions if (grant := occasion.report or occasion.grant)]
+        self.flags.sent(min((grant.t for grant in grants), default=t))
+        self._update()
 
-    def doubt_sps(self) -> None:
+    def add_window(self, window: Window) -> None:
+        """Keep an open point that reaches over several subframes."""
+        self.windows.add(window)
+        self._update()
+
+    def lose_sps(self) -> None:
         """From now on the configured grant may be active or not, at any phase."""
-        if self._config.sps is not None:
+        if self.scheduler.sps is not None:
             self._sps_until, self._sps_phase = inf, None
             self._update()
 
-    def settle_sps(self, t: int) -> None:
+    def know_sps(self, t: int) -> None:
         """The configured grant is known again after subframe t."""
         self._sps_until = min(self._sps_until, t)
         self._update()
 
     def sps_seen(self, t: int) -> None:
-        """A PUSCH in subframe t had no cause but a configured grant from before the recording."""
-        sps = self._config.sps
-        if (
-            sps is not None
-            and t > self._opening
-            and self._scheduler.sps
-            and self._scheduler.sps.grant is None
-        ):
+        """A PUSCH in subframe t had no cause but a configured grant that the scheduler does not know of."""
+        if self.scheduler.sps and self.scheduler.sps.grant is None and t > self._opening:
             self._sps_phase = t
 
-    def interrupt(self, cause: Interruption, t: int) -> None:
-        """Take an event that ends random access, the configured grant or both."""
-        if cause != Interruption.ALIGNMENT_EXPIRY:
-            self.in_random_access = self.in_random_access and "rar" in self.unknown
-        if cause != Interruption.RANDOM_ACCESS_DONE:
-            self._sps_until = min(self._sps_until, t - 1)
-        self._update()
-
-    def take_flags(self, event: ev.Event) -> None:
-        """Follow an event that may set or clear a flag."""
-        self.flags.take(event)
-        self._update()
-
-    def sent(self, t: int, occasions: list[Occasion]) -> None:
-        """The UE sends in subframe t, which shows that it acts on grants."""
-        grants = [grant for occasion in occasions if (grant := occasion.report or occasion.grant)]
-        self.flags.sent(min((grant.t for grant in grants), default=t))
-        self._update()
-
-    def settle_data(self) -> None:
-        """Whether the UE has data is known from now on."""
-        self._data_until = -1
-        self._update()
-
-    def _maybe_configured(self, t: int) -> bool:
-        sps = self._config.sps
-        if sps is None or t > self._sps_until:
+    def unseen_sps(self, t: int) -> bool:
+        """Whether the primary cell may have an SPS occasion in subframe t that is not booked."""
+        scheduler, sps = self.scheduler, self.scheduler.config.sps
+        if t > self._sps_until or not self.windows.may_use(0, self.sps_prbs):
             return False
         if self._sps_phase is None or sps.two_intervals:
             return True
-        return (t - self._sps_phase) % sps_period(
-            self._scheduler.rules, self._scheduler.cells[0].cell, sps
-        ) == 0
+        return (t - self._sps_phase) % sps_period(scheduler.rules, scheduler.cells[0].cell, sps) == 0
 
-    def hidden_grants(self, t: int, entity: HarqEntity) -> bool:
-        """Whether an asynchronous cell may have a PUSCH in subframe t whose grant was not recorded."""
-        hidden = {"dci", "trigger_b"} if self._config.ce is None else {"dci", "rar"}
-        return (
-            t <= self._opening
-            or not hidden.isdisjoint(self.unknown)
-            or (entity.index == 0 and t <= self._sps_until)
-        )
+    def unseen_grant(self, t: int, entity: HarqEntity) -> bool:
+        """Whether a grant for subframe t may be missing from the recording. A synchronous one is a DCI."""
+        if not entity.asynchronous:
+            return self._unseen("dci", t, self._leads[entity])
+        missing = self.unknown & {"dci", "trigger_b" if entity.cell.laa else "rar"}
+        return t <= self._opening or bool(missing) or (entity.index == 0 and self.unseen_sps(t))
 
-    def of(self, occasion: Occasion) -> Alternatives | None:
-        """What is in doubt about an occasion."""
-        t, entity, unknown, config = occasion.t, occasion.process.entity, self.unknown, self._config
-        cell, opening = config.cells[entity.index], t <= self._opening
-        signals = self._signals(occasion) if not entity.asynchronous else []
-        settings: list[tuple[str, object]] = []
-        flushes = any(cause != Interruption.RANDOM_ACCESS_DONE for cause in self.interruptions)
-        cancelled = flushes or (self.interruptions and occasion.claim == Claim.MSG3)
-        if occasion.claim == Claim.CONFIGURED_PUSCH and (t <= self._sps_until or "dci" in unknown):
-            cancelled = True
-        if cancelled and occasion.grant is not None:
+    def _unseen(self, event: str, t: int, leads: list[list[int]]) -> bool:
+        before_start = self.history and t - self.header.start < max(leads[t % FRAME], default=0)
+        return before_start or (event in self.unknown and bool(leads[t % FRAME]))
+
+    def may_hide_a_grant(self, t: int, entity: HarqEntity) -> bool:
+        """Whether an unrecorded grant may have filled a buffer with no PUSCH to show for it."""
+        unsent = self.scheduler.config.gap or self._rivals[entity.index] or "pusch" in self.unknown
+        return bool(unsent) and ("dci" in self.unknown or t <= self._sps_until)
+
+    def last_chance(self, occasion: Occasion) -> int:
+        """The last subframe in which a DCI can come for a synchronous occasion."""
+        return occasion.t - min(self._leads[occasion.process.entity][occasion.t % FRAME], default=0)
+
+    def alternatives(self, occasion: Occasion) -> Alternatives:
+        """What else may have reached an occasion."""
+        synchronous = not occasion.process.entity.asynchronous
+        signals = list(self._other_grants(occasion)) if synchronous and not occasion.member else []
+        if occasion.grant is not None and self._may_be_cancelled(occasion):
             signals.append(NO_SIGNAL)
-        if (
-            (cell.duplex == "laa" and "channel_busy" in unknown)
-            or (cell.eimta_period and (opening or "eimta" in unknown or signals))
-            or (config.ce and config.ce.half_duplex and (opening or "pdsch" in unknown))
-            or (config.ce and cancelled)
-        ):
-            settings.append(("dropped", True))
-        if signals and occasion.grant is None and self._scheduler.arbiter.in_gap(t - 1):
-            settings.append(("in_gap", True))
-        if "data" in unknown or t <= self._data_until:
-            settings += [("has_data", True), ("has_data", False)]
-        elif self._needs_data and (opening or t <= self._sps_until or unknown & {"csi", "dci", "rar"}):
-            settings.append(("csi_requested", True))
-        settings += [("flags", flags) for flags in self.flags.other_values(occasion)]
-        if self.in_random_access or (config.edition == "draft" and self.interruptions):
-            settings += [("random_access", True), ("random_access", False)]
-        if (
-            entity.index == 0
-            and self._unseen_rar(t)
-            and (occasion.process.tb or entity is not self._scheduler.msg3_entity or config.ce)
-        ):
-            settings += [("dropped", True), ("msg3_elsewhere", True)]
-        if "reconfigure" in unknown:
-            settings += [("limit", limit) for limit in get_args(MaxHarqTx)]
-        unheard = not entity.asynchronous and occasion.phich is None
-        deaf = unheard and ("phich" in unknown or (opening and occasion.phich_at < self._start))
-        if not (signals or settings or deaf or self.interruptions):
-            return None
-        return Alternatives(tuple(dict.fromkeys(signals)), deaf, tuple(settings), self.interruptions)
+        settings = (*self._other_obstacles(occasion, bool(signals)), *self._other_upper_layers(occasion))
+        before_start = occasion.t <= self._opening and occasion.phich_at < self.header.start
+        any_feedback = synchronous and occasion.phich is None and ("phich" in self.unknown or before_start)
+        return Alternatives(tuple(dict.fromkeys(signals)), any_feedback, settings, self._interruptions)
 
-    def _unseen_rar(self, t: int) -> bool:
-        return "rar" in self.unknown or (self.history and t - self._start < self._leads_msg3[t % 10])
+    def _other_grants(self, occasion: Occasion) -> Iterator[Signal]:
+        t, process, entity, scheduler = occasion.t, occasion.process, occasion.process.entity, self.scheduler
+        windows = self.windows.at(t, entity.index, occasion.grant is not None)
+        # A recorded grant rules out another, unless DCIs from two subframes can point at this one.
+        taken = occasion.claim == Claim.GRANTED_PUSCH and not (entity.cell.tdd and entity.reference == 0)
+        unrecorded = self.unseen_grant(t, entity) and not taken
+        for_msg3_only = entity is not scheduler.cells[entity.index]
+        if (unrecorded or windows) and (process.state.full or not for_msg3_only):
+            yield from (ANY_GRANT, DISABLED)[: entity.blocks]
+        if entity.index or process.tb:
+            return
+        if scheduler.sps and not for_msg3_only:
+            if unrecorded or any(getattr(window.cause, "rnti", None) == "sps" for window in windows):
+                yield from ANY_SPS
+            elif occasion.grant is None and self.unseen_sps(t):
+                yield OCCASION
+        # A grant to the C-RNTI is no sign of a random access from before the recording.
+        room = occasion.grant is None or (occasion.claim != Claim.MSG3 and "rar" in self.unknown)
+        if entity is scheduler.msg3_entity and room and self._unseen("rar", t, self._msg3_leads):
+            yield from ANY_RAR
 
-    def _signals(self, occasion: Occasion) -> list[Signal]:
-        t, process, entity = occasion.t, occasion.process, occasion.process.entity
-        if occasion.member:
-            return []
-        scheduler = self._scheduler
-        primary = entity.index == 0 and process.tb == 0
-        # Only in TDD configuration 0 can two DCIs point at one subframe.
-        spoken_for = occasion.claim == Claim.GRANTED_PUSCH and not (entity.cell.tdd and entity.reference == 0)
-        unseen = self.unseen_dci(t, entity) and not spoken_for
-        unseen = unseen or bool(self.windows(t, entity.index))
-        signals: list[Signal] = []
-        if entity is scheduler.cells[entity.index]:
-            if unseen:
-                signals += [ANY_GRANT, DISABLED] if entity.blocks == 2 else [ANY_GRANT]
-            if primary and self._config.sps and unseen:
-                signals += ANY_SPS
-            elif primary and occasion.grant is None and self._maybe_configured(t):
-                signals.append(OCCASION)
-        if primary and entity is scheduler.msg3_entity:
-            # A grant to the C-RNTI is no sign of a random access from before the recording.
-            rival = occasion.grant is None or (occasion.claim != Claim.MSG3 and "rar" in self.unknown)
-            if rival and self._unseen_rar(t):
-                signals += ANY_RAR
-            if unseen and process.state.full and entity is not scheduler.cells[0]:
-                signals.append(ANY_GRANT)
-        return signals
+    def _may_be_cancelled(self, occasion: Occasion) -> bool:
+        """Whether the UE may not have the grant that is booked."""
+        t, claim, sps = occasion.t, occasion.claim, self.scheduler.config.sps
+        if any(clears_grants(cause) or claim == Claim.MSG3 for cause in self._interruptions):
+            return True
+        if claim == Claim.CONFIGURED_PUSCH:
+            released = sps.implicit_release_after and self._data_unknown
+            return t <= self._sps_until or "dci" in self.unknown or bool(released)
+        return self.windows.opened_by(occasion.grant)
 
+    def _other_obstacles(self, occasion: Occasion, other_signals: bool) -> Iterator[tuple[str, object]]:
+        """What may keep a PUSCH off the air, unknown to the scheduler."""
+        t, entity, scheduler = occasion.t, occasion.process.entity, self.scheduler
+        rivals = self._rivals[entity.index]
+        unrecorded = any_unknown([rival.event for rival in rivals if rival.event], self.unknown)
+        announced_before = t <= self._opening and any(rival.heard for rival in rivals)
+        # The scheduler has looked for the rivals of the recorded signal only.
+        if unrecorded or announced_before or (other_signals and (rivals or entity.asynchronous)):
+            yield "dropped", True
+        if other_signals and occasion.grant is None and scheduler.arbiter.in_gap(t - 1):
+            yield "in_gap", True
+        beside_msg3 = occasion.process.tb or entity is not scheduler.msg3_entity or entity.asynchronous
+        if entity.index == 0 and beside_msg3 and self._unseen("rar", t, self._msg3_leads):
+            yield from (("dropped", True), ("msg3_elsewhere", True))
 
-def is_window(point: OpenPoint) -> bool:
-    """Whether a point reaches beyond the occasions that carry it."""
-    return (point.first, point.last) != (point.t, point.t) or point.id == latitude_id(process_busy)
+    def _other_upper_layers(self, occasion: Occasion) -> Iterator[tuple[str, object]]:
+        """What else may hold of the UE as a whole."""
+        others_unseen = occasion.t <= max(self._opening, self._sps_until) or self.unknown & {
+            "csi",
+            "dci",
+            "rar",
+        }
+        if self._needs_data and self._data_unknown:
+            yield from (("has_data", True), ("has_data", False))
+        elif self._needs_data and others_unseen:
+            yield "csi_requested", True
+        if self.random_access or (self._probes.any_grant_takes_msg3 and self._interruptions):
+            yield from (("random_access", True), ("random_access", False))
+        if "reconfigure" in self.unknown:
+            yield from (("limit", limit) for limit in options(Config, "max_harq_tx"))
+        yield from (("flags", flags) for flags in self.flags.other_values(occasion))
