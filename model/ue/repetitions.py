@@ -1,7 +1,9 @@
 """Books the repetitions of a BL/CE PUSCH."""
 
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
+from harqcheck.model.core.clause import Judge
 from harqcheck.model.core.rules import Ruling
 from harqcheck.model.format.events import Dci, Rar
 from harqcheck.model.lte.features.bl_ce.configuration import LONGEST_BITMAP, in_bitmap
@@ -32,6 +34,14 @@ class _Place(NamedTuple):
     signal: Signal
     rulings: tuple[Ruling, ...]
     undecided: tuple[Ruling, ...]
+
+
+def _takes(judge: Judge, *facts: Any) -> bool:
+    return judge.decide(TAKES_REPETITION, Candidate(*facts))
+
+
+def _version(judge: Judge, *facts: Any) -> int:
+    return judge.decide(REPETITION_RV, Repetition(*facts))
 
 
 class Repeater:
@@ -77,6 +87,12 @@ class Repeater:
             choice = queue.rules.ask(LATITUDE, Situation(process_busy=True))
             queue.take(choice, start, 0, first.t, max(process.busy_until, start + 1))
 
+    @cached_property
+    def _usable(self) -> list[tuple[bool, bool]]:
+        """Whether each subframe is uplink, and whether it is in the bitmap."""
+        cell, config = self._queue.cells[0].cell, self._queue.config
+        return [(cell.is_uplink(t), in_bitmap(config, t)) for t in range(LONGEST_BITMAP)]
+
     def _plan_for(self, start: int, grant: Dci | Rar) -> list[_Place]:
         count = grant.repetitions or 1
         rv_index = grant.rv_index if isinstance(grant, Dci) else 0
@@ -89,21 +105,19 @@ class Repeater:
 
     def _plan(self, start: int, count: int, rv_index: int, delayed: bool, recording: bool) -> list[_Place]:
         queue, cell = self._queue, self._queue.cells[0].cell
-        ask = queue.rules.ask
-        usable = [(cell.is_uplink(t), in_bitmap(queue.config, t)) for t in range(LONGEST_BITMAP)]
+        takings, versions = queue.rules.memo(_takes), queue.rules.memo(_version)
         plan: list[_Place] = []
         waited: dict[Ruling, None] = {}
         t = first = latest = start
         while len(plan) < count and t < latest + LONGEST_WAIT:
-            uplink, valid = usable[t % LONGEST_BITMAP]
-            takes = ask(TAKES_REPETITION, Candidate(uplink, valid, count > 1, delayed, t % FRAME))
+            uplink, valid = self._usable[t % LONGEST_BITMAP]
+            takes = takings[uplink, valid, count > 1, delayed, t % FRAME]
             delayed = delayed and not (uplink and valid)
             if recording:
                 waited[takes.rulings[0]] = None
             if takes.value:
                 first, latest = first if plan else t, t
-                facts = Repetition(cell.ce, cell.tdd, first % RV_PHASES, (t - first) % RV_CYCLE, rv_index)
-                rv = ask(REPETITION_RV, facts)
+                rv = versions[cell.ce, cell.tdd, first % RV_PHASES, (t - first) % RV_CYCLE, rv_index]
                 rulings = (*waited, *rv.rulings) if recording else ()
                 plan.append(_Place(t - start, Signal(rv=rv.value), rulings, takes.open + rv.open))
                 waited.clear()

@@ -1,6 +1,6 @@
 """Works out, from a DCI's fields alone, what it books in which subframes."""
 
-from collections.abc import Iterator
+from functools import cache
 from itertools import product, zip_longest
 from typing import Any, NamedTuple
 
@@ -96,16 +96,24 @@ def route(judge: Judge, ue: Receiver, dci: Dci) -> Route:
     return routed._replace(change=change, change_delay=delays[nth % len(delays)])
 
 
-def placements(ue: Receiver, dci: Dci) -> Iterator[Control]:
+def placements(ue: Receiver, dci: Dci) -> tuple[Control, ...]:
     """The DCI on its channel and in its search space or, where they are not given, in each of them."""
     # A secondary cell has no common search space, and so no SPS or random access.
     if ue.cell.secondary and dci.rnti != "c":
-        return
-    channels = [Channel[dci.channel.upper()]] if dci.channel else list(Channel)
-    spaces = [Space[dci.search_space.upper()]] if dci.search_space else list(Space)
+        return ()
     listener = (ue.cell.blocks, ue.cell.ce, ue.cell.laa, ue.random_access)
-    for channel, space in product(channels, spaces):
-        yield Control(FORMATS[dci.format], RNTIS[dci.rnti], channel, space, *listener)
+    return _placements(dci.format, dci.rnti, dci.channel, dci.search_space, listener)
+
+
+@cache
+def _placements(
+    format_: str, rnti: str, channel: str | None, space: str | None, listener: tuple[Any, ...]
+) -> tuple[Control, ...]:
+    channels = [Channel[channel.upper()]] if channel else list(Channel)
+    spaces = [Space[space.upper()]] if space else list(Space)
+    return tuple(
+        Control(FORMATS[format_], RNTIS[rnti], *place, *listener) for place in product(channels, spaces)
+    )
 
 
 def _route_licensed(judge: Judge, ue: Receiver, dci: Dci, change: Change) -> Route:
