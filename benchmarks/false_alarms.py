@@ -24,10 +24,10 @@ RIGHT_UES = (f"PYTHONPATH={_TESTS} {_PYTHON} -m independent_ue", f"{_PYTHON} -c 
 def main(subframes: int = 500_000, workers: int = os.cpu_count() or 1) -> None:
     for target, share in zip(RIGHT_UES, (subframes, subframes // 10), strict=True):
         outcome = Campaign(target, Aim(1), max_subframes=share, workers=workers).run()
-        tally = outcome.tally
+        totals = outcome.totals
         print(
-            f"{outcome.name}: {len(outcome.causes)} alarms in {tally.subframes:,} subframes"
-            f" and {tally.pusch:,} PUSCH,"
+            f"{outcome.name}: {len(outcome.causes)} alarms in {totals.subframes:,} subframes"
+            f" and {totals.pusch:,} PUSCH,"
             f" {len(outcome.features)} features, {outcome.percent:.0f}% of clauses, {outcome.seconds:.0f} s",
             flush=True,
         )

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 from mutants import mutants
 
-from harqcheck.fuzz.campaign.campaign import DEFAULT_SUBFRAMES, Campaign, Outcome
+from harqcheck.fuzz.campaign.campaign import DEFAULT_SUBFRAMES, Campaign, CampaignResult
 from harqcheck.fuzz.campaign.shard import Aim
 from harqcheck.fuzz.generate.chooser import Dice
 from harqcheck.fuzz.generate.configs import draw_config, draw_start
@@ -52,13 +52,13 @@ def plain_machine(target: ModelTarget, seconds: float, run: int = 0) -> tuple[in
 
         @rule(grant=st.booleans(), ack=st.none() | st.booleans())
         def subframe(self, grant: bool, ack: bool | None) -> None:
-            reference_ue = self.enb.reference_ue
-            t, given, due = reference_ue.t, len(reference_ue.stimuli), len(reference_ue.sent)
+            ue = self.enb.ue
+            t, given, due = ue.t, len(ue.stimuli), len(ue.sent)
             self.enb.subframe(grant, ack)
             if not self.enb.stopped:
-                sent = session.run(reference_ue.stimuli[given:], t)
+                sent = session.run(ue.stimuli[given:], t)
                 counts[0], counts[1] = counts[0] + 1, counts[1] + len(sent)
-                assert set(sent) == set(reference_ue.sent[due:])
+                assert set(sent) == set(ue.sent[due:])
 
     plain = settings(
         max_examples=10**9,
@@ -84,7 +84,7 @@ def timed(work: Callable[[], object], clock: Callable[[], float] = time.process_
     return clock() - began
 
 
-def walk(subframes: int, workers: int = 1, run: int = 1) -> Outcome:
+def walk(subframes: int, workers: int = 1, run: int = 1) -> CampaignResult:
     return Campaign(ModelTarget, Aim(run), max_subframes=subframes, workers=workers, suite=False).run()
 
 
@@ -93,11 +93,11 @@ def speed() -> None:
     began = time.process_time()
     subframes, pusch = plain_machine(ModelTarget(), 10.0)
     between = time.process_time()
-    tally = walk(DEFAULT_SUBFRAMES).tally
+    totals = walk(DEFAULT_SUBFRAMES).totals
     slow, fast = between - began, time.process_time() - between
     print(f"plain machine: {subframes / slow:,.0f} subframes and {pusch / slow:,.0f} PUSCH a CPU second")
-    print(f"walker: {tally.subframes / fast:,.0f} subframes and {tally.pusch / fast:,.0f} PUSCH a CPU second")
-    print(f"ratio: {tally.subframes / fast / (subframes / slow):.1f} in subframes")
+    print(f"walker: {totals.subframes / fast:,.0f} subframes and {totals.pusch / fast:,.0f} PUSCH a CPU second")
+    print(f"ratio: {totals.subframes / fast / (subframes / slow):.1f} in subframes")
 
 
 def time_to_a_fault() -> None:

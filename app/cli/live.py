@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from harqcheck.cli.outputs import write_reports
-from harqcheck.fuzz.campaign.campaign import Outcome
+from harqcheck.fuzz.campaign.campaign import CampaignResult
 from harqcheck.fuzz.campaign.corpus import playable, trace_files
 from harqcheck.logs.native import load_trace
 from harqcheck.logs.settings import Settings
@@ -60,14 +60,14 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         sys.stderr.write(self._erase)
 
-    def __call__(self, outcome: Outcome) -> None:
+    def __call__(self, outcome: CampaignResult) -> None:
         sys.stderr.write(self._erase)
         causes = outcome.causes
         if len(causes) > self._announced:
             self._announced = len(causes)
             warn(f"{outcome.seconds:.1f} s: {len(causes)} found so far")
         if self._erase:
-            counts = f"{outcome.tally.subframes:,} subframes, {outcome.percent:.0f}% of clauses"
+            counts = f"{outcome.totals.subframes:,} subframes, {outcome.percent:.0f}% of clauses"
             print(f"{outcome.seconds:.0f} s: {counts}", end="\r", file=sys.stderr, flush=True)
 
 

@@ -19,8 +19,8 @@ def suite(
     """Write a conformance suite that reaches every clause."""
     import json
 
+    from harqcheck.fuzz.campaign.corpus import clause_counts
     from harqcheck.fuzz.files import write_text
-    from harqcheck.fuzz.generate.novelty import clause_counts
     from harqcheck.fuzz.targets.features import features_of
     from harqcheck.logs.settings import Settings
     from harqcheck.model.core.edition import edition_named

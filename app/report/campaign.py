@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harqcheck.fuzz.campaign import corpus
-from harqcheck.fuzz.campaign.campaign import Outcome
+from harqcheck.fuzz.campaign.campaign import CampaignResult
 from harqcheck.fuzz.campaign.explore import Visit
 from harqcheck.fuzz.campaign.scope import clauses_in_scope
 from harqcheck.fuzz.files import write_text
@@ -97,7 +97,7 @@ def _verdict(failed: bool, unjudged: str | None) -> str:
 class CampaignReport:
     """`names` are those of the targets that made the `visits` to open points."""
 
-    outcome: Outcome
+    outcome: CampaignResult
     target: str
     timeout: float
     min_coverage: float = 0
@@ -127,15 +127,15 @@ class CampaignReport:
 
     def as_json(self) -> dict[str, Any]:
         """The result for scripts."""
-        outcome, tally = self.outcome, self.outcome.tally
+        outcome, totals = self.outcome, self.outcome.totals
         result = {
             "verdict": _verdict(bool(outcome.causes), self.unjudged),
-            "subframes": tally.subframes,
+            "subframes": totals.subframes,
             "failures": [_failure_json(failure, self._paths[failure]) for failure, _ in outcome.causes],
             "seed": outcome.aim.seed,
-            "checked": {"pusch": tally.pusch},
-            "declined": tally.declined.total(),
-            "unreported": sorted(tally.unreported),
+            "checked": {"pusch": totals.pusch},
+            "declined": totals.declined.total(),
+            "unreported": sorted(totals.unreported),
             "coverage": _coverage_json(outcome.coverage),
         }
         return result | ({"open": [self._visit_json(visit) for visit in self.visits]} if self.names else {})
@@ -149,26 +149,26 @@ class CampaignReport:
                 _failure_entry(failure, path, corpus.replay_command(path, self.target, self.timeout), others)
             )
         if not outcome.causes:
-            entries.append(_closing(f"No fault in {outcome.tally.pusch:,} PUSCH", self.unjudged))
+            entries.append(_closing(f"No fault in {outcome.totals.pusch:,} PUSCH", self.unjudged))
         summary = tuple((label, text) for label, text in self._summary() if text)
         return Document(f"Fuzzing {outcome.name}", summary, tuple(entries), outcome.coverage)
 
     def _summary(self) -> Iterator[tuple[str, str]]:
-        outcome, tally = self.outcome, self.outcome.tally
+        outcome, totals = self.outcome, self.outcome.totals
         yield "features", ", ".join(sorted(outcome.features & FEATURES))
         yield "not known", _some(sorted(outcome.features - FEATURES), _MOST_CLAUSES)
         yield "seed", str(outcome.aim.seed)
         ending = ", then interrupted" if outcome.interrupted else ""
-        played = f"{_count(tally.subframes, 'subframe')} and {tally.pusch:,} PUSCH"
+        played = f"{_count(totals.subframes, 'subframe')} and {totals.pusch:,} PUSCH"
         yield (
             "played",
-            f"{played} in {_count(tally.connections, 'connection')}, {outcome.seconds:.1f} s{ending}",
+            f"{played} in {_count(totals.connections, 'connection')}, {outcome.seconds:.1f} s{ending}",
         )
-        firsts = (tally.stored, "stored trace"), (tally.vectors, "suite trace")
+        firsts = (totals.stored, "stored trace"), (totals.vectors, "suite trace")
         yield "first", ", ".join(_count(*first) for first in firsts if first[0])
-        reasons = _some((reason for reason, _ in tally.declined.most_common()), _MOST_LISTED, "; ")
-        yield "declined", reasons and f"{_count(tally.declined.total(), 'configuration')}: {reasons}"
-        yield "not judged", _unjudged_line(tally.unreported)
+        reasons = _some((reason for reason, _ in totals.declined.most_common()), _MOST_LISTED, "; ")
+        yield "declined", reasons and f"{_count(totals.declined.total(), 'configuration')}: {reasons}"
+        yield "not judged", _unjudged_line(totals.unreported)
         yield "coverage", _coverage_line(outcome.coverage)
         if self.names:
             apart = sum(visit.differs for visit in self.visits)
@@ -179,7 +179,7 @@ class CampaignReport:
         if outcome.causes:
             yield (
                 "failures",
-                f"{_count(len(outcome.causes), 'cause')}, in {_count(tally.failed, 'connection')}",
+                f"{_count(len(outcome.causes), 'cause')}, in {_count(totals.failed, 'connection')}",
             )
 
     def _visit_json(self, visit: Visit) -> dict[str, Any]:

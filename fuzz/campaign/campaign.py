@@ -13,7 +13,7 @@ from harqcheck.fuzz.campaign.scope import clauses_in_scope
 from harqcheck.fuzz.campaign.shard import (
     SHARD_SUBFRAMES,
     Aim,
-    Tally,
+    Totals,
     introduce,
     open_campaign,
     run_shard,
@@ -32,26 +32,26 @@ GRACE = 5.0
 
 
 @dataclass
-class Outcome:
+class CampaignResult:
     """What a campaign has found so far."""
 
     aim: Aim
     name: str = "target"
     features: frozenset[str] = frozenset()
-    tally: Tally = field(default_factory=Tally)
+    totals: Totals = field(default_factory=Totals)
     seconds: float = 0.0
     interrupted: bool = False
 
     @property
     def causes(self) -> list[Cause]:
         """The failures by cause."""
-        return group(self.tally.failures)[: self.aim.max_failures]
+        return group(self.totals.failures)[: self.aim.max_failures]
 
     @property
     def coverage(self) -> dict[str, int]:
         """How often each clause was reached, of those that the target's features put within reach."""
         scope = clauses_in_scope(self.features, self.aim.edition, self.aim.config)
-        return {clause: self.tally.clauses[clause] for clause in sorted(scope | set(self.tally.clauses))}
+        return {clause: self.totals.clauses[clause] for clause in sorted(scope | set(self.totals.clauses))}
 
     @property
     def percent(self) -> float:
@@ -62,14 +62,14 @@ class Outcome:
     @property
     def inconclusive(self) -> str | None:
         """Why a campaign without failures is no pass."""
-        tally = self.tally
+        totals = self.totals
         if self.causes:
             return None
         if self.interrupted:
             return "the campaign was interrupted"
-        if tally.declined and not tally.connections:
-            return f"the target declined every configuration: {tally.declined.most_common(1)[0][0]}"
-        return None if tally.pusch else "the campaign ended before any PUSCH was checked"
+        if totals.declined and not totals.connections:
+            return f"the target declined every configuration: {totals.declined.most_common(1)[0][0]}"
+        return None if totals.pusch else "the campaign ended before any PUSCH was checked"
 
 
 @dataclass
@@ -86,12 +86,12 @@ class Campaign:
     stored: Sequence[tuple[str, Trace]] = ()
     """Failures to replay first, each with its path."""
     suite: bool = True
-    progress: Callable[[Outcome], None] = lambda _: None
+    progress: Callable[[CampaignResult], None] = lambda _: None
 
     def __post_init__(self) -> None:
         if self.max_time is None and self.max_subframes is None:
             self.max_time, self.max_subframes = DEFAULT_TIME, DEFAULT_SUBFRAMES
-        self.outcome = Outcome(self.aim)
+        self.outcome = CampaignResult(self.aim)
         self._began: float | None = None
         self._spent = 0.0
 
@@ -114,7 +114,7 @@ class Campaign:
         self._spent = time.monotonic() - began
         return [harness.session.name for harness in harnesses], visits
 
-    def run(self) -> Outcome:
+    def run(self) -> CampaignResult:
         """Run to the end."""
         outcome = self.outcome
         with seldom_collecting(), self._pool() as pool:
@@ -149,8 +149,8 @@ class Campaign:
         late = time.monotonic() - self._began - self.max_time
         return Urgency.NONE if late < 0 else Urgency.FINISH if late < GRACE else Urgency.STOP
 
-    def _take(self, tally: Tally) -> None:
-        self.outcome.tally.add(tally)
+    def _take(self, totals: Totals) -> None:
+        self.outcome.totals.add(totals)
         self.outcome.seconds = time.monotonic() - (self._began or 0)
         self.progress(self.outcome)
 
@@ -162,22 +162,22 @@ class Campaign:
 
     def _walk(self, pool: Pool) -> None:
         """Shard n is told the results of the first n/2 - 1, so it does not matter who finishes first."""
-        tally, wanted = self.outcome.tally, self.aim.max_failures
-        found = [(len(tally.failures), len(tally.familiar))]
+        totals, wanted = self.outcome.totals, self.aim.max_failures
+        found = [(len(totals.failures), len(totals.familiar))]
         running: list[Any] = []
         while wanted is None or len(self.outcome.causes) < wanted:
             taken = len(found) - 1
             index = taken + len(running)
             told = max(index // 2 - 1, 0)
-            hopeless = taken >= 2 and not tally.connections
+            hopeless = taken >= 2 and not totals.connections
             due = self._share(index) > 0 and not hopeless and self._urgency() == Urgency.NONE
             busy = [future for future in running if not future.done()]
             if running and running[0].done():
                 self._take(pool.result(running.pop(0)))
-                found.append((len(tally.failures), len(tally.familiar)))
+                found.append((len(totals.failures), len(totals.familiar)))
             elif due and told <= taken and len(busy) < pool.width:
                 failures, familiar = found[told]
-                earlier = Tally(failures=tally.failures[:failures], familiar=tally.familiar[:familiar])
+                earlier = Totals(failures=totals.failures[:failures], familiar=totals.familiar[:familiar])
                 running.append(pool.submit(run_shard, self.aim, index, earlier, self._share(index)))
             elif running:
                 pool.wait(busy)

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from functools import cache
 from hashlib import sha256
 from importlib.resources import files
+from operator import attrgetter
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
 from harqcheck.fuzz.files import write_text
-from harqcheck.fuzz.generate.novelty import clause_counts
 from harqcheck.fuzz.targets.features import features_of
 from harqcheck.fuzz.targets.harness import (
     DEFAULT_TIMEOUT,
@@ -26,12 +26,22 @@ from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, end_of
 from harqcheck.fuzz.triage.causes import Failure
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.open_points import slug
+from harqcheck.model.core.rules import Ruling
 from harqcheck.model.format.codec import dumps, loads
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.ue.simulate import simulate
 
 LONGEST_REPLAY = 100_000_000
 """Subframes. A target has to live through each one."""
+
+
+def clause_counts(rulings: Iterable[Ruling]) -> Counter[str]:
+    """How often each clause settled a decision."""
+    counts = Counter[str]()
+    for clauses, times in Counter(map(attrgetter("clauses"), rulings)).items():
+        for clause in clauses:
+            counts[clause] += times
+    return counts
 
 
 class Replayed(NamedTuple):

@@ -62,7 +62,7 @@ class Visit(NamedTuple):
 def explore(harnesses: Sequence[Harness], aim: Aim, over: Callable[[], bool] = lambda: False) -> list[Visit]:
     """A shortest visit to each open point that the targets' common features lead to."""
     features = frozenset.intersection(*(harness.session.features for harness in harnesses))
-    walker = Walker(f"{aim.seed}/open", features, aim.config, aim.edition, bold=True)
+    walker = Walker(f"{aim.seed}/open", features, aim.config, aim.edition, exploring=True)
     visits: dict[str, Visit] = {}
     tries = Counter[str]()
     for _ in range(CONNECTIONS):
@@ -83,11 +83,11 @@ def explore(harnesses: Sequence[Harness], aim: Aim, over: Callable[[], bool] = l
 
 def _probe(trace: Trace, features: Set[str]) -> Probe | None:
     longer = Trace(replace(trace.header, end=end_of(trace) + AFTERMATH), trace.events)
-    reference_ue = tidy(longer, bold=True)
-    point = reference_ue.trouble and reference_ue.trouble.point
-    if not point or point.kind in ("enb", "unrecorded") or not features_of(reference_ue.trace()) <= features:
+    ue = tidy(longer, exploring=True)
+    point = ue.open_point
+    if not point or point.kind in ("enb", "unrecorded") or not features_of(ue.trace()) <= features:
         return None
-    stimuli = tuple(event for event in reference_ue.stimuli if event.t <= point.t)
+    stimuli = tuple(event for event in ue.stimuli if event.t <= point.t)
     return Probe(point, Trace(replace(trace.header, end=max(point.t, point.first) + AFTERMATH), stimuli))
 
 

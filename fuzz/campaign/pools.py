@@ -19,7 +19,7 @@ GLANCE = 0.05
 """Seconds between two looks at the clock and at Ctrl-C."""
 
 Unit = Callable[..., Any]
-"""Takes a Rig, and then its arguments."""
+"""Takes a Harness, and then its arguments."""
 
 
 class Pool(ABC):

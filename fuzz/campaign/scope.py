@@ -6,19 +6,20 @@ could be sent, and on a short walk that is always the same.
 
 from functools import lru_cache
 
-from harqcheck.fuzz.campaign.corpus import shipped_suite
+from harqcheck.fuzz.campaign.corpus import clause_counts, shipped_suite
+from harqcheck.fuzz.campaign.shard import seldom_collecting
 from harqcheck.fuzz.generate.constraints import tidy
-from harqcheck.fuzz.generate.novelty import clause_counts
 from harqcheck.fuzz.generate.survey import flag_plans
 from harqcheck.fuzz.generate.walker import Walker
 from harqcheck.fuzz.targets.features import applies
 from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format.config import Config
 
-_CONNECTIONS, _LENGTH = 50, 70
+_CONNECTIONS, _LENGTH = 40, 60
 
 
 @lru_cache(maxsize=16)
+@seldom_collecting()
 def clauses_in_scope(
     features: frozenset[str], edition: EditionName = "rel14", config: Config | None = None
 ) -> frozenset[str]:
@@ -29,5 +30,5 @@ def clauses_in_scope(
         walker = Walker("scope", features, config, edition, first=first)
         for _ in range(_CONNECTIONS):
             plan = walker.plan()
-            ues.append(walker.connect(plan._replace(length=plan.length or _LENGTH)).reference_ue)
+            ues.append(walker.connect(plan._replace(length=plan.length or _LENGTH)).ue)
     return frozenset(clause_counts(ruling for ue in ues for ruling in ue.rulings))

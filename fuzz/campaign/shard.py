@@ -7,16 +7,15 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import chain
 
-from harqcheck.fuzz.campaign.corpus import replay, shipped_suite
-from harqcheck.fuzz.generate.boundary_tests import edges
+from harqcheck.fuzz.campaign.corpus import clause_counts, replay, shipped_suite
+from harqcheck.fuzz.generate.boundary_tests import boundary_tests
 from harqcheck.fuzz.generate.constraints import tidy
-from harqcheck.fuzz.generate.directed_tests import drills
-from harqcheck.fuzz.generate.novelty import clause_counts
+from harqcheck.fuzz.generate.directed_tests import directed_tests
 from harqcheck.fuzz.generate.survey import survey
 from harqcheck.fuzz.generate.walker import Walker
 from harqcheck.fuzz.targets.features import applies
 from harqcheck.fuzz.targets.harness import Harness, Urgency, first_faults
-from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, cut, unreported
+from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, cut, end_of, unreported
 from harqcheck.fuzz.targets.session import TargetFailure
 from harqcheck.fuzz.triage.causes import Failure, Symptom, group, symptom_of
 from harqcheck.model.core.edition import EditionName
@@ -45,7 +44,7 @@ class Aim:
 
 
 @dataclass
-class Tally:
+class Totals:
     """What some part of a campaign did."""
 
     subframes: int = 0
@@ -62,7 +61,7 @@ class Tally:
     familiar: list[Symptom] = field(default_factory=list)
     """Symptoms that need no shrinking, since they have led to one of the failures."""
 
-    def add(self, other: "Tally") -> None:
+    def add(self, other: "Totals") -> None:
         """Count another part in."""
         for name in ("subframes", "pusch", "connections", "failed", "stored", "vectors"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
@@ -101,28 +100,28 @@ def introduce(harness: Harness) -> tuple[str, frozenset[str]]:
     return harness.session.name, harness.session.features
 
 
-def open_campaign(harness: Harness, aim: Aim, stored: Sequence[tuple[str, Trace]], suite: bool) -> Tally:
+def open_campaign(harness: Harness, aim: Aim, stored: Sequence[tuple[str, Trace]], suite: bool) -> Totals:
     """Replay the stored failures, then play the vectors of the suite and the scripts that apply."""
-    shard = _Shard(harness, aim, Tally())
+    shard = _Shard(harness, aim, Totals())
     for path, trace in stored:
         if harness.urgency() == Urgency.NONE:
             result = replay(harness, path, trace)
-            shard.tally.failures += result.failures
+            shard.totals.failures += result.failures
             if result.played is not None:
-                shard.tally.stored += result.played.declined is None
-                shard.tally.count(result.played, result.clauses)
+                shard.totals.stored += result.played.declined is None
+                shard.totals.count(result.played, result.clauses)
     if suite:
-        shard.tally.vectors = sum(map(shard.play_script, shipped_suite().values()))
-        for script in chain(drills(aim.edition), edges(aim.edition)):
+        shard.totals.vectors = sum(map(shard.play_script, shipped_suite().values()))
+        for script in chain(directed_tests(aim.edition), boundary_tests(aim.edition)):
             shard.play_script(script)
-    return shard.tally
+    return shard.totals
 
 
 @seldom_collecting()
 def run_shard(
-    harness: Harness, aim: Aim, index: int, earlier: Tally, subframes: int = SHARD_SUBFRAMES
-) -> Tally:
-    """Walk for some subframes. What `earlier` shards found saves shrinking, and does not steer the walk."""
+    harness: Harness, aim: Aim, index: int, earlier: Totals, subframes: int = SHARD_SUBFRAMES
+) -> Totals:
+    """Walk for some subframes. What `earlier` shards found saves shrinking, and changes no stimulus."""
     shard = _Shard(harness, aim, earlier)
     features = harness.session.features
     first = [] if aim.config else survey(features, aim.edition)[index * SURVEY_SHARE :][:SURVEY_SHARE]
@@ -136,23 +135,21 @@ def run_shard(
             continue
         enb = walker.connect(plan)
         trace = enb.trace()
-        if shard.play(trace, enb.reference_ue.rulings):
-            walked += (trace.header.end or 0) - trace.header.start + 1
-        else:
-            walker.forget()
-    return shard.tally
+        if shard.play(trace, enb.ue.rulings):
+            walked += end_of(trace) - trace.header.start + 1
+    return shard.totals
 
 
 class _Shard:
-    def __init__(self, harness: Harness, aim: Aim, earlier: Tally) -> None:
+    def __init__(self, harness: Harness, aim: Aim, earlier: Totals) -> None:
         self._harness, self._aim, self._earlier = harness, aim, earlier
         self._inquiries = 0
-        self.tally = Tally()
+        self.totals = Totals()
         self._declined: set[Config] = set()
 
     @property
     def _failures(self) -> list[Failure]:
-        return self._earlier.failures + self.tally.failures
+        return self._earlier.failures + self.totals.failures
 
     @property
     def over(self) -> bool:
@@ -167,7 +164,7 @@ class _Shard:
             with suppress(TargetFailure):  # It will fail again, and be looked into, when it is played.
                 if (reason := self._harness.session.reset(config, 0)) is not None:
                     self._declined.add(config)
-                    self.tally.declined[reason] += 1
+                    self.totals.declined[reason] += 1
         return config in self._declined
 
     def play_script(self, script: Trace) -> bool:
@@ -175,14 +172,14 @@ class _Shard:
         features = self._harness.session.features
         if self.over or not applies(script, features, self._aim.edition, self._aim.config):
             return False
-        reference_ue = tidy(script)
-        return self.play(reference_ue.trace(), reference_ue.rulings)
+        ue = tidy(script)
+        return self.play(ue.trace(), ue.rulings)
 
     def play(self, trace: Trace, rulings: Iterable[Ruling]) -> bool:
         """Play a trace of the model's, look into its faults, and say whether it was accepted."""
         self._harness.hurry(any(failure.fault.kind == "hang" for failure in self._failures))
         played = self._harness.play(trace)
-        self.tally.count(played, clause_counts(rulings))
+        self.totals.count(played, clause_counts(rulings))
         if played.declined is not None:
             self._declined.add(trace.header.config)
         for fault in first_faults(played.faults):
@@ -190,14 +187,14 @@ class _Shard:
             tidy(cut(trace, fault.t), watch=turns.append)
             symptom = symptom_of(fault, trace, turns, shrunk=False)
             known = [failure.symptom for failure in self._failures]
-            alike = (*known, *self._earlier.familiar, *self.tally.familiar)
+            alike = (*known, *self._earlier.familiar, *self.totals.familiar)
             explained = any(other._replace(lasting=False).explains(symptom) for other in alike)
             # One that seems familiar is shrunk all the same, in case another fault lies behind it.
-            doubted = explained and fault.kind not in BREAKDOWNS and not self._inquiries
-            if doubted or (not explained and self._inquiries < MOST_INQUIRIES):
+            rechecked = explained and fault.kind not in BREAKDOWNS and not self._inquiries
+            if rechecked or (not explained and self._inquiries < MOST_INQUIRIES):
                 self._inquiries += 1
                 failure = self._harness.investigate(played, fault, known, self._aim.config is not None)
-                self.tally.failures.append(failure)
+                self.totals.failures.append(failure)
                 if not failure.symptom.flaky and failure.fault.kind == fault.kind:
-                    self.tally.familiar.append(symptom)
+                    self.totals.familiar.append(symptom)
         return played.declined is None

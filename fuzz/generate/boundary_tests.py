@@ -1,34 +1,35 @@
-"""Short scripts that take each count to its end: limits, gaps, intervals, repetitions and silences.
+"""Boundary tests, which take each count to its end: limits, gaps, intervals, repetitions and silences.
 
-A mutant in one value of one field shows only when that value is played out in full, which a walk seldom does.
+An error in one value of one field shows only when that value is played out in full, which a walk seldom does.
 """
 
 from collections.abc import Iterator
 from itertools import chain, product
-from typing import Any, get_args
+from typing import Any
 
 from msgspec.structs import replace
 
+from harqcheck.fuzz.generate.plain_fdd import ROUND_TRIP
 from harqcheck.fuzz.generate.script import Script, grant, nacked, traces_of
 from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.config import Cell, Config
-from harqcheck.model.format.fields import MaxHarqTx
+from harqcheck.model.format.fields import options
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.features.bl_ce.configuration import LEVELS_A, LEVELS_B, Ce
 from harqcheck.model.lte.features.gaps import GAP_LENGTH, Gap
 from harqcheck.model.lte.features.prach import Prach, legal_indices
-from harqcheck.model.lte.features.semi_persistent import Sps, SpsInterval
+from harqcheck.model.lte.features.semi_persistent import Sps
 from harqcheck.model.lte.frames import NARROWBAND, SFN_WRAP, narrowbands
 
 _START = SFN_WRAP - 19
 """Just before the SFN wraps, in a subframe that can carry a grant in FDD and in TDD 0, 1 and 6."""
 _TDD = {number: (Cell("tdd", number),) for number in (0, 1, 6)}
-_FDD_TRIP, _LONGEST_TRIP = 8, 14
+_LONGEST_TRIP = 14
 _PAST_8_BITS, _PAST_10_BITS = 260, 1030
 
 
-def edges(edition: EditionName) -> Iterator[Trace]:
+def boundary_tests(edition: EditionName) -> Iterator[Trace]:
     """The stimuli of each script, to be tidied."""
     groups = (
         _limits,
@@ -45,13 +46,13 @@ def edges(edition: EditionName) -> Iterator[Trace]:
 
 
 def _limits() -> Iterator[Script]:
-    for limit in get_args(MaxHarqTx):
-        yield nacked(Config(max_harq_tx=limit), [grant(Config(), 0)], _FDD_TRIP * (limit + 1))
-    for limit in range(1, 9):
-        yield nacked(Config(max_msg3_tx=limit), [ev.Rar(0, 0, 0, (0, 1))], _FDD_TRIP * (limit + 2))
+    for limit in options(Config, "max_harq_tx"):
+        yield nacked(Config(max_harq_tx=limit), [grant(Config(), 0)], ROUND_TRIP * (limit + 1))
+    for limit in options(Config, "max_msg3_tx"):
+        yield nacked(Config(max_msg3_tx=limit), [ev.Rar(0, 0, 0, (0, 1))], ROUND_TRIP * (limit + 2))
     most = Config(max_harq_tx=28)
-    resumed = nacked(most, [grant(most, 25 * _FDD_TRIP)], 5 * _FDD_TRIP)
-    yield resumed._replace(events=[grant(most, 0), ev.Phich(_FDD_TRIP, ack=True), *resumed.events])
+    resumed = nacked(most, [grant(most, 25 * ROUND_TRIP)], 5 * ROUND_TRIP)
+    yield resumed._replace(events=[grant(most, 0), ev.Phich(ROUND_TRIP, ack=True), *resumed.events])
     configs = [
         replace(most, cells=cells, tti_bundling=bundling)
         for cells, bundling in product((most.cells, *_TDD.values()), (False, True))
@@ -64,7 +65,7 @@ def _gaps() -> Iterator[Script]:
     """A block comes a subframe nearer to each gap in turn. The gaps straddle the end of their period."""
     for gap in Gap(40, 37), Gap(80, 77):
         config = Config(max_harq_tx=3, gap=gap)
-        sweep: list[ev.Event] = [grant(config, 21 + 41 * n) for n in range(2 * _FDD_TRIP)]
+        sweep: list[ev.Event] = [grant(config, 21 + 41 * n) for n in range(2 * ROUND_TRIP)]
         yield nacked(config, sweep, 41 * len(sweep))
     yield nacked(Config(gap=Gap(40, 8)), [ev.Rar(0, 0, 0, (0, 1))], 40)
     # In FDD nothing but an SPS occasion can fall late in a gap: a grant or NACK for it would go unheard.
@@ -80,7 +81,7 @@ def _process_numbers() -> Iterator[Script]:
     last: list[ev.Event] = [grant(both_bits, 0, harq_id=6, repetitions=1, ul_index="11")]
     yield Script(both_bits, [*last, grant(both_bits, 10, repetitions=1)], 20)
     laa = Config(cells=(Cell(), Cell("laa")))
-    repeated_pusch: dict[str, Any] = {
+    burst: dict[str, Any] = {
         "cell": 1,
         "format": "0B",
         "prb": (0, 10),
@@ -88,9 +89,7 @@ def _process_numbers() -> Iterator[Script]:
         "rv": (0,) * 4,
         "k": 0,
     }
-    yield Script(
-        laa, [grant(laa, 10 * n, harq_id=first, **repeated_pusch) for n, first in enumerate((14, 0))], 20
-    )
+    yield Script(laa, [grant(laa, 10 * n, harq_id=first, **burst) for n, first in enumerate((14, 0))], 20)
 
 
 def _half_duplex() -> Iterator[Script]:
@@ -102,7 +101,7 @@ def _half_duplex() -> Iterator[Script]:
 
 
 def _intervals() -> Iterator[Script]:
-    for interval, cells in product(get_args(SpsInterval), ((Cell(),), _TDD[1])):
+    for interval, cells in product(options(Sps, "interval"), ((Cell(),), _TDD[1])):
         config = Config(cells=cells, max_harq_tx=1, sps=Sps(interval))
         occasions = _PAST_8_BITS if (interval, cells) == (10, (Cell(),)) else 2
         yield Script(config, [grant(config, _START, rnti="sps", ndi=0)], _START + interval * occasions + 10)
@@ -134,7 +133,7 @@ def _prach() -> Iterator[Script]:
 def _silences() -> Iterator[Script]:
     config = Config(max_harq_tx=1)
     for silence in _PAST_8_BITS, _PAST_10_BITS, SFN_WRAP:
-        yield Script(config, [grant(config, 0), grant(config, silence + _FDD_TRIP)], silence + 20)
+        yield Script(config, [grant(config, 0), grant(config, silence + ROUND_TRIP)], silence + 20)
 
 
 def _repetitions() -> Iterator[Script]:

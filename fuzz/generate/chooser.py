@@ -1,4 +1,4 @@
-"""Where the eNB's choices come from: a seeded generator here, Hypothesis in `machine`."""
+"""Where the eNB's choices come from: a seeded generator here, Hypothesis in `stateful`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

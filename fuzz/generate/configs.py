@@ -22,13 +22,15 @@ from harqcheck.model.lte.cell import setups
 from harqcheck.model.lte.frames import COMMON_PERIOD, SFN_WRAP, WIDTHS
 
 _TRIES = 8
+_SECONDARY_CELLS = (0,) * 35 + (1,) * 11 + (2, 2, 3, 4)
 _USUALLY = 0.35
-_OFTEN = {"scheduled_by": 0.65, "tti_bundling": 0.45, "e_harq_pattern": 0.5, "max_msg3_tx": 0.8}
+_OFTEN = {"scheduled_by": 0.65, "tti_bundling": 0.35, "e_harq_pattern": 0.5, "max_msg3_tx": 0.6}
 _OFTEN |= {"ce": 0.4, "half_duplex": 0.6, "max_repetitions": 0.8, "prach": 0.5, "processes": 0.7}
-_OFTEN |= {"gap": 0.25, "sps": 0.4, "eimta_period": 0.1, "phich_ng": 0.04, "extended_cp": 0.03}
+_OFTEN |= {"gap": 0.25, "sps": 0.35, "ul_mode": 0.2, "eimta_period": 0.1, "phich_ng": 0.04}
+_OFTEN |= {"extended_cp": 0.03, "two_intervals": 0.9, "ul_gaps": 0.6}
 """How often a key is given a value."""
 _FAVOURED: dict[str, Sequence[Any]] = {
-    "max_harq_tx": (5, 4, 3, 2, 4, 8, 28),
+    "max_harq_tx": (5, 5, 5, 4, 4, 4, 3, 2, 2, 8, 28) * 8,
     "interval": (20, 10, 10, 20, 32, 40),
     "tdd_config": (1, 0, 0, 6),
     "period": (40,),
@@ -73,13 +75,17 @@ def draw_config(chooser: Chooser, features: Set[str], edition: EditionName = "re
     if not features & {"fdd", "tdd"}:
         raise InputError('the target lists neither "fdd" nor "tdd" among its features, so no cell suits it')
     draw = _Draw(chooser, frozenset(features), edition)
-    while len(draw.config.cells) < 5 and features & {"ca", "laa"} and chooser.chance(0.28):
+    for _ in range(chooser.pick(_SECONDARY_CELLS) if features & {"ca", "laa"} else 0):
         draw.add_cell()
     for key in KEYS.values():
         if listed_features([key.feature.name]) <= features:
             for index in range(len(draw.config.cells) if key.per_cell else 1):
                 draw.set_key(key, index)
-    return draw.config
+    # Each pair of limits has states of its own for the model to work out, so only one of them ranges widely.
+    config = draw.config
+    if config.ce or config.max_msg3_tx != KEYS["max_msg3_tx"].default:
+        return config if chooser.chance(0.05) else replace(config, max_harq_tx=Config().max_harq_tx)
+    return config
 
 
 @lru_cache(maxsize=4096)
@@ -97,26 +103,29 @@ class _Draw:
     def add_cell(self) -> None:
         cells = self.config.cells
         for _ in range(_TRIES):
-            cell = cells[0] if self._chooser.chance(0.1) else self._cell("fdd", "tdd", "laa", "laa")
+            cell = cells[0] if self._chooser.chance(0.1) else self._cell("fdd", "tdd", "tdd", "laa", "laa")
             if self._keep(replace(self.config, cells=(*cells, cell))):
                 return
 
     def set_key(self, key: ConfigKey, index: int) -> None:
-        if not self._wants(key.name):
-            return
-        for _ in range(_TRIES):
+        for _ in range(_TRIES if self._wants(key.name) else 0):
             value = self._value(key, index)
+            if value == key.default:
+                continue
             config = self._with(key, index, value)
-            if value != key.default and _has_a_use(config, key, index) and self._keep(config):
-                break
-        else:
-            return
-        kind: Any = type(value)
-        for name in getattr(value, "__struct_fields__", ()):
+            if not _has_a_use(config, key, index):
+                return
+            if self._keep(config):
+                self._fill_section(key, index, value)
+                return
+
+    def _fill_section(self, key: ConfigKey, index: int, section: Any) -> None:
+        kind: Any = type(section)
+        for name in section.__struct_fields__ if isinstance(section, Struct) else ():
             if name not in _required(kind) and self._wants(name):
-                fuller = replace(value, **{name: draw_value(self._chooser, kind, name)})
+                fuller = replace(section, **{name: draw_value(self._chooser, kind, name)})
                 if self._keep(self._with(key, index, fuller)):
-                    value = fuller
+                    section = fuller
 
     def _cell(self, *duplex_modes: str) -> Cell:
         duplex = self._chooser.pick([mode for mode in duplex_modes if mode in self._features])

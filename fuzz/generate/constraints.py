@@ -1,15 +1,16 @@
-"""Which stimuli a sensible eNB sends: those whose answer is the same for every right UE.
+"""Stimulus constraints: which events a sensible eNB sends. The generator and the shrinker both ask here.
 
-The generator and the shrinker both ask here. What shows only later, such as a collision that no clause
-settles, is caught by the reference UE as `trouble`.
+An objection only keeps an event from being sent, for one of three reasons: the eNB may not send it, honest
+implementers differ on it, or it would lead to an open point and so end the connection. An eNB that explores
+open points ignores the last kind. What is judged never rests on an objection, but on the model alone.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
 
-from harqcheck.fuzz.generate import ce, laa, synchronous
-from harqcheck.fuzz.generate.grants import corner, resource_objection
+from harqcheck.fuzz.generate import asynchronous
+from harqcheck.fuzz.generate.grants import dci_objections
 from harqcheck.fuzz.generate.reference_ue import ReferenceUe
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError
@@ -17,59 +18,34 @@ from harqcheck.model.format import events as ev
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.legality import check_event, missing_field
 from harqcheck.model.format.trace import Trace
-from harqcheck.model.lte.features.upper_layers import setting_after
-from harqcheck.model.lte.frames import is_uplink
-from harqcheck.model.lte.terms import Claim
+from harqcheck.model.lte.features.upper_layers import INTERRUPTIONS, setting_after
+from harqcheck.model.lte.frames import SUBFRAMES, is_uplink
+from harqcheck.model.lte.grant_limits import illegal_grant
+from harqcheck.model.lte.latitude import LATITUDE
+from harqcheck.model.lte.mac.state import Signal
+from harqcheck.model.lte.mac.step import step
+from harqcheck.model.lte.terms import Feedback, Source
 from harqcheck.model.ue.arbitration import may_send
+from harqcheck.model.ue.entities import HarqProcess
+from harqcheck.model.ue.scheduler import flush_of, is_flushed
 from harqcheck.model.ue.ue import Turn
 
 ROOM_FOR_RANDOM_ACCESS = 30
 """Random access starts only when the next SPS occasion is this far off."""
 
 
-def objection(reference_ue: ReferenceUe, event: ev.Event) -> str | None:
-    """Why the eNB does not send this event in the reference UE's present subframe; None if it may."""
-    match event:
-        case ev.Phich():
-            return _phich(reference_ue, event)
-        case ev.Dci():
-            return _unheard(reference_ue, event) or _dci(reference_ue, event)
-        case ev.Rar():
-            return (
-                _unheard(reference_ue, event)
-                or resource_objection(reference_ue, event)
-                or _rar(reference_ue, event)
-            )
-        case ev.TriggerB():
-            return _unheard(reference_ue, event) or laa.trigger_objection(reference_ue, event)
-        case ev.Pdsch():
-            return _unheard(reference_ue, event) or ce.pdsch_objection(reference_ue, event)
-        case ev.Eimta():
-            return _unheard(reference_ue, event) or _eimta(reference_ue, event)
-        case ev.RaDone() | ev.MacReset() | ev.TaExpiry():
-            return _flush(reference_ue, event)
-        case ev.Reconfigure():
-            passed = any(
-                occasion.process.state.tx_nb + 2 > event.max_harq_tx for occasion in reference_ue.occasions()
-            )
-            return "a limit that a process has passed" if passed else None
-    return _setting_change(reference_ue, event)
-
-
-def _setting_change(reference_ue: ReferenceUe, event: ev.Event) -> str | None:
-    before = reference_ue.scheduler.cells[0].setting
-    after = setting_after(reference_ue.config, before, event)
-    on_its_way = any(occasion.grant or occasion.report for occasion in reference_ue.occasions())
-    if on_its_way and before != after and any(before.flags + after.flags):
-        return corner(reference_ue, "a change that bears on a flag, between a grant and its PUSCH")
-    return None
+def objection(ue: ReferenceUe, event: ev.Event) -> str | None:
+    """Why the eNB does not send this event in the UE's present subframe; None if it may."""
+    if isinstance(event, _CONTROL) and (why := next(_control(ue, event), None)):
+        return why
+    return next(_OBJECTIONS.get(type(event), _setting_change)(ue, event), None)
 
 
 def tidy(
     trace: Trace,
     edition: Edition | None = None,
     watch: Callable[[Turn], None] | None = None,
-    bold: bool = False,
+    exploring: bool = False,
 ) -> ReferenceUe:
     """Run the model on as much of a trace's stimuli as a sensible eNB would send.
 
@@ -77,20 +53,19 @@ def tidy(
     meaning of the next.
     """
     header = trace.header
-    reference_ue = ReferenceUe(header.config, header.start, edition, watch, bold)
+    ue = ReferenceUe(header.config, header.start, edition, watch, exploring)
     end = header.end if header.end is not None else max((e.t for e in trace.events), default=header.start)
-    for event in trace.stimuli:
-        if event.t > end:
-            break
-        reference_ue.advance(event.t)
-        if reference_ue.trouble is not None and not bold:
-            return reference_ue
-        if can_exist(header.config, event):
-            sensible = (form for form in _forms(event) if objection(reference_ue, form) is None)
-            if (form := next(sensible, None)) is not None:
-                reference_ue.send(form)
-    reference_ue.advance(end + 1)
-    return reference_ue
+    for event in (event for event in trace.stimuli if event.t <= end):
+        ue.advance(event.t)
+        if ue.open_point is not None and not exploring:
+            return ue
+        forms = [event] if can_exist(header.config, event) else []
+        if forms and isinstance(event, ev.Dci) and event.rnti == "c" and isinstance(event.ndi, int):
+            forms.append(replace(event, ndi=1 - event.ndi))
+        if sensible := next((form for form in forms if objection(ue, form) is None), None):
+            ue.send(sensible)
+    ue.advance(end + 1)
+    return ue
 
 
 def can_exist(config: Config, event: ev.Event) -> bool:
@@ -99,123 +74,102 @@ def can_exist(config: Config, event: ev.Event) -> bool:
         check_event(config, event)
     except InputError:
         return False
-    return missing_field(event) is None
+    return type(event) is ev.Phich or missing_field(event) is None
 
 
-def _forms(event: ev.Event) -> list[ev.Event]:
-    if isinstance(event, ev.Dci) and event.rnti == "c" and isinstance(event.ndi, int):
-        return [event, replace(event, ndi=1 - event.ndi)]
-    return [event]
+def _control(ue: ReferenceUe, event: ev.Event) -> Iterator[str]:
+    """What holds for every message on a control channel."""
+    setup = ue.scheduler.setups[event.cell]
+    if not setup.cell.can_be_scheduled(event.t):
+        yield "control in an uplink subframe"
+    if ue.config.ce and asynchronous.is_turning_round(ue, event.t):
+        yield "control beside a half-duplex UE's PUSCH"
+    for_random_access = isinstance(event, ev.Rar) or getattr(event, "rnti", "") == "temp"
+    if not ue.scheduler.hears(event.t, for_random_access).value:
+        yield "control that the UE does not hear"
+    if isinstance(event, ev.Dci | ev.Rar) and (fault := illegal_grant(setup, event)):
+        yield fault.message
 
 
-def _unheard(reference_ue: ReferenceUe, event: ev.Event) -> str | None:
-    cells = reference_ue.config.cells
-    by = cells[event.cell].scheduled_by
-    tdd_config = cells[event.cell if by is None else by].tdd_config
-    if tdd_config is not None and is_uplink(tdd_config, event.t):
-        return "control in an uplink subframe"
-    if reference_ue.in_gap(event.t) and not (
-        isinstance(event, ev.Rar) or getattr(event, "rnti", "") == "temp"
-    ):
-        return "control in a measurement gap"
-    if reference_ue.config.ce is not None and ce.is_deaf(reference_ue, event.t):
-        return "control while a half-duplex UE sends"
-    return None
+def _phich(ue: ReferenceUe, phich: ev.Phich) -> Iterator[str]:
+    blocks = ue.awaited.get(phich.t, ())
+    places = [(block.process.entity.index, block.process.tb, block.i_phich) for block in blocks]
+    if (phich.cell, phich.tb, phich.i_phich) not in places:
+        yield "a PHICH for no block"
 
 
-def _phich(reference_ue: ReferenceUe, phich: ev.Phich) -> str | None:
-    place = (phich.cell, phich.tb, phich.i_phich)
-    awaited = reference_ue.awaited.get(phich.t, ())
-    if any((block.process.entity.index, block.process.tb, block.i_phich) == place for block in awaited):
-        return None
-    return "a PHICH for no block"
+def _rar(ue: ReferenceUe, rar: ev.Rar) -> Iterator[str]:
+    if rar.t in (ue.last_upset, *ue.last_dci) or rar.t <= ue.msg3_at or rar.mcs is None:
+        yield "a RAR on the heels of another message, or without an I_MCS"
+    if rar.contention_free and ue.scheduler.random_access:
+        yield "a contention-free RAR during random access"
+    entity, at = ue.scheduler.msg3_entity, ue.msg3_subframe(rar)
+    process = entity.numbered(0) if entity.asynchronous else entity.process_at(at)
+    if entity.asynchronous:
+        yield from asynchronous.repeated_pusch(ue, rar, process, at)
+    if not ue.exploring:
+        yield from _rivals_of_msg3(ue, rar, process)
 
 
-def _dci(reference_ue: ReferenceUe, dci: ev.Dci) -> str | None:
-    if dci.t in (reference_ue.last_dci[dci.cell], reference_ue.last_access):
-        return "two messages whose order in a subframe would matter"
-    if dci.format not in ev.GRANT_FORMATS:
-        return None
-    if dci.rnti != "c" and (dci.cell or dci.csi):
-        return "SPS or random access on a secondary cell, or with a CSI request"
-    if dci.rnti == "temp" and not reference_ue.scheduler.random_access:
-        return "a Temporary C-RNTI outside random access"
-    if dci.rnti != "temp" and reference_ue.scheduler.random_access and not reference_ue.bold:
-        return "a grant during random access"
-    why = resource_objection(reference_ue, dci) or (
-        _sps_command(reference_ue, dci) if dci.rnti == "sps" else None
-    )
-    if why is not None:
-        return why
-    if reference_ue.config.ce is not None:
-        return ce.grant_objection(reference_ue, dci)
-    if reference_ue.entity_of(dci).asynchronous:
-        return laa.grant_objection(reference_ue, dci)
-    return synchronous.grant_objection(reference_ue, dci)
+def _rivals_of_msg3(ue: ReferenceUe, rar: ev.Rar, process: HarqProcess) -> Iterator[str]:
+    if rar.t <= ue.sps_command_at or 0 <= ue.next_occasion < rar.t + ROOM_FOR_RANDOM_ACCESS:
+        yield "random access across an SPS occasion"
+    if ue.waiting() or _has_grant_on_its_way(ue):
+        yield "random access with a grant on its way"
+    for occasion in ue.scheduler.booked():
+        state = occasion.process.state
+        if (state.msg3 and may_send(occasion)) or (state.full and occasion.process.entity.size > 1):
+            yield "Msg3 beside an earlier Msg3, or among bundles"
+    signal = Signal(Source.RAR, contention_free=rar.contention_free)
+    setting = process.entity.setting._replace(random_access=not rar.contention_free)
+    if ue.rules.explain(step, process.state, signal, Feedback.NONE, setting).open:
+        yield "a RAR that leaves its process at an open point"
 
 
-def _sps_command(reference_ue: ReferenceUe, dci: ev.Dci) -> str | None:
-    if dci.ul_index in ("00", "11"):
-        return "an SPS grant for other than one subframe"
-    if dci.ndi == 1:
-        return "a release with NDI 1" if dci.release else None
-    delays = reference_ue.timing[reference_ue.scheduler.cells[0]][dci.t % 10].get(dci.ul_index, (0,))
-    if dci.t <= reference_ue.sps_command_at or dci.t <= reference_ue.next_occasion < dci.t + delays[0]:
-        return "an SPS command with an occasion before it takes effect"
-    return "a release of no configured grant" if dci.release and reference_ue.next_occasion < 0 else None
+def _has_grant_on_its_way(ue: ReferenceUe) -> bool:
+    return any(occasion.grant or occasion.report for occasion in ue.scheduler.booked())
 
 
-def _rar(reference_ue: ReferenceUe, rar: ev.Rar) -> str | None:
-    if rar.t in (reference_ue.last_access, *reference_ue.last_dci) or rar.t <= reference_ue.msg3_at:
-        return "a RAR on the heels of another message"
-    if rar.contention_free and (
-        reference_ue.scheduler.random_access or reference_ue.config.edition == "draft"
-    ):
-        return "a contention-free RAR during random access"
-    if reference_ue.config.ce is not None:
-        return ce.rar_objection(reference_ue, rar)
-    if reference_ue.bold:
-        return None
-    if (
-        rar.t <= reference_ue.sps_command_at
-        or 0 <= reference_ue.next_occasion < rar.t + ROOM_FOR_RANDOM_ACCESS
-    ):
-        return "random access across an SPS occasion"
-    if any(rar.t <= dci.t + (dci.v or 0) for dci, _ in reference_ue.waiting.values()):
-        return "random access while a grant waits for its trigger"
-    for occasion in reference_ue.occasions():
-        if occasion.grant is not None or occasion.report is not None:
-            return "random access with a grant on its way"
-        if occasion.process.state.msg3 and may_send(occasion):
-            return "a RAR while Msg3 is still being sent"
-        if occasion.process.entity.size > 1 and occasion.process.state.full:
-            return "Msg3 among bundles"
-    if reference_ue.config.edition == "draft":
-        used = reference_ue.scheduler.msg3_entity.process_at(reference_ue.msg3_subframe(rar)).state.used
-        return "the draft starts Msg3 only on an unused process" if used else None
-    return None
+def _flush(ue: ReferenceUe, event: ev.Event) -> Iterator[str]:
+    done, cause = isinstance(event, ev.RaDone), INTERRUPTIONS[type(event)]
+    if done != ue.scheduler.random_access or (done and event.t <= ue.msg3_at):
+        yield "a flush at the wrong point of random access"
+    if event.t in (ue.last_upset, *ue.last_dci) or event.t <= ue.sps_command_at:
+        yield "a flush on the heels of another message"
+    if not done and ue.waiting():
+        yield "a flush while a grant waits for its trigger"
+    for occasion in () if ue.exploring else ue.scheduler.booked():
+        if is_flushed(occasion, cause) and ue.rules.ask(LATITUDE, flush_of(occasion, event.t)).open:
+            yield "a flush between a grant or NACK and its PUSCH"
 
 
-def _flush(reference_ue: ReferenceUe, event: ev.Event) -> str | None:
-    done = isinstance(event, ev.RaDone)
-    if done != reference_ue.scheduler.random_access or (done and event.t <= reference_ue.msg3_at):
-        return "a flush at the wrong point of random access"
-    if (
-        event.t in (reference_ue.last_access, *reference_ue.last_dci)
-        or event.t <= reference_ue.sps_command_at
-    ):
-        return "a flush on the heels of another message"
-    if not done and any(event.t <= dci.t + (dci.v or 0) for dci, _ in reference_ue.waiting.values()):
-        return "a flush while a grant waits for its trigger"
-    for occasion in reference_ue.occasions():
-        reached = not done or occasion.claim == Claim.MSG3 or occasion.process.state.msg3
-        if reached and (occasion.report or (may_send(occasion) and occasion.phich_at <= event.t)):
-            return corner(reference_ue, "a flush between a grant or NACK and its PUSCH")
-    return None
+def _eimta(ue: ReferenceUe, command: ev.Eimta) -> Iterator[str]:
+    cell = ue.scheduler.cells[command.cell].cell
+    if any(is_uplink(command.tdd_config, n) and not cell.is_uplink(n) for n in SUBFRAMES):
+        yield "eIMTA cannot turn a downlink subframe into an uplink one"
 
 
-def _eimta(reference_ue: ReferenceUe, command: ev.Eimta) -> str | None:
-    own = reference_ue.config.cells[command.cell].tdd_config
-    if any(is_uplink(command.tdd_config, n) and not is_uplink(own, n) for n in range(10)):
-        return "eIMTA cannot turn a downlink subframe into an uplink one"
-    return None
+def _reconfigure(ue: ReferenceUe, event: ev.Reconfigure) -> Iterator[str]:
+    if any(occasion.process.state.tx_nb + 2 > event.max_harq_tx for occasion in ue.scheduler.booked()):
+        yield "a limit that a process has passed"
+
+
+def _setting_change(ue: ReferenceUe, event: ev.Event) -> Iterator[str]:
+    """For any other event. A UE may build its PDU as soon as it has the grant, so the change comes before."""
+    before = ue.scheduler.cells[0].setting
+    bears = any(before.flags) and setting_after(ue.config, before, event) != before
+    if bears and not ue.exploring and _has_grant_on_its_way(ue):
+        yield "a change under a flag, between a grant and its PUSCH"
+
+
+_CONTROL = (ev.Dci, ev.Rar, ev.TriggerB, ev.Pdsch, ev.Eimta)
+_OBJECTIONS: dict[type[ev.Event], Callable[..., Iterator[str]]] = {
+    ev.Phich: _phich,
+    ev.Dci: dci_objections,
+    ev.Rar: _rar,
+    ev.TriggerB: asynchronous.trigger_b,
+    ev.Pdsch: asynchronous.pdsch,
+    ev.Eimta: _eimta,
+    ev.Reconfigure: _reconfigure,
+    **dict.fromkeys(INTERRUPTIONS, _flush),
+}

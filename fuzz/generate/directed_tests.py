@@ -1,4 +1,4 @@
-"""Short scripts that ask what a process remembers after one or two upsets.
+"""Directed tests: are the buffer, NDI, RV and count right after random access, a flush or SPS?
 
 A walk seldom lands so many events on one process.
 """
@@ -9,6 +9,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from harqcheck.fuzz.generate.plain_fdd import LEAD, MSG3_LEAD, ROUND_TRIP, TO_PHICH
 from harqcheck.fuzz.generate.script import MCS, PRB, Script, grant, nacked, traces_of
 from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format import events as ev
@@ -21,17 +22,17 @@ from harqcheck.model.lte.features.semi_persistent import Sps
 _STEP = 32
 """Subframes from one step's PUSCH to the next one's: whole round trips, with room for repetitions."""
 
-Step = Callable[[Config, int], list[ev.Event]]
+Stage = Callable[[Config, int], list[ev.Event]]
 """Gives the events around a PUSCH in some subframe."""
 
 
-def drills(edition: EditionName) -> Iterator[Trace]:
-    """The stimuli of each drill, to be tidied."""
-    upsets: tuple[Step, ...] = _random_access, _contention_free, _alignment_expiry, _mac_reset, _sps
+def directed_tests(edition: EditionName) -> Iterator[Trace]:
+    """The stimuli of each test, to be tidied."""
+    upsets: tuple[Stage, ...] = _random_access, _contention_free, _alignment_expiry, _mac_reset, _sps
     plain = Config(max_harq_tx=28)
     configs = plain, replace(plain, ce=Ce("A")), replace(plain, ce=Ce("B"))
-    singles = [_drill(config, upset) for config, upset in product(configs, upsets)]
-    pairs = [_drill(plain, *pair) for pair in product(upsets, repeat=2)]
+    singles = [_between_grants(config, upset) for config, upset in product(configs, upsets)]
+    pairs = [_between_grants(plain, *pair) for pair in product(upsets, repeat=2)]
     return traces_of([*_in_flight(), *singles, *pairs], edition)
 
 
@@ -40,7 +41,8 @@ def _in_flight() -> Iterator[Script]:
     config = Config(max_harq_tx=8)
     first, span = grant(config, 0), 3 * _STEP
     for ack, mcs in product((False, True), (MCS, 29, 30, 31)):
-        adapted = [first, ev.Phich(8, ack=ack), grant(config, 8, mcs=mcs, prb=(PRB[0] + 1, PRB[1]))]
+        again = grant(config, ROUND_TRIP, mcs=mcs, prb=(PRB[0] + 1, PRB[1]))
+        adapted = [first, ev.Phich(ROUND_TRIP, ack=ack), again]
         yield nacked(config, adapted, span)
         yield Script(config, [*adapted, grant(config, 32)], span)
         yield nacked(replace(config, gap=Gap(40, 9)), adapted, span)
@@ -50,7 +52,7 @@ def _in_flight() -> Iterator[Script]:
     yield nacked(config, [activation, replace(activation, t=25, release=True)], span)
 
 
-def _drill(config: Config, *upsets: Step) -> Script:
+def _between_grants(config: Config, *upsets: Stage) -> Script:
     """The last grant repeats the first, so it sends a new block only if buffer or NDI have been lost."""
     config = replace(config, sps=Sps(640)) if _sps in upsets else config
     steps = _grants, *upsets, _grants
@@ -59,7 +61,7 @@ def _drill(config: Config, *upsets: Step) -> Script:
 
 
 def _granted(config: Config, t: int, **fields: Any) -> list[ev.Event]:
-    return [grant(config, t - 4, **fields), ev.Phich(t + 4, ack=True)]
+    return [grant(config, t - LEAD, **fields), ev.Phich(t + TO_PHICH, ack=True)]
 
 
 def _grants(config: Config, t: int) -> list[ev.Event]:
@@ -73,12 +75,13 @@ def _sps(config: Config, t: int) -> list[ev.Event]:
 
 
 def _random_access(config: Config, t: int) -> list[ev.Event]:
-    again = _granted(config, t + 8, rnti="temp", ndi=0)
-    return [ev.Rar(t - 6, 0, MCS, PRB), ev.Phich(t + 4, ack=False), *again, ev.RaDone(t + 16)]
+    again = _granted(config, t + ROUND_TRIP, rnti="temp", ndi=0)
+    msg3 = [ev.Rar(t - MSG3_LEAD, 0, MCS, PRB), ev.Phich(t + TO_PHICH, ack=False)]
+    return [*msg3, *again, ev.RaDone(t + 2 * ROUND_TRIP)]
 
 
 def _contention_free(config: Config, t: int) -> list[ev.Event]:
-    return [ev.Rar(t - 6, 0, MCS, PRB, contention_free=True), ev.Phich(t + 4, ack=True)]
+    return [ev.Rar(t - MSG3_LEAD, 0, MCS, PRB, contention_free=True), ev.Phich(t + TO_PHICH, ack=True)]
 
 
 def _alignment_expiry(config: Config, t: int) -> list[ev.Event]:

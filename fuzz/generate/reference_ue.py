@@ -1,30 +1,28 @@
 """What an eNB knows of its UE: the model run beside the stimuli, and the eNB's own notes on it."""
 
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Callable
 from heapq import merge
 from operator import attrgetter
 from typing import NamedTuple
 
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.open_points import OpenPoint
-from harqcheck.model.core.rules import Rules, Ruling
+from harqcheck.model.core.rules import Ruling
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Header, Trace
-from harqcheck.model.lte.cell import Serving
-from harqcheck.model.lte.features.random_access import MSG3_TIMING, Response
-from harqcheck.model.lte.frames import is_uplink
-from harqcheck.model.lte.grant_timing import Granted, grant_delays
-from harqcheck.model.lte.terms import Claim, Source
+from harqcheck.model.lte.block_sizes import layers_of, mcs_of
+from harqcheck.model.lte.features.upper_layers import INTERRUPTIONS
+from harqcheck.model.lte.frames import FRAME, SUBFRAMES
+from harqcheck.model.lte.timing import possible_delays
 from harqcheck.model.ue.entities import HarqEntity, HarqProcess, Occasion
+from harqcheck.model.ue.scheduler import TwoStepGrant
 from harqcheck.model.ue.ue import Turn, Ue
 
-Timing = list[dict[str, tuple[int, ...]]]
-"""For each subframe of the frame, the delays of each UL index that a DCI may carry there."""
+_LONG_AGO = -FRAME
 
 
-class Size(NamedTuple):
+class BlockSize(NamedTuple):
     """What fixes the size of a transport block."""
 
     mcs: int
@@ -43,43 +41,20 @@ class Awaited(NamedTuple):
     """With no PHICH decoded, the UE would be at an open point."""
 
 
-class Trouble(NamedTuple):
-    """From subframe `t` on, a right UE need not do what the model does."""
-
-    t: int
-    reason: str
-    point: OpenPoint | None = None
+def size_of(grant: ev.Dci | ev.Rar, tb: int) -> BlockSize:
+    """The size that a grant gives a block which it enables."""
+    assert grant.prb is not None
+    return BlockSize(mcs_of(grant, tb) or 0, grant.prb[1], layers_of(grant, tb) or 1)
 
 
-def size_of(grant: ev.Dci | ev.Rar, tb: int) -> Size | None:
-    """The size that a grant gives a block; None for a block that it disables."""
-    mcs = grant.mcs[tb] if isinstance(grant.mcs, tuple) else None if tb else grant.mcs
-    if mcs is None or grant.prb is None:
-        return None
-    layers = (grant.layers or 1) if isinstance(grant, ev.Dci) else 1
-    if isinstance(grant.mcs, tuple) and None not in grant.mcs:
-        layers = max((layers + tb) // 2, 1)
-    return Size(mcs, grant.prb[1], layers)
-
-
-@lru_cache(maxsize=4096)
-def _timing(rules: Rules, cell: Serving, reference: int, bold: bool) -> Timing:
-    timing: Timing = [{} for _ in range(10)]
-    for subframe, known in enumerate(timing):
-        for index in ("10", "01", "11", "00") if Granted(cell, reference, 0).indexed else ("10",):
-            grant = Granted(cell, reference, subframe, index[0] == "1", index[1] == "1")
-            found = rules.explain(grant_delays, grant)
-            if found.value is not None and (bold or not found.open):
-                delays = tuple(delay for delay in found.value if delay > 0)
-                if not cell.tdd or all(is_uplink(cell.config, subframe + delay) for delay in delays):
-                    known[index] = delays
-    return timing
+def _onset(point: OpenPoint) -> int:
+    return min(point.t, point.first)
 
 
 class ReferenceUe:
     """Takes stimuli in order of time. Subframes before `t` have been served.
 
-    A `bold` one belongs to an eNB that looks for open points.
+    With `exploring`, it belongs to an eNB that looks for open points.
     """
 
     def __init__(
@@ -88,51 +63,47 @@ class ReferenceUe:
         start: int,
         edition: Edition | None = None,
         watch: Callable[[Turn], None] | None = None,
-        bold: bool = False,
+        exploring: bool = False,
     ) -> None:
-        self.config, self.start, self.t, self.bold = config, start, start, bold
-        self.ue = Ue(config, edition, self._note)
-        self.scheduler = self.ue.scheduler
+        self.config, self.start, self.t, self.exploring = config, start, start, exploring
+        self._model = Ue(config, edition, self._note)
+        self.scheduler, self.rules = self._model.scheduler, self._model.rules
         self.in_gap = self.scheduler.arbiter.in_gap
-        self.timing = {
-            entity: _timing(self.ue.rules, entity.cell, entity.reference, bold)
-            for entity in self.scheduler.entities
-        }
+        self.delays = {entity: self._delays(entity) for entity in self.scheduler.entities}
+        """By subframe of the frame, the delay from a DCI to its PUSCH; with a UL index, for each bit."""
         self.stimuli: list[ev.Event] = []
         self.sent: list[ev.Pusch] = []
-        self.trouble: Trouble | None = None
+        self.open_point: OpenPoint | None = None
+        """The earliest one that was met. From there on, a right UE need not do what the model does."""
         self.awaited: dict[int, list[Awaited]] = {}
         """By the subframe of the PHICH."""
-        self.sizes: dict[HarqProcess, Size | None] = {}
-        self.unseen: set[HarqProcess] = set()
-        """Processes whose latest SPS PDU was dropped before it began."""
+        self.sizes: dict[HarqProcess, BlockSize] = {}
         self.last_dci = [-1] * len(config.cells)
-        self.last_access = self.msg3_at = self.sps_command_at = -1
-        self.msg3_process: HarqProcess | None = None
-        self.spans: list[tuple[int, int, bool]] = []
-        """BL/CE: the first and last subframe of each recent PUSCH, and whether it had an MPDCCH."""
-        self.pdsch: ev.Pdsch | None = None
-        self.waiting: dict[int, tuple[ev.Dci, bool]] = {}
-        """LAA: each cell's latest two-step grant, and whether a trigger B has released it."""
+        self.last_upset = -1
+        """The subframe of the latest RAR, flush or change of a flag."""
+        self.msg3_at = self.sps_command_at = self.last_served = _LONG_AGO
+        self.granted_until = self.pdsch_until = _LONG_AGO
+        """BL/CE: the last subframe of a granted PUSCH, and of a PDSCH."""
         self._watch = watch
-        self._points_read = self._rulings_before = 0
+        self._rulings_before = 0
 
     @property
     def rulings(self) -> list[Ruling]:
-        """The model's rulings, short of any trouble."""
+        """The model's rulings, short of the open point."""
         rulings = self.scheduler.rulings or []
-        return rulings if self.trouble is None else rulings[: self._rulings_before]
+        return rulings if self.open_point is None else rulings[: self._rulings_before]
+
+    @property
+    def next_occasion(self) -> int:
+        """The next subframe of the configured grant; -1 with none."""
+        return self.scheduler.sps.next if self.scheduler.sps else -1
 
     def advance(self, t: int) -> None:
         """Serve every subframe before t."""
         self.t = t
-        if self.trouble is None:
-            self._rulings_before = len(self.scheduler.rulings or ())
         times = self.scheduler.times
         if times and times[0] < t:
-            self.sent += self.ue.run((), t - 1)
-            if len(self.scheduler.points) > self._points_read:
-                self._read_points()
+            self._run(())
 
     def send(self, event: ev.Event) -> None:
         """Give the UE an event of the present subframe."""
@@ -140,88 +111,62 @@ class ReferenceUe:
         if type(event) is ev.Phich:
             self.scheduler.phich(event)
             return
-        flags = self.scheduler.cells[0].setting.flags
-        self.ue.run((event,), event.t - 1)
-        self._remember(event)
-        if self.scheduler.cells[0].setting.flags != flags:
-            self.last_access = event.t
-        if len(self.scheduler.points) > self._points_read:
-            self._read_points()
+        primary = self.scheduler.cells[0]
+        flags = primary.setting.flags
+        self._run((event,))
+        if type(event) in (ev.Rar, *INTERRUPTIONS) or primary.setting.flags != flags:
+            self.last_upset = event.t
+        if isinstance(event, ev.Dci):
+            self.last_dci[event.cell] = event.t
+            if event.rnti == "sps" and event.ndi == 0:
+                self.sps_command_at = event.t + self.scheduler.route_of(event).route.value.change_delay
+        elif isinstance(event, ev.Rar):
+            self.msg3_at = self.msg3_subframe(event)
+        elif isinstance(event, ev.Pdsch):
+            self.pdsch_until = event.first + event.length - 1
+        if self.config.ce and isinstance(event, ev.Dci | ev.Rar):
+            self.granted_until = max(process.busy_until for process in primary.processes[0])
 
     def trace(self) -> Trace:
-        """The stimuli so far with the model's answers, up to any trouble."""
+        """The stimuli so far with the model's answers. Unless exploring, it ends before the open point."""
         end = self.t - 1
-        if self.trouble is not None and not self.bold:
-            end = min(end, self.trouble.t - 1)
+        if self.open_point is not None and not self.exploring:
+            end = min(end, _onset(self.open_point) - 1)
         events = merge(self.stimuli, self.sent, key=attrgetter("t"))
         header = Header(config=self.config, start=self.start, end=max(end, self.start))
         return Trace(header, tuple(event for event in events if event.t <= end))
 
-    def entity_of(self, dci: ev.Dci) -> HarqEntity:
-        """The HARQ entity whose timing a DCI follows."""
-        return self.scheduler.msg3_entity if dci.rnti == "temp" else self.scheduler.cells[dci.cell]
-
-    def occasions(self) -> Iterator[Occasion]:
-        """Every occasion that is booked."""
-        return (occasion for occasions in self.scheduler.due.values() for occasion in occasions)
-
     def occasion_of(self, process: HarqProcess, t: int) -> Occasion | None:
         """What is booked for a process in a subframe."""
-        for occasion in self.scheduler.due.get(t, ()):
-            if occasion.process is process:
-                return occasion
-        return None
-
-    @property
-    def next_occasion(self) -> int:
-        """The next subframe of the configured grant; -1 with none."""
-        return self.scheduler.sps.next if self.scheduler.sps else -1
+        return next((each for each in self.scheduler.due.get(t, ()) if each.process is process), None)
 
     def msg3_subframe(self, rar: ev.Rar) -> int:
         """Where a RAR puts Msg3."""
-        response = Response(self.scheduler.msg3_entity.cell, rar.t % 10, rar.ul_delay == 1)
-        return rar.t + self.ue.rules.decide(MSG3_TIMING, response)
+        return rar.t + self.scheduler.msg3_delay(rar).value
 
-    def _remember(self, event: ev.Event) -> None:
-        if isinstance(event, ev.Dci):
-            self.last_dci[event.cell] = event.t
-            if event.trigger_a:
-                self.waiting[event.cell] = event, False
-            elif event.rnti == "sps" and event.ndi == 0:
-                delays = self.timing[self.scheduler.cells[0]][event.t % 10].get(event.ul_index)
-                self.sps_command_at = event.t + max(delays or (0,))
-        elif isinstance(event, ev.Rar):
-            entity, self.msg3_at = self.scheduler.msg3_entity, self.msg3_subframe(event)
-            self.msg3_process = (
-                entity.processes[0][0] if entity.asynchronous else entity.process_at(self.msg3_at)
-            )
-            self.last_access = event.t
-        elif isinstance(event, ev.Pdsch):
-            self.pdsch = event
-        elif isinstance(event, ev.TriggerB) and event.cell in self.waiting:
-            self.waiting[event.cell] = self.waiting[event.cell][0], True
-        elif isinstance(event, ev.RaDone | ev.MacReset | ev.TaExpiry):
-            self.last_access = event.t
-        if self.config.ce is not None and isinstance(event, ev.Dci | ev.Rar):
-            self.spans = [span for span in self.spans if span[1] >= event.t - 1]
-            firsts = (
-                occasion for occasion in self.occasions() if occasion.grant is event and not occasion.member
-            )
-            self.spans += [
-                (occasion.t, occasion.repeated_pusch.times[-1], True)
-                for occasion in firsts
-                if occasion.repeated_pusch
-            ]
+    def waiting(self) -> list[TwoStepGrant]:
+        """The two-step LAA grants whose window is still open."""
+        return [each for each in self.scheduler.two_step_grants if self.t <= each.dci.t + (each.dci.v or 0)]
 
-    def _read_points(self) -> None:
-        for point in self.scheduler.points[self._points_read :]:
-            if self.bold or point.scope != "silence":
-                self._flag(Trouble(min(point.t, point.first), point.id, point))
-        self._points_read = len(self.scheduler.points)
+    def at_gap(self, t: int) -> bool:
+        """Whether a subframe lies in a measurement gap, or is the next one, which may be barred too."""
+        return self.in_gap(t) or self.in_gap(t - 1)
 
-    def _flag(self, trouble: Trouble) -> None:
-        if self.trouble is None or trouble.t < self.trouble.t:
-            self.trouble = trouble
+    def _delays(self, entity: HarqEntity) -> list[tuple[int, ...]]:
+        ask = self.rules.memo(possible_delays)
+        return [] if entity.cell.laa else [ask[entity.cell, entity.reference, n].value for n in SUBFRAMES]
+
+    def _run(self, events: tuple[ev.Event, ...]) -> None:
+        if self.open_point is None:
+            self._rulings_before = len(self.scheduler.rulings or ())
+        self.sent += self._model.run(events, self.t - 1)
+        points = self.scheduler.points
+        while points:
+            point = points.pop(0)
+            # Where the UE may only keep silent, the connection goes on and the monitor allows for that.
+            matters = self.exploring or point.scope != "silence"
+            if matters and (self.open_point is None or _onset(point) < _onset(self.open_point)):
+                self.open_point = point
 
     def _note(self, turn: Turn) -> None:
         occasion, done = turn.occasion, turn.step
@@ -229,45 +174,23 @@ class ReferenceUe:
         if done.new and occasion.grant is not None:
             self.sizes[process] = size_of(occasion.grant, process.tb)
         if process.entity.asynchronous:
-            self._note_asynchronous(turn)
+            self.last_served = occasion.t
         elif occasion.member + 1 == process.entity.size and (done.on_air or done.process.awaiting):
             self._await(turn)
-        if occasion.report is not None and done.on_air and not self.bold:
-            self._flag(Trouble(occasion.t, "a CSI-only grant with a retransmission due"))
-        if occasion.grant is not None and not self.bold:
-            if occasion.signal.source == Source.RAR and not done.new:
-                self._flag(Trouble(occasion.t, "a RAR grant that starts no Msg3"))
-            if occasion.claim == Claim.CONFIGURED_PUSCH and self.scheduler.random_access:
-                self._flag(Trouble(occasion.t, "an SPS occasion during random access"))
         if self._watch is not None:
             self._watch(turn)
 
-    def _note_asynchronous(self, turn: Turn) -> None:
-        occasion = turn.occasion
-        if self.config.gap and not self.bold and (self.in_gap(occasion.t) or self.in_gap(occasion.t - 1)):
-            self._flag(Trouble(occasion.t, "an asynchronous PUSCH at a measurement gap"))
-        if occasion.repeated_pusch is not None and not occasion.member:
-            self.unseen.discard(occasion.process)
-            if occasion.claim == Claim.CONFIGURED_PUSCH:
-                self.spans.append((occasion.t, occasion.repeated_pusch.times[-1], False))
-                if not turn.step.on_air:
-                    self.unseen.add(occasion.process)
-
     def _await(self, turn: Turn) -> None:
-        occasion = turn.occasion
-        t, entity = occasion.t, occasion.process.entity
-        trip = entity.trips.get(t % 10)
+        t, process = turn.occasion.t, turn.occasion.process
+        entity, subframe = process.entity, t % FRAME
+        trip = entity.trips.get(subframe)
         if trip is None or not trip.value.phich_exists:
             return
-        at = t + entity.to_phich[t % 10]
-        cut = entity.size > 1 and (occasion.cut or turn.setting.in_gap)
+        at = t + entity.to_phich[subframe]
+        cut = entity.size > 1 and (turn.occasion.cut or turn.setting.in_gap)
         # The subframe after a gap may have been barred, and then there is no block to answer.
         if not turn.step.msg3 and (self.in_gap(at) or (not cut and self.in_gap(t - 1))):
             return
-        awaited = Awaited(
-            occasion.process,
-            trip.value.i_phich,
-            t + entity.onward[t % 10],
-            cut or occasion.process.spatial is not None,
-        )
-        self.awaited.setdefault(at, []).append(awaited)
+        needed = cut or process.spatial is not None
+        block = Awaited(process, trip.value.i_phich, t + entity.onward[subframe], needed)
+        self.awaited.setdefault(at, []).append(block)

@@ -2,25 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import Any
 
 from harqcheck.fuzz.generate.chooser import Chooser
-from harqcheck.fuzz.generate.grants import highest_mcs
-from harqcheck.fuzz.generate.reference_ue import ReferenceUe, Size
+from harqcheck.fuzz.generate.reference_ue import BlockSize, ReferenceUe
 from harqcheck.fuzz.generate.style import Style
 from harqcheck.model.format.events import Dci, Event, Prb
+from harqcheck.model.lte.content import LAST_SIZED_MCS
 from harqcheck.model.lte.mac.state import NO_NDI
 from harqcheck.model.lte.terms import Source
 from harqcheck.model.ue.entities import HarqEntity, HarqProcess
 
-_USUAL_MCS = (5, 5, 0, 10, 28, 28)
+_USUAL_MCS = (5, 5, 5, 5, 5, 0, LAST_SIZED_MCS, LAST_SIZED_MCS)
 
 
 class CellScheduler(ABC):
-    """Proposes the events of one cell. It aims well, and leaves the last word to `conduct`."""
+    """Proposes the events of one cell. It aims well, and leaves the last word to the constraints."""
 
-    def __init__(self, reference_ue: ReferenceUe, entity: HarqEntity, chooser: Chooser, style: Style) -> None:
-        self.reference_ue, self.entity, self.style = reference_ue, entity, style
-        self.cell = reference_ue.config.cells[entity.index]
+    def __init__(self, ue: ReferenceUe, entity: HarqEntity, chooser: Chooser, style: Style) -> None:
+        self.ue, self.entity, self.style = ue, entity, style
+        self.cell = ue.config.cells[entity.index]
+        self._load = style.load / len(ue.config.cells)
         self.choose_with(chooser)
 
     def choose_with(self, chooser: Chooser) -> None:
@@ -39,22 +41,30 @@ class CellScheduler(ABC):
         """Events that are no grants."""
         return iter(())
 
-    def mcs(self, short_field: bool = False) -> int:
+    def ul_index(self) -> Any:
+        """A UL index, for a DCI that has the field."""
+        return self.pick(("10", "01", "11", "00")[: 3 + self.ue.exploring])
+
+    def mcs(self, most: int = LAST_SIZED_MCS) -> int:
         """An I_MCS for a new block."""
-        most = highest_mcs(self.reference_ue, short_field)
         return self.chooser.below(most + 1) if self.chance(0.05) else min(self.pick(_USUAL_MCS), most)
+
+    def two_block_mcs(self) -> int:
+        """An I_MCS that cannot be mistaken for the disabling of a block."""
+        return min(max(self.mcs(), 1), LAST_SIZED_MCS - 1)
+
+    def load_between(self, least: float, most: float) -> float:
+        """The chance of a grant in a subframe, within bounds."""
+        return min(max(self._load, least), most)
 
     def wants(self, process: HarqProcess) -> bool:
         """Whether to give this process a grant."""
-        return self.chance(self.style.attention if process.state.full else self.style.load)
+        return self.chance(self.style.attention if process.state.full else self._load)
 
-    def resent(self, process: HarqProcess) -> Size | None:
+    def resent(self, process: HarqProcess) -> BlockSize | None:
         """The size of the process's block, if the grant is to ask for it again."""
-        return (
-            self.reference_ue.sizes.get(process)
-            if process.state.full and self.chance(self.style.resend)
-            else None
-        )
+        again = process.state.full and self.chance(self.style.resend)
+        return self.ue.sizes.get(process) if again else None
 
     def fresh_ndi(self, process: HarqProcess) -> int:
         """An NDI that asks for a new block. Often any does, and that is worth testing."""
@@ -69,10 +79,10 @@ class CellScheduler(ABC):
 
     def commands_sps(self) -> bool:
         """Whether to activate or release the configured grant now."""
-        sps = self.reference_ue.config.sps
+        sps = self.ue.config.sps
         if sps is None or self.entity.index:
             return False
-        return self.chance(0.2 if self.reference_ue.next_occasion < 0 else 0.2 / sps.interval)
+        return self.chance(0.2 if self.ue.next_occasion < 0 else 0.2 / sps.interval)
 
     def asks_for_csi(self, lone_block: bool) -> bool:
         """Whether a grant requests a CSI report."""

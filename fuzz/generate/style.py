@@ -46,15 +46,14 @@ def moves_for(config: Config) -> set[str]:
     return needed | {name for name, feature in FEATURES.items() if events.intersection(feature.events)}
 
 
-def draw_style(chooser: Chooser, features: Set[str], config: Config | None = None) -> Style:
-    """A style for a UE with these features and, if it is known, this configuration."""
+def draw_style(chooser: Chooser, features: Set[str]) -> Style:
+    """A style for a UE with these features."""
     everything = chooser.chance(0.12)
-    called_for = moves_for(config) if config else ()
     moves = (
         name
         for name, feature in FEATURES.items()
         if name in features and (feature.events or feature.signalled)
-        if everything or name in called_for or chooser.chance(_OFTEN.get(name, _USUALLY))
+        if everything or chooser.chance(_OFTEN.get(name, _USUALLY))
     )
     return Style(
         load=chooser.pick((0.1, 0.03, 0.03, 0.3, 0.9)),

@@ -4,6 +4,7 @@ Drawn at random, some would take minutes to come up.
 """
 
 from collections.abc import Iterable, Iterator, Set
+from functools import lru_cache
 from itertools import product
 from typing import Literal
 
@@ -28,7 +29,8 @@ _PHASES = 8
 """Bundles and two-interval SPS keep to the subframe that they start in, so their rows need several starts."""
 
 
-def survey(features: Set[str], edition: EditionName) -> list[Plan]:
+@lru_cache(maxsize=8)
+def survey(features: frozenset[str], edition: EditionName) -> list[Plan]:
     """What a target can be sent: the plainest first, and last the rows that the suite also has."""
     return flag_plans(features, edition) + _within(_plans(), features, edition)
 
@@ -63,7 +65,7 @@ def _meetings() -> Iterator[tuple[Config, str]]:
     yield from [(Config(gap=Gap(40, 17), max_harq_tx=28), "")] * 4
     yield from [(Config(ce=Ce("A"), sps=semi_persistent, prach=Prach(12, 7)), "")] * 3
     yield from [(Config(ce=Ce("B", 2048, ul_gaps=True)), "")] * 3
-    # The drills are FDD. TDD configuration 5 has one process, so there too every upset meets the same one.
+    # TDD configuration 5 has one process, so every upset meets the same one, as in the directed tests.
     upset = Config(cells=(_CELLS[6],), max_harq_tx=28, sps=Sps(80))
     yield from [(upset, "msg3"), (upset, "msg3 contention_free ta_expiry mac_reset")] * 3
     yield from [(Config(sps=Sps(10, implicit_release_after=2)), "no_data"), (two_blocks, "precoding")] * 2
@@ -88,10 +90,9 @@ def _rows() -> Iterator[Config]:
         yield Config(cells=(cell,), max_harq_tx=1, sps=Sps(10, two_intervals=True))
     yield from (Config(cells=(cell,), ce=ce) for cell, ce in product(_CELLS, (Ce("A"), Ce("B", 192))))
     yield from (Config(cells=(Cell(), Cell("laa", min_l_plus_k=least))) for least in (1, 2, 3))
-    for cell_scheduler, cell in product(_CELLS, _CELLS):
-        crossed = cell_scheduler, replace(cell, scheduled_by=0)
+    for scheduling, cell in product(_CELLS, _CELLS):
+        crossed = scheduling, replace(cell, scheduled_by=0)
         yield from [Config(cells=crossed)] * (3 if cell.tdd_config == 0 else 1)
-        if (
-            cell_scheduler == cell != Cell()
-        ):  # Only beside a cell of another kind do these two read Table 8-0A.
+        # Only beside a cell of another kind do these two read Table 8-0A.
+        if scheduling == cell != Cell():
             yield Config(cells=(*crossed, _CELLS[6 if cell.tdd_config != 5 else 5]))

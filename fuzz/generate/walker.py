@@ -1,4 +1,4 @@
-"""The fast walker: a seeded sequence of connections that steers towards what it has not yet reached."""
+"""The walker: a seeded sequence of connections, each with its own configuration and style of eNB."""
 
 from collections.abc import Sequence, Set
 from typing import NamedTuple
@@ -6,8 +6,7 @@ from typing import NamedTuple
 from harqcheck.fuzz.generate.chooser import Chooser, Dice
 from harqcheck.fuzz.generate.configs import draw_config, draw_start
 from harqcheck.fuzz.generate.enb import Enb
-from harqcheck.fuzz.generate.novelty import Reach
-from harqcheck.fuzz.generate.style import Style, draw_style
+from harqcheck.fuzz.generate.style import Style, draw_style, moves_for
 from harqcheck.model.core.edition import EditionName, edition_named
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.config import Config
@@ -15,7 +14,7 @@ from harqcheck.model.lte.frames import SFN_WRAP
 
 TAIL = 30
 """Subframes without grants at the end of a connection, in which the last ones take effect."""
-_PROMISING = 6
+_LONG_ROUND_TRIP = 12
 _REMEMBERED = 40_000
 """A walk meets more states of a process than any one recording does. This many take about 100 MB."""
 
@@ -30,10 +29,7 @@ class Plan(NamedTuple):
 
 
 class Walker:
-    """What it plays follows from its seed, the features and which configurations were declined.
-
-    It begins with the plans in `first`.
-    """
+    """What it plays follows from its seed and the features. It begins with the plans in `first`."""
 
     def __init__(
         self,
@@ -41,37 +37,30 @@ class Walker:
         features: Set[str],
         config: Config | None = None,
         edition: EditionName = "rel14",
-        bold: bool = False,
+        exploring: bool = False,
         first: Sequence[Plan] = (),
     ) -> None:
         self._dice = Dice(seed)
-        self._features, self._config, self._edition, self._bold = features, config, edition, bold
-        self._reach = Reach()
+        self._features, self._config, self._edition, self._exploring = features, config, edition, exploring
         self._survey = list(first)
         text = edition_named(config.edition, config.readings) if config else edition_named(edition, ())
         rules_of(text).capacity = _REMEMBERED
-        self._rewarding: list[tuple[float, Plan]] = []
 
     def plan(self) -> Plan:
-        """A fresh plan, or half of one that lately found new pairs."""
+        """The next plan."""
         dice = self._dice
         if self._survey:
             return self._survey.pop(0)
-        config = self._config or draw_config(dice, self._features, self._edition)
-        style = draw_style(dice, self._features, config)
-        if len(self._rewarding) < _PROMISING or dice.chance(0.7):
-            return Plan(config, style)
-        best = sorted(range(len(self._rewarding)), key=lambda index: -self._rewarding[index][0])
-        index = dice.pick(best[:_PROMISING])
-        reward, plan = self._rewarding[index]
-        self._rewarding[index] = reward / 4, plan
-        return Plan(plan.config, style) if dice.chance(0.7) else Plan(config, plan.style)
+        style = draw_style(dice, self._features)
+        # Without random access its limit has no effect, and would only multiply the states to remember.
+        used = self._features if "msg3" in style.moves else self._features - {"msg3"}
+        config = self._config or draw_config(dice, used, self._edition)
+        return Plan(config, style._replace(moves=style.moves | (moves_for(config) & self._features)))
 
     def connect(self, plan: Plan) -> Enb:
         """Play a plan against the model."""
-        dice, reach = self._dice, self._reach
-        before = reach.novelty
-        enb = Enb(plan.config, draw_start(dice), dice, plan.style, watch=reach.watch, bold=self._bold)
+        dice = self._dice
+        enb = Enb(plan.config, draw_start(dice), dice, plan.style, exploring=self._exploring)
         enb.play(plan.length or _length(dice, plan.config))
         if not plan.length and dice.chance(0.02):
             _fall_silent(enb, dice)
@@ -79,14 +68,7 @@ class Walker:
         # Repetitions are seen to their end, where a miscount would show.
         if not plan.length and dice.chance(0.3 if plan.config.ce is None else 0.5):
             enb.wait(_longest_life(enb))
-        reach.finish(enb.reference_ue.scheduler.rulings or ())
-        # Early connections find everything new, so the rewards of later ones weigh more.
-        self._rewarding.append(((reach.novelty - before) * (len(self._rewarding) + 1), plan))
         return enb
-
-    def forget(self) -> None:
-        """Never come back to the last plan, since the target declined it."""
-        self._rewarding.pop()
 
 
 def _length(chooser: Chooser, config: Config) -> int:
@@ -98,14 +80,14 @@ def _length(chooser: Chooser, config: Config) -> int:
 
 def _fall_silent(enb: Enb, chooser: Chooser) -> None:
     """Say nothing for longer than counters of 8 bits, or the SFN itself, take to wrap."""
-    busy = enb.reference_ue.next_occasion >= 0
+    busy = enb.ue.next_occasion >= 0
     enb.wait(chooser.pick((260, 700) if busy else (260, 1030, 2600, SFN_WRAP - 20)))
     enb.play(60)
 
 
 def _longest_life(enb: Enb) -> int:
     """How long the blocks that the UE holds could last."""
-    reference_ue = enb.reference_ue
-    if reference_ue.config.ce is not None:
-        return max(reference_ue.scheduler.due, default=enb.t) - enb.t + TAIL
-    return 12 * reference_ue.config.max_harq_tx
+    ue = enb.ue
+    if ue.config.ce is not None:
+        return max(ue.scheduler.due, default=enb.t) - enb.t + TAIL
+    return _LONG_ROUND_TRIP * ue.config.max_harq_tx

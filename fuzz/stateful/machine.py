@@ -21,7 +21,7 @@ from harqcheck.fuzz.generate.enb import Enb
 from harqcheck.fuzz.generate.style import draw_style
 from harqcheck.fuzz.generate.walker import TAIL
 from harqcheck.fuzz.targets.harness import DEFAULT_TIMEOUT, Harness, TargetSpec
-from harqcheck.fuzz.targets.play import Fault, Played
+from harqcheck.fuzz.targets.play import Played, UeFault
 from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format.codec import dumps
 from harqcheck.model.format.config import Config
@@ -140,7 +140,7 @@ class HarqMachine(EnbMachine):
             raise AssertionError(self._report(played, played.faults[0]))
         return played
 
-    def _report(self, played: Played, fault: Fault) -> str:
+    def _report(self, played: Played, fault: UeFault) -> str:
         failure = self._harness.investigate(played, fault, keep_config=self.config is not None)
         lines = [
             f"t={failure.fault.t}: {failure.fault.message} [{failure.fault.clause}]",

@@ -11,8 +11,8 @@ from harqcheck.fuzz.targets.features import features_of
 from harqcheck.fuzz.targets.play import (
     BATCH,
     BREAKDOWNS,
-    Fault,
     Played,
+    UeFault,
     cut,
     end_of,
     judge,
@@ -101,7 +101,7 @@ class Harness:
         return Attempt(self.play(trace, batch=batch), turns)
 
     def investigate(
-        self, played: Played, fault: Fault, known: Sequence[Symptom] = (), keep_config: bool = False
+        self, played: Played, fault: UeFault, known: Sequence[Symptom] = (), keep_config: bool = False
     ) -> Failure:
         """The simplest failure that a fault can be shrunk to, given the symptoms already `known`."""
         inquiry = _Inquiry(self, played, fault, known)
@@ -113,9 +113,9 @@ class Harness:
         return failure
 
 
-def first_faults(faults: Sequence[Fault]) -> list[Fault]:
+def first_faults(faults: Sequence[UeFault]) -> list[UeFault]:
     """The faults that no earlier one can have caused: the first of each kind, until the UE is out of step."""
-    firsts: dict[str, Fault] = {}
+    firsts: dict[str, UeFault] = {}
     astray = False
     for fault in faults:
         if not astray or fault.kind in BREAKDOWNS:
@@ -124,7 +124,7 @@ def first_faults(faults: Sequence[Fault]) -> list[Fault]:
     return list(firsts.values())
 
 
-def failure_at(fault: Fault, played: Played, turns: Sequence[Turn] | None = None) -> Failure:
+def failure_at(fault: UeFault, played: Played, turns: Sequence[Turn] | None = None) -> Failure:
     """A fault with its trace as it stands, ended as early as the fault still shows."""
     trace = cut(played.trace, fault.end)
     if fault.kind not in BREAKDOWNS and (fault.t, fault.kind) not in (found[:2] for found in judge(trace)):
@@ -152,7 +152,7 @@ def repeats(first: Played, again: Played, through: int) -> bool:
 
 
 class _Inquiry:
-    def __init__(self, harness: Harness, played: Played, fault: Fault, known: Sequence[Symptom]) -> None:
+    def __init__(self, harness: Harness, played: Played, fault: UeFault, known: Sequence[Symptom]) -> None:
         self._harness, self._kind, self._known = harness, fault.kind, known
         self.failure = failure_at(fault, played)
         self._found: dict[Trace, Failure] = {}

@@ -19,7 +19,7 @@ BREAKDOWNS = ("crash", "hang", "garbled", "error")
 _time = attrgetter("t")
 
 
-class Fault(NamedTuple):
+class UeFault(NamedTuple):
     """A rule that the target broke or, with a `kind` of BREAKDOWNS, a request that it failed."""
 
     t: int
@@ -42,7 +42,7 @@ class Played(NamedTuple):
 
     trace: Trace
     sent: Sequence[Pusch] = ()
-    faults: tuple[Fault, ...] = ()
+    faults: tuple[UeFault, ...] = ()
     declined: str | None = None
 
     @property
@@ -69,7 +69,7 @@ def play(session: Session, trace: Trace, modelled: bool = False, batch: int = BA
 
     With `modelled`, the trace's own PUSCH are the model's, so answers that equal them need no monitor.
     """
-    until, sent, broke = trace.header.start, list[Pusch](), list[Fault]()
+    until, sent, broke = trace.header.start, list[Pusch](), list[UeFault]()
     answered = until - 1
     stimuli = trace.stimuli
     try:
@@ -80,7 +80,7 @@ def play(session: Session, trace: Trace, modelled: bool = False, batch: int = BA
             answered = until
     except TargetFailure as failure:
         broke.append(
-            Fault(until, failure.kind, f"target.{failure.kind}", failure.message, stderr=failure.stderr)
+            UeFault(until, failure.kind, f"target.{failure.kind}", failure.message, stderr=failure.stderr)
         )
     answers = cut(Trace(trace.header, tuple(merge(stimuli, sent, key=_time))), until)
     agrees = modelled and same_answers([e for e in cut(trace, answered).events if type(e) is Pusch], sent)
@@ -88,10 +88,10 @@ def play(session: Session, trace: Trace, modelled: bool = False, batch: int = BA
     return Played(answers, sent, (*faults, *broke))
 
 
-def judge(trace: Trace) -> list[Fault]:
+def judge(trace: Trace) -> list[UeFault]:
     """The rules that the UE of a trace breaks."""
     return [
-        Fault(found.t, found.kind, found.clause, found.message, found.cell, found.expected, found.observed)
+        UeFault(found.t, found.kind, found.clause, found.message, found.cell, found.expected, found.observed)
         for found in check_trace(trace).violations
         if found.party == "ue"
     ]

@@ -10,7 +10,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from harqcheck.fuzz.targets.features import FEATURES, config_needs
-from harqcheck.fuzz.targets.play import BREAKDOWNS, Fault
+from harqcheck.fuzz.targets.play import BREAKDOWNS, UeFault
 from harqcheck.model.format.events import Dci, name_of
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.frames import SFN_WRAP
@@ -59,7 +59,7 @@ class Failure(NamedTuple):
     """A trace with the target's PUSCH, and the fault at its end."""
 
     trace: Trace
-    fault: Fault
+    fault: UeFault
     symptom: Symptom
     stored: str | None = None
     """The file that it was replayed from."""
@@ -91,12 +91,12 @@ def _simplicity(failure: Failure) -> tuple[int, ...]:
     return symptom.flaky, *needs, failure.stored is None, len(trace.stimuli), span
 
 
-def is_lasting(fault: Fault) -> bool:
+def is_lasting(fault: UeFault) -> bool:
     """False for a block that is sent when it should be, and is wrong only in how it is sent."""
     return fault.kind not in _PASSING
 
 
-def symptom_of(fault: Fault, trace: Trace, turns: Sequence[Turn], shrunk: bool = True) -> Symptom:
+def symptom_of(fault: UeFault, trace: Trace, turns: Sequence[Turn], shrunk: bool = True) -> Symptom:
     """A fault's symptom, from the model's turns. Of a trace that is not shrunk, only one process counts."""
     pusch = fault.expected or fault.observed
     t = pusch.t if pusch else fault.t

@@ -5,23 +5,26 @@ from itertools import combinations
 from typing import Any
 
 import msgspec
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
+from harqcheck.fuzz.generate.plain_fdd import LEAD, MSG3_LEAD, ROUND_TRIP
 from harqcheck.fuzz.generate.reference_ue import ReferenceUe
 from harqcheck.fuzz.targets.play import end_of
 from harqcheck.model.format.config import Cell, Config
-from harqcheck.model.format.events import Dci, Event, Pdsch, Phich, Rar
+from harqcheck.model.format.events import LAA_FORMATS, Dci, Event, Phich, Rar, moved
+from harqcheck.model.format.fields import options
 from harqcheck.model.format.legality import is_legal
 from harqcheck.model.format.trace import Header, Trace
-from harqcheck.model.lte.frames import SFN_WRAP, narrowbands
+from harqcheck.model.lte.content import LAST_SIZED_MCS
+from harqcheck.model.lte.features.semi_persistent import Sps
+from harqcheck.model.lte.frames import FRAME, SFN_WRAP, narrowbands
 from harqcheck.model.lte.timing import uplinks_before
 
 SLACK = 40
 """A candidate runs this much longer, since a change can put the fault off."""
 FEW = 10
 """Up to this many events are also deleted in pairs, and moved one by one."""
-_PLAIN_MCS = 5
-_FDD_ROUND_TRIP = 8
+_PLAIN, _PLAIN_MCS = Config(), 5
 
 Test = Callable[[Trace], Trace | None]
 """Gives a candidate back as it was played, up to the subframe of interest; None if it shows nothing."""
@@ -36,7 +39,7 @@ def shrink(trace: Trace, test: Test, keep_config: bool = False) -> Trace:
     shrinker = _Shrinker(trace, test)
     passes = [
         _without_events,
-        *([] if keep_config else [_simpler_configs]),
+        *([] if keep_config else [_simpler_cells, _simpler_configs]),
         _with_c_rnti,
         _earlier,
         _plainer_fields,
@@ -70,18 +73,25 @@ class _Shrinker:
         return True
 
 
+def _fields_given(value: object) -> int:
+    """How many keys and fields differ from their declared defaults, which the JSON leaves out."""
+    return msgspec.json.encode(value).count(b":")
+
+
 def _weight(trace: Trace) -> tuple[int, ...]:
+    """Orders traces from the simplest."""
     header, stimuli = trace.header, trace.stimuli
-    settings = msgspec.json.encode(replace(header.config, max_harq_tx=5, max_msg3_tx=4)).count(b":")
+    # Any limit is as plain as any other, so it counts only once all else is equal.
+    unlimited = replace(header.config, max_harq_tx=_PLAIN.max_harq_tx, max_msg3_tx=_PLAIN.max_msg3_tx)
     grants = [event for event in stimuli if isinstance(event, Dci | Rar)]
     return (
         len(stimuli),
-        settings,
+        _fields_given(unlimited),
         sum(isinstance(grant, Rar) or grant.rnti != "c" for grant in grants),
         end_of(trace) - header.start,
         header.start,
-        (header.config.max_harq_tx != 5) + (header.config.max_msg3_tx != 4),
-        msgspec.json.encode(stimuli).count(b":"),
+        _fields_given(header.config),
+        _fields_given(stimuli),
         sum(sum(grant.prb or ()) + (grant.mcs != _PLAIN_MCS) + (grant.repetitions or 0) for grant in grants),
         sum((grant.harq_id or 0) + (grant.k or 0) for grant in grants if isinstance(grant, Dci)),
     )
@@ -91,18 +101,13 @@ def _like(trace: Trace, events: Sequence[Event], config: Config | None = None, s
     """A candidate that starts at its first event or, given a `shift`, that much earlier."""
     start = trace.header.start - shift
     if shift:
-        events = [_moved(event, shift) for event in events]
+        events = [moved(event, -shift) for event in events]
     header = Header(
         config=config or trace.header.config,
         start=max(start, 0) if shift or not events else events[0].t,
         end=max(end_of(trace) - shift, 0) + SLACK,
     )
     return Trace(header, tuple(events))
-
-
-def _moved(event: Event, by: int) -> Event:
-    moved = replace(event, t=event.t - by)
-    return replace(moved, first=moved.first - by) if isinstance(moved, Pdsch) else moved
 
 
 def _without_events(trace: Trace) -> Iterator[Trace]:
@@ -131,7 +136,7 @@ def _subsets(events: Sequence[Event], end: int, cells: set[int]) -> Iterator[Seq
         yield [event for index, event in enumerate(events) if index not in pair]
 
 
-def _simpler_configs(trace: Trace) -> Iterator[Trace]:
+def _simpler_cells(trace: Trace) -> Iterator[Trace]:
     config, events = trace.header.config, trace.stimuli
     cells = config.cells
     if len(cells) == 1 and config.ce is None and (cells[0].duplex == "tdd" or config.tti_bundling):
@@ -146,41 +151,45 @@ def _simpler_configs(trace: Trace) -> Iterator[Trace]:
         for simpler in _reset_fields(cell, {"duplex": {"tdd_config": None, "eimta_period": None}}):
             changed = replace(config, cells=(*cells[:index], simpler, *cells[index + 1 :]))
             yield _like(trace, [_fitted(e, simpler) if e.cell == index else e for e in events], changed)
+
+
+def _simpler_configs(trace: Trace) -> Iterator[Trace]:
+    """Each key, and each field of a section, back at its declared default; then lower counts."""
+    config, events = trace.header.config, trace.stimuli
     for simpler in _reset_fields(config, {"tti_bundling": {"e_harq_pattern": False}}, "edition", "readings"):
         yield _like(trace, events, simpler)
-    for name in ("sps", "ce"):
-        for section in _reset_fields(getattr(config, name), {}) if getattr(config, name) else ():
-            yield _like(trace, events, replace(config, **{name: section}))
+    for name, section in asdict(config).items():
+        for simpler in _reset_fields(section, {}) if isinstance(section, msgspec.Struct) else ():
+            yield _like(trace, events, replace(config, **{name: simpler}))
     for name in ("max_harq_tx", "max_msg3_tx"):
         for limit in (value for value in (1, 2, 3, 4, 8) if value < getattr(config, name)):
             yield _like(trace, events, replace(config, **{name: limit}))
-    if config.sps and config.sps.interval > 10:
-        yield _like(trace, events, replace(config, sps=replace(config.sps, interval=10)))
+    if config.sps:
+        shortest = min(options(Sps, "interval"))
+        yield _like(trace, events, replace(config, sps=replace(config.sps, interval=shortest)))
 
 
 def _in_plain_fdd(trace: Trace) -> Trace:
     """The same story for each process, occasion by occasion, in the timing of FDD without bundling."""
     config = trace.header.config
-    reference_ue = ReferenceUe(config, trace.header.start)
-    entity = reference_ue.scheduler.cells[0]
+    ue = ReferenceUe(config, trace.header.start)
+    entity = ue.scheduler.cells[0]
 
     def occasion(t: int) -> int:
         turn, place = divmod(uplinks_before(entity.row, t), entity.period)
-        return _FDD_ROUND_TRIP * (turn + 1) + place // entity.size
+        return ROUND_TRIP * (turn + 1) + place // entity.size
 
     cell, events = replace(config.cells[0], duplex="fdd", tdd_config=None, eimta_period=None), []
     for event in trace.stimuli:
         if isinstance(event, Dci):
-            delays = reference_ue.timing[entity][event.t % 10].get(event.ul_index, ())
-            times = [occasion(event.t + delay) - 4 for delay in delays]
+            blocks = ue.scheduler.route_of(event).route.value.blocks
+            times = {occasion(event.t + block.delay) - LEAD for block in blocks}
         elif isinstance(event, Phich):
-            times = [occasion(event.t + entity.from_phich.get((event.t % 10, event.i_phich), 0)) - 4]
+            times = {occasion(event.t + entity.from_phich.get((event.t % FRAME, event.i_phich), 0)) - LEAD}
+        elif isinstance(event, Rar):
+            times = {occasion(ue.msg3_subframe(event)) - MSG3_LEAD}
         else:
-            times = [
-                occasion(reference_ue.msg3_subframe(event)) - 6
-                if isinstance(event, Rar)
-                else occasion(event.t)
-            ]
+            times = {occasion(event.t)}
         events += [replace(_fitted(event, cell), t=t) for t in times]
     events.sort(key=lambda event: event.t)
     plain = replace(config, cells=(cell,), tti_bundling=False, e_harq_pattern=False)
@@ -193,7 +202,9 @@ def _with_c_rnti(trace: Trace) -> Iterator[Trace]:
         events: list[Event] = []
         for event in trace.stimuli:
             if isinstance(event, Rar):
-                event = Dci(event.t + 2 + event.ul_delay, ndi=ndi, mcs=event.mcs, prb=event.prb)
+                event = Dci(
+                    event.t + MSG3_LEAD + event.ul_delay - LEAD, ndi=ndi, mcs=event.mcs, prb=event.prb
+                )
             elif isinstance(event, Dci) and event.rnti != "c":
                 event = replace(event, rnti="c", ndi=ndi, release=False)
             events.append(event)
@@ -240,16 +251,18 @@ def _earlier(trace: Trace) -> Iterator[Trace]:
         room = events[index].t - events[index - 1].t
         strides = {room - room % period for period in (1, 8, 10, 16, 40, 80)} | {8, 10, 12, 16, 40, 60, 70}
         for stride in sorted((stride for stride in strides if 0 < stride <= room), reverse=True):
-            yield _like(trace, [*events[:index], *(_moved(event, stride) for event in events[index:])])
+            yield _like(trace, [*events[:index], *(moved(event, -stride) for event in events[index:])])
 
 
 def _plainer_fields(trace: Trace) -> Iterator[Trace]:
     events, config = trace.stimuli, trace.header.config
     first = narrowbands(config.cells[0].n_prb)[0] if config.ce else 0
     edits: list[Callable[[Any], dict[str, object]]] = [
-        lambda grant: {"prb": (first, 10 if len(getattr(grant, "format", "")) == 2 else 1)},
+        lambda grant: {"prb": (first, 10 if getattr(grant, "format", "") in LAA_FORMATS else 1)},
         lambda grant: {"prb": (first, grant.prb[1])},
-        lambda grant: {"mcs": _PLAIN_MCS} if isinstance(grant.mcs, int) and grant.mcs < 29 else {},
+        lambda grant: (
+            {"mcs": _PLAIN_MCS} if isinstance(grant.mcs, int) and grant.mcs <= LAST_SIZED_MCS else {}
+        ),
         lambda grant: {"harq_id": 0} if getattr(grant, "harq_id", None) else {},
         lambda grant: {"k": 0} if getattr(grant, "k", None) else {},
         *(_fewer_repetitions(count) for count in (1, 2, 4, 8, 16, 32)),

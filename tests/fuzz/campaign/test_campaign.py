@@ -25,6 +25,8 @@ sys.path.append(str(ROOT / "examples"))
 from faulty_ue import FAULTS
 from simple_ue import SimpleUe
 
+GAP_AND_SPS = {"gap": {"period": 40, "offset": 6}, "sps": {"interval": 20}}
+
 
 def faulty(*names):
     return type("Faulty", tuple(FAULTS[name] for name in names), {})
@@ -91,6 +93,20 @@ def test_a_changed_clause_or_cell_is_caught(patch, features):
     target.features = features
     [(failure, _)] = campaign(target, 40_000, max_failures=1).run().causes
     assert len(failure.trace.stimuli) <= 4
+
+
+@pytest.mark.parametrize(("change", "expected"), [(None, []), ({"rv": 3}, ["wrong-rv"])])
+def test_after_a_gap_a_ue_may_keep_silent_and_no_more(change, expected):
+    class AfterGap(ModelTarget):
+        def run(self, events, until):
+            sent = super().run(events, until)["events"]
+            return {"events": [sent[0], sent[1] | change] if change else sent[:1]}
+
+    # The gap ends with subframe 51, and the second SPS occasion is in 52.
+    script = trace_of(grant(28, rnti="sps", ndi=0), end=53, max_harq_tx=1, **GAP_AND_SPS)
+    with Harness(AfterGap) as harness:
+        played = harness.play(tidy(script).trace())
+    assert [fault.kind for fault in played.faults] == expected
 
 
 def test_a_given_configuration_is_the_only_one_sent():
@@ -170,7 +186,7 @@ def test_fields_that_a_target_leaves_out_are_named_and_not_judged():
         return {"events": [{"t": sent["t"], "event": "pusch", "rv": sent["rv"]} for sent in reply["events"]]}
 
     outcome = campaign(tampered(bare), 1500).run()
-    assert (outcome.causes, outcome.inconclusive, outcome.tally.unreported) == ([], None, {"pdu", "prb"})
+    assert (outcome.causes, outcome.inconclusive, outcome.totals.unreported) == ([], None, {"pdu", "prb"})
 
 
 def test_declined_configurations_are_counted_and_all_declined_is_no_pass():
@@ -181,7 +197,7 @@ def test_declined_configurations_are_counted_and_all_declined_is_no_pass():
             return super().reset(config, t) if config["max_harq_tx"] == self.limit else {"error": "not that"}
 
     some = campaign(Picky, 2500).run()
-    assert some.tally.declined["not that"] > 0
+    assert some.totals.declined["not that"] > 0
     assert some.inconclusive is None
     Picky.limit = None
     assert "declined every configuration: not that" in campaign(Picky, 10**9).run().inconclusive
@@ -242,5 +258,5 @@ def test_the_part_of_the_suite_that_applies_is_played_first(monkeypatch):
             return super().reset(config, t)
 
     outcome = Campaign(Noting, max_subframes=1).run()
-    assert (outcome.tally.vectors, outcome.causes) == (1, [])
+    assert (outcome.totals.vectors, outcome.causes) == (1, [])
     assert configs[0] == [{"duplex": "tdd", "tdd_config": 0}]

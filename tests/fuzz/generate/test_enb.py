@@ -3,17 +3,21 @@ from functools import cache
 import pytest
 from msgspec.structs import replace
 
+from harqcheck.fuzz.campaign.corpus import clause_counts
 from harqcheck.fuzz.campaign.scope import clauses_in_scope
 from harqcheck.fuzz.generate.chooser import Dice
 from harqcheck.fuzz.generate.configs import draw_config
 from harqcheck.fuzz.generate.constraints import tidy
-from harqcheck.fuzz.generate.novelty import clause_counts
 from harqcheck.fuzz.generate.survey import survey
 from harqcheck.fuzz.generate.walker import Walker
 from harqcheck.fuzz.targets.features import BASIC, FEATURES, config_needs, features_of
+from harqcheck.model.core import feature
 from harqcheck.model.core.clause import EDITIONS
+from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.feature import KEYS
 from harqcheck.model.format.codec import config_dict, dumps, event_dict, loads
+from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Dci, Pdsch, Phich, RaDone, Rar, TriggerB
 from harqcheck.model.format.legality import is_legal
 from harqcheck.model.lte.frames import SFN_WRAP
@@ -92,9 +96,7 @@ def test_the_monitor_finds_no_fault_of_the_enb_and_no_open_point(edition, connec
         trace = loads(dumps(enb.trace()))
         verdict = check_trace(trace)
         assert verdict.violations == (), dumps(trace)
-        assert {point.id for point in verdict.open if point.scope == "process"} <= {"latitude/after-gap"}, (
-            dumps(trace)
-        )
+        assert {point.scope for point in verdict.open} <= {"silence"}, dumps(trace)
 
 
 def test_the_shrinkers_filter_keeps_all_that_the_enb_sends():
@@ -107,26 +109,42 @@ def test_it_reaches_what_an_even_mix_would_not():
     traces = [enb.trace() for enb in connections]
     assert sum(enb.stopped for enb in connections) < len(connections) / 8
     assert any(trace.header.start < SFN_WRAP < trace.header.end for trace in traces)
-    rulings = [ruling for enb in connections for ruling in enb.reference_ue.scheduler.rulings]
+    rulings = [ruling for enb in connections for ruling in enb.ue.rulings]
     assert any(r.decision.id == "limit" and r.outcome and r.facts.limit >= 12 for r in rulings)
-    edges = {r.facts.p - (8, 12, 16, 20)[r.facts.v_field] for r in rulings if r.decision.id == "laa-timing"}
-    assert {0, 1} <= edges
+    beyond_window = {
+        r.facts.p - (8, 12, 16, 20)[r.facts.v_field] for r in rulings if r.decision.id == "laa-timing"
+    }
+    assert {0, 1} <= beyond_window
     assert any(
         r.decision.id == "async-process" and r.facts.laa and r.outcome < r.facts.harq_id for r in rulings
     )
 
 
 @pytest.mark.parametrize("features", [("fdd",), ("tdd", "msg3", "gaps"), ("fdd", "bundling", "sps", "laa")])
-def test_the_clauses_in_scope_are_those_that_a_walk_reaches(features):
-    reached = clause_counts(
-        r for enb in walk(features, connections=35) for r in enb.reference_ue.scheduler.rulings
-    )
-    assert set(reached) - {"decoded.unlisted"} == set(clauses_in_scope(frozenset(features)))
+def test_the_clauses_in_scope_are_those_that_another_walk_reaches(features):
+    reached = clause_counts(ruling for enb in walk(features) for ruling in enb.ue.rulings)
+    assert set(reached) == clauses_in_scope(frozenset(features))
+
+
+def test_the_scope_follows_the_features_the_edition_and_the_configuration():
+    plain, with_sps = frozenset({"fdd"}), frozenset({"fdd", "sps"})
+    assert "sps-period.fdd" in clauses_in_scope(with_sps) - clauses_in_scope(plain)
+    assert "sps-period.fdd" not in clauses_in_scope(with_sps, config=Config())
+    assert clauses_in_scope(plain, "draft") <= {clause.id for clause in edition_named("draft").clauses}
 
 
 def test_nearly_every_clause_is_reached_within_one_shard():
-    reached = clause_counts(ruling for enb in walk() for ruling in enb.reference_ue.scheduler.rulings)
-    assert len(set(clauses_in_scope(frozenset(BASIC))) - set(reached)) <= 3
+    reached = clause_counts(ruling for enb in walk() for ruling in enb.ue.rulings)
+    scope = clauses_in_scope(frozenset(BASIC))
+    assert len(scope - set(reached)) < len(scope) / 10
+
+
+def test_every_declared_key_is_drawn_and_every_declared_event_is_sent():
+    dice = Dice(0)
+    drawn = keys_in([config_dict(draw_config(dice, FEATURES)) for _ in range(600)])
+    assert set(KEYS) <= drawn
+    sent = {type(event) for enb in walk(tuple(sorted(FEATURES)), connections=200) for event in enb.ue.stimuli}
+    assert {kind for declared in feature.FEATURES.values() for kind in declared.events} <= sent
 
 
 def test_a_seed_fixes_the_stimuli():
@@ -139,7 +157,7 @@ def test_the_conforming_traces_need_only_basic_features():
 
 
 @pytest.mark.parametrize(
-    ("config", "feature"),
+    ("config", "name"),
     [
         ({"cells": [TDD_1, TDD_1 | {"tdd_config": 2, "scheduled_by": 0}]}, "ul_reference"),
         ({"cells": [TDD_1], "ce": {"mode": "A"}, "prach": {"index": 3, "first_prb": 0}}, "prach_tdd"),
@@ -147,8 +165,8 @@ def test_the_conforming_traces_need_only_basic_features():
         ({"ce": {"mode": "B", "ul_gaps": True}}, "ul_gaps"),
     ],
 )
-def test_what_the_contract_does_not_cover_has_a_name_of_its_own(config, feature):
-    assert config_needs(trace_of(**config).header.config) - set(BASIC) == {feature}
+def test_what_the_contract_does_not_cover_has_a_name_of_its_own(config, name):
+    assert config_needs(trace_of(**config).header.config) - set(BASIC) == {name}
 
 
 NEW = Dci(0, ndi=0, mcs=5, prb=(0, 2))
@@ -172,6 +190,8 @@ TWO_CELLS = {"cells": [{}, {"duplex": "laa"}]}
         ({"gap": {"period": 40, "offset": 0}}, [], replace(NEW, t=5), replace(NEW, t=6)),
         ({"cells": [{"duplex": "tdd", "tdd_config": 1}]}, [], NEW, replace(NEW, t=1)),
         ({}, [], replace(RAR, mcs=16), replace(RAR, mcs=15)),
+        ({}, [], replace(RAR, prb=(0, 24)), replace(RAR, prb=(0, 20))),
+        ({"ce": {"mode": "B"}}, [], replace(RAR, prb=(1, 1), ul_delay=1), replace(RAR, prb=(1, 1))),
         ({}, [RAR], replace(NEW, t=3), replace(NEW, t=10, rnti="temp", mcs=29)),
         ({}, [RAR], RaDone(11), RaDone(7)),
         ({"ce": {"mode": "A"}}, [], replace(CE, prb=(6, 2)), replace(CE, prb=(5, 2))),

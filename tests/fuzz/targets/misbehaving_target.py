@@ -35,6 +35,12 @@ def on_run(mode, request):
             time.sleep(60)
         case "sleep" | "children":
             time.sleep(60)
+        case _:
+            answer(mode, request)
+
+
+def answer(mode, request):
+    match mode:
         case "no-line-end":
             os.write(1, b'{"events": []}')
         case "print":

@@ -7,9 +7,9 @@ from independent_ue.mac import Mac
 from independent_ue.ue import IndependentUe
 
 from harqcheck.fuzz.campaign.shard import SHARD_SUBFRAMES, SURVEY_SHARE, Aim, open_campaign
-from harqcheck.fuzz.generate.boundary_tests import edges
+from harqcheck.fuzz.generate.boundary_tests import boundary_tests
 from harqcheck.fuzz.generate.constraints import tidy
-from harqcheck.fuzz.generate.directed_tests import drills
+from harqcheck.fuzz.generate.directed_tests import directed_tests
 from harqcheck.fuzz.generate.survey import survey
 from harqcheck.fuzz.generate.walker import TAIL
 from harqcheck.fuzz.model_target import ModelTarget
@@ -30,14 +30,14 @@ def test_no_shard_ends_before_its_share_of_the_survey():
 
 
 def test_a_sensible_enb_sends_every_grant_and_upset_of_a_script():
-    for script in (*drills("rel14"), *edges("rel14")):
+    for script in (*directed_tests("rel14"), *boundary_tests("rel14")):
         kept = tidy(script).trace().stimuli
         assert [e for e in kept if type(e) is not Phich] == [e for e in script.events if type(e) is not Phich]
 
 
 @pytest.mark.parametrize("edition", EDITIONS)
 def test_a_tidied_script_leaves_only_the_subframe_after_a_gap_open(edition):
-    scripts = (*drills(edition), *edges(edition))
+    scripts = (*directed_tests(edition), *boundary_tests(edition))
     verdicts = [check_trace(tidy(script).trace()) for script in scripts]
     assert not any(verdict.violations for verdict in verdicts)
     assert {point.id for verdict in verdicts for point in verdict.open} == {"latitude/after-gap"}
@@ -48,7 +48,7 @@ def test_a_tidied_script_leaves_only_the_subframe_after_a_gap_open(edition):
 @pytest.mark.parametrize(
     "clause", ["ndi-memory.sps", "ndi-memory.random-access", "interruption.alignment-expiry"]
 )
-def test_the_drills_alone_find_a_ue_that_forgets_its_ndi(clause, monkeypatch):
+def test_the_directed_tests_alone_find_a_ue_that_forgets_its_ndi(clause, monkeypatch):
     monkeypatch.setattr("harqcheck.fuzz.campaign.shard.shipped_suite", dict)
     patch = Patch()
 
@@ -74,28 +74,30 @@ class Misreading(IndependentUe):
         )
 
 
-def edges_find(ue):
+def boundary_tests_find(ue):
     with Harness(ue) as harness:
-        playable = (script for script in edges("rel14") if features_of(script) <= harness.session.features)
+        playable = (
+            script for script in boundary_tests("rel14") if features_of(script) <= harness.session.features
+        )
         return any(harness.play(tidy(script).trace()).faults for script in playable)
 
 
-def test_the_edges_do_not_accuse_a_right_ue():
-    assert not edges_find(IndependentUe())
+def test_the_boundary_tests_do_not_accuse_a_right_ue():
+    assert not boundary_tests_find(IndependentUe())
 
 
-@pytest.mark.parametrize("mutant", [-1, 1])
-def test_the_edges_alone_find_a_ue_that_is_one_off_at_any_limit(mutant):
+@pytest.mark.parametrize("error", [-1, 1])
+def test_the_boundary_tests_alone_find_a_ue_that_is_one_off_at_any_limit(error):
     limits = [("max_harq_tx", n) for n in get_args(MaxHarqTx)] + [("max_msg3_tx", n) for n in range(1, 9)]
-    assert [(key, n) for key, n in limits if not edges_find(Misreading(key, n, n + mutant))] == []
+    assert [(key, n) for key, n in limits if not boundary_tests_find(Misreading(key, n, n + error))] == []
 
 
 @pytest.mark.parametrize("subframes", [range(5), range(1, 6), range(-1, 6), range(8)], ids=str)
-def test_the_edges_alone_find_a_ue_with_the_wrong_gap(subframes, monkeypatch):
+def test_the_boundary_tests_alone_find_a_ue_with_the_wrong_gap(subframes, monkeypatch):
     def in_gap(mac, t):
         return mac.gap is not None and any(
             (t - n) % mac.gap["period"] == mac.gap["offset"] for n in subframes
         )
 
     monkeypatch.setattr(Mac, "in_gap", in_gap)
-    assert edges_find(IndependentUe())
+    assert boundary_tests_find(IndependentUe())
