@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from harqcheck.fuzz.targets.harness import Harness
-
 if TYPE_CHECKING:
-    pass
+    from harqcheck.fuzz.targets.harness import Harness
 
 _HARNESS: "pytest.StashKey[Harness]" = pytest.StashKey()
 _CORPORA = pytest.StashKey[list[Path]]()
