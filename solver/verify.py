@@ -195,7 +195,7 @@ def _rests_on(edition: Edition, decision: Decision[Any, Any]) -> str:
 
 def _unreachable(edition: Edition, parts: set[Part], doubtful: set[Part]) -> Iterator[Result]:
     for clause in edition.clauses:
-        if clause.id in parts and edition.follows(clause.reading):
+        if clause.id in parts and clause in edition.in_force[clause.decision.id]:
             text = f"No input brings {quoted(clause)} to have its say."
             yield _unreached(
                 f"clause/{clause.id}", f"No input reaches {clause.id}", text, clause.id, clause.id in doubtful

@@ -6,6 +6,7 @@ from harqcheck.fuzz.generate.reference_ue import ReferenceUe
 from harqcheck.model.format.events import Dci, Pdsch, Rar, TriggerB
 from harqcheck.model.lte.features.bl_ce.configuration import LONGEST_BITMAP, in_bitmap
 from harqcheck.model.lte.features.bl_ce.drops import PDSCH_DELAY
+from harqcheck.model.lte.features.csi import LAA_CSI_TIMING, LaaRequest
 from harqcheck.model.lte.features.laa import LAA_TIMING, NOT_RELEASED, Trigger, trigger_of
 from harqcheck.model.lte.features.semi_persistent import SPS_PROCESS, SpsOccasion, sps_period
 from harqcheck.model.lte.frames import SFN_WRAP
@@ -99,7 +100,7 @@ def _laa_grant(ue: ReferenceUe, dci: Dci, process: HarqProcess, block: GrantedBl
         yield "a grant for a process that has one"
     if not dci.trigger_a:
         delay = ue.rules.decide(LAA_TIMING, Trigger(False, dci.k or 0))
-        yield from _laa_subframes(ue, dci.cell, dci.t + delay, [block])
+        yield from _laa_subframes(ue, dci, dci.t + delay, [block])
 
 
 def trigger_b(ue: ReferenceUe, event: TriggerB) -> Iterator[str]:
@@ -111,10 +112,16 @@ def trigger_b(ue: ReferenceUe, event: TriggerB) -> Iterator[str]:
         if timing.open and not ue.exploring:
             yield "a second trigger B, or one that leaves the UE too little time"
         if timing.value > NOT_RELEASED:
-            yield from _laa_subframes(ue, event.cell, event.t + timing.value, route.value.blocks)
+            yield from _laa_subframes(ue, dci, event.t + timing.value, route.value.blocks)
 
 
-def _laa_subframes(ue: ReferenceUe, cell: int, first: int, blocks: Sequence[GrantedBlock]) -> Iterator[str]:
+def _laa_subframes(ue: ReferenceUe, dci: Dci, first: int, blocks: Sequence[GrantedBlock]) -> Iterator[str]:
+    cell, lead = dci.cell, first - dci.t
+    requests = (
+        LaaRequest(lead, lead + each.delay, ue.scheduler.cells[0].cell.fdd) for each in blocks if each.csi
+    )
+    if not ue.exploring and any(ue.rules.ask(LAA_CSI_TIMING, request).open for request in requests):
+        yield "a CSI request that two rules place in different subframes"
     for t in (first + block.delay for block in blocks):
         if ue.at_gap(t):
             yield "an asynchronous PUSCH at a measurement gap"

@@ -143,6 +143,8 @@ class Clause:
     """What it leaves free, if that is less than its decision's scope."""
     examples: "Callable[[TraceBuilder], Examples] | None" = None
     """Stimuli that are likely to reach it, where its decision's examples do not."""
+    second_reading: str | None = None
+    """A reading of another sentence, which must be followed too for the clause to be in force."""
 
     @property
     def name(self) -> str:

@@ -31,7 +31,8 @@ class Edition:
     @cached_property
     def in_force(self) -> dict[str, tuple[Clause, ...]]:
         """The clauses in force, by decision, with the default ones last."""
-        active = sorted((c for c in self.clauses if self.follows(c.reading)), key=lambda c: c.default)
+        followed = (c for c in self.clauses if self.follows(c.reading) and self.follows(c.second_reading))
+        active = sorted(followed, key=lambda c: c.default)
         return {name: tuple(c for c in active if c.decision.id == name) for name in DECISIONS}
 
     def read_as(self, *readings: str) -> "Edition":

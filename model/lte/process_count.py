@@ -97,8 +97,14 @@ def fdd(x: Counted, tables: Tables) -> int | None:
 
 @PROCESS_COUNT.clause("tdd", "36.213 §8.0", AFTER_CR)
 def tdd(x: Counted, tables: Tables) -> int | None:
-    """Each TDD cell has the processes of Table 8-1, doubled in uplink mode 2."""
-    return doubled(x, _tdd(x, tables))
+    """Each TDD cell has the processes of Table 8-1, doubled in uplink mode 2 without bundling."""
+    return None if x.cell.mode_2 and x.cell.bundling else doubled(x, _tdd(x, tables))
+
+
+@PROCESS_COUNT.clause("tdd-bundles-doubled", "36.213 §8.0", ("rel10",))
+def tdd_bundles_doubled(x: Counted, tables: Tables) -> int | None:
+    """Uplink mode 2 doubles the TDD count with bundling too."""
+    return doubled(x, _tdd(x, tables)) if x.cell.mode_2 and x.cell.bundling else None
 
 
 @PROCESS_COUNT.clause("fdd-from-tdd", "36.213 §8", REL14, default=True, assumed=True, scope="nothing")

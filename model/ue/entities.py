@@ -29,8 +29,7 @@ NO_SIGNAL = Signal()
 
 
 class HarqProcess(Struct, eq=False):
-    """A HARQ process's place in a HARQ entity. Whoever steps it keeps `state` up to date, and owns
-    `memory`."""
+    """A HARQ process's place in its entity. Whoever steps it keeps `state` current, and owns `memory`."""
 
     entity: "HarqEntity"
     number: int
@@ -72,6 +71,8 @@ class Occasion(Struct, eq=False, gc=False):
     report: Dci | None = None
     """A CSI-only grant for this subframe."""
     phich: Phich | None = None
+    other_phich: Phich | None = None
+    """The feedback on the other block of the last PUSCH, where that block has no occasion to take it."""
     no_phich: bool = False
     cut: bool = False
     """A gap has taken a member of this bundle or, for a first member, of the one before."""
@@ -145,6 +146,10 @@ class HarqEntity:
     def is_uplink(self, t: int) -> bool:
         """Whether the entity's timing has a PUSCH in subframe t."""
         return t % FRAME in self._uplinks
+
+    def last_of_bundle(self, t: int) -> int:
+        """The last subframe of a bundle that starts in subframe t; t itself without bundling."""
+        return t + _after_uplinks(self.row, self.size - 1)[t % FRAME]
 
     def process_at(self, t: int, tb: int = 0) -> HarqProcess:
         """The synchronous process whose occasion, or bundle, starts in the uplink subframe t."""

@@ -33,7 +33,8 @@ class EventQueue:
         self.cells = [HarqEntity(rules, setup.number, setup.cell, setting) for setup in self.setups]
         self.msg3_entity = primary = self.cells[0]
         if primary.cell.bundling:
-            self.msg3_entity = HarqEntity(rules, 0, primary.cell.for_msg3(), setting)
+            exempt = setting._replace(exempt_from_bundling=True)
+            self.msg3_entity = HarqEntity(rules, 0, primary.cell.for_msg3(), exempt)
         self.entities = list(dict.fromkeys([self.msg3_entity, *self.cells]))
 
     def subframe(self, t: int) -> list[Occasion]:

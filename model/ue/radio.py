@@ -29,17 +29,24 @@ def precoding(queue: EventQueue, occasion: Occasion, on_air: list[Occasion]) -> 
     if dci is None or dci.layers is None:
         return None
     blocks = _blocks(occasion, on_air)
-    resent = {block.process.tb for block in blocks}
+    nacked = {block.process.tb for block in blocks}
     acknowledged = format_0 and occasion.phich is not None and occasion.phich.ack
+    granted_blocks = sum(mcs is not None for mcs in dci.mcs) if isinstance(dci.mcs, tuple) else 1
+    # The text counts the blocks that are NACKed, which includes one that MAC has flushed at its limit.
+    other, flushed = occasion.other_phich, 0
+    if other and not other.ack and nacked == {1 - other.tb} and grant is None and granted_blocks == 2:
+        nacked.add(other.tb)
+        flushed = other.tb + 1
     facts = Spatial(
         granted=Precoding(dci.layers, dci.precoder),
-        blocks=sum(mcs is not None for mcs in dci.mcs) if isinstance(dci.mcs, tuple) else 1,
+        blocks=granted_blocks,
         format_4=grant is dci,
         format_0=format_0,
-        phich=any(block.phich is not None for block in blocks),
-        first_nacked=0 in resent and not acknowledged,
-        second_nacked=1 in resent,
+        phich=flushed > 0 or any(block.phich is not None for block in blocks),
+        first_nacked=0 in nacked and not acknowledged,
+        second_nacked=1 in nacked,
         tdd=process.entity.cell.tdd,
+        flushed=flushed,
     )
     return queue.ask(occasion, PRECODING, facts)
 
@@ -68,7 +75,7 @@ def _phich_of(
 
 
 def share_phichs(queue: EventQueue, on_air: list[Occasion]) -> None:
-    """Put it to the collision clauses if two cells' blocks of one subframe get their feedback on one resource."""
+    """Ask the collision clauses about two cells' blocks that would get their feedback on one resource."""
     places = [_phich_of(queue, occasion, on_air) for occasion in on_air]
     cells = [occasion.process.entity.index for occasion in on_air]
     for occasion, place, own in zip(on_air, places, cells, strict=True):

@@ -18,6 +18,7 @@ from harqcheck.model.format.config import Config
 from harqcheck.model.format.legality import check_event
 from harqcheck.model.lte.collisions import CLAIMANTS
 from harqcheck.model.lte.control import HEARD, Listening
+from harqcheck.model.lte.features.csi import LAA_CSI_TIMING, REPORT_LENGTH, LaaRequest
 from harqcheck.model.lte.features.laa import LAA_TIMING, LONGEST_VALIDITY, NOT_RELEASED, Trigger, trigger_of
 from harqcheck.model.lte.features.random_access import MSG3_TIMING, Response
 from harqcheck.model.lte.features.semi_persistent import Change
@@ -127,10 +128,14 @@ class Scheduler(EventQueue):
             delay = entity.from_phich.get((t % FRAME, event.i_phich))
             for occasion in self.due.get(t + delay, ()) if delay else ():
                 process = occasion.process
-                if occasion.phich_at == t and process.entity is entity and process.tb == event.tb:
+                if occasion.phich_at != t or process.entity is not entity:
+                    continue
+                if process.tb == event.tb:
                     occasion.heard, occasion.phich = _ACK if event.ack else _NACK, event
                     if process.state.awaiting:
                         return occasion
+                elif entity.blocks == 2 and not entity.process_at(occasion.t, event.tb).state.full:
+                    occasion.other_phich = event
         return None
 
     def dci(self, dci: ev.Dci) -> None:
@@ -265,6 +270,8 @@ class Scheduler(EventQueue):
         if occasion.report:
             occasion.displaced += (Claim.CSI_REPORT,)
         occasion.report = dci
+        if entity.size > 1:
+            self.take(self.rules.ask(REPORT_LENGTH, entity.cell), t, 0, t + 1, entity.last_of_bundle(t))
         return [occasion]
 
     def _explain_grant(self, occasion: Occasion, *answers: Explained[Any]) -> None:
@@ -305,7 +312,15 @@ class Scheduler(EventQueue):
             occasion = Occasion(at, process, signal=block.signal, grant=dci, claim=_GRANTED, csi=block.csi)
             self.subframe(at).append(occasion)
             self._explain_grant(occasion, grant.route, timing)
+            if block.csi:
+                self._place_laa_report(dci, t + timing.value, at)
         return True
+
+    def _place_laa_report(self, dci: ev.Dci, first: int, reporting: int) -> None:
+        """Ask where a CSI report goes. A conflict leaves open the grant's first and reporting subframes."""
+        request = LaaRequest(first - dci.t, reporting - dci.t, self.cells[0].cell.fdd)
+        for t in (first, reporting):
+            self.take(self.rules.ask(LAA_CSI_TIMING, request), dci.t, dci.cell, t, t)
 
     def _rare(self, event: ev.Event) -> None:
         before = self.cells[0].setting.flags

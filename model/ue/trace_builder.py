@@ -151,10 +151,7 @@ class TraceBuilder:
         """The feedback on the first PUSCH or bundle of a DCI."""
         assert isinstance(grant, Dci)
         for block in self.scheduler.route_of(grant).route.value.blocks[:1]:
-            t = grant.t + block.delay
-            for _ in range(self.entity.size - 1):
-                t += self.entity.next_uplink[t % FRAME]
-            return self.phich(t, ack, tb)
+            return self.phich(self.entity.last_of_bundle(grant.t + block.delay), ack, tb)
         return []
 
     @cached_property

@@ -102,7 +102,10 @@ class Timetable:
     def _setting_of(self, cell: ServingCell) -> Setting:
         random_access = self._setting.random_access and cell.index == 0
         return self._setting._replace(
-            bundling=cell.bundling, asynchronous=cell.asynchronous, random_access=random_access
+            bundling=cell.bundling,
+            exempt_from_bundling=self.config.tti_bundling and not cell.bundling,
+            asynchronous=cell.asynchronous,
+            random_access=random_access,
         )
 
     def _hears(self, t: int, for_random_access: bool = False) -> bool:

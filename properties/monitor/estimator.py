@@ -162,7 +162,7 @@ class StateEstimator:
             yield self._steps[exact, signal, heard, setting], Vague.NO
         else:
             yield lowest, state.vague
-            by_count = self.probes.counts_bundles and setting.bundling
+            by_count = self.probes.counts_bundles and (setting.bundling or setting.exempt_from_bundling)
             members = range(process.tx_nb + 1, process.tx_nb + 4) if by_count else ()
             for count in (*members, last_count - 1):
                 if process.tx_nb < count < limit or (count in members and state.vague == Vague.OVERRUN):

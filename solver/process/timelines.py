@@ -174,7 +174,7 @@ class Timeline:
         yield setting.asynchronous == entity.asynchronous
         yield setting.continues == all_of(at.continues, any_of(carried.granted, not entity.asynchronous))
         yield setting.in_gap == self._in_gap(at.t)
-        yield negate(any_of(setting.dropped, setting.other_pdu))
+        yield negate(any_of(setting.dropped, setting.other_pdu, setting.exempt_from_bundling))
         yield one_of(setting.limit, get_args(MaxHarqTx))
         yield implies(given.interruption != Interruption.NONE, at.previous is not None and not at.continues)
 

@@ -1,14 +1,14 @@
 """Aperiodic CSI reports, with a transport block or alone (36.213 §7.2.1, §8.0, §8.6.2)."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import replace
 
-from harqcheck.model.core.clause import FROM_REL10, PUBLISHED, Decision, Examples, Judge
+from harqcheck.model.core.clause import EDITIONS, FROM_REL10, PUBLISHED, REL14, Decision, Examples, Judge
 from harqcheck.model.core.feature import Feature
 from harqcheck.model.core.table import Tables
 from harqcheck.model.format.events import Dci, Event
-from harqcheck.model.lte.cell import Setup
+from harqcheck.model.lte.cell import Serving, Setup
 from harqcheck.model.lte.collisions import CLAIMANTS, COLLISION, Claimant, Clash
 from harqcheck.model.lte.content import FIRST_RETRANSMISSION_MCS
 from harqcheck.model.lte.grant_timing import GRANT_TIMING, Granted, dci_of
@@ -18,6 +18,10 @@ from harqcheck.model.lte.terms import Claim, Fate
 if TYPE_CHECKING:
     from harqcheck.model.format.config import Config
     from harqcheck.model.ue.trace_builder import TraceBuilder
+
+
+UCI_DELAY = 4
+"""In FDD, the subframes from a CSI request to the PUSCH that §8.0 maps the report onto."""
 
 
 def _on_more_than_one_block(config: "Config", event: Event) -> bool:
@@ -71,7 +75,7 @@ def report(x: Granted, tables: Tables) -> int:
 @CSI_TIMING.clause("fdd", "36.213 §8.0", FROM_REL10)
 def fdd(x: Granted, tables: Tables) -> int | None:
     """In FDD, a CSI request in n maps UCI onto the PUSCH in n+4."""
-    return 4 if x.cell.fdd and x.cell.normal else None
+    return UCI_DELAY if x.cell.fdd and x.cell.normal else None
 
 
 @CSI_TIMING.clause("tdd", "36.213 §8.0", FROM_REL10)
@@ -86,6 +90,42 @@ def reporting_subframe(count: int) -> int:
     return count - 1 if count <= 2 else count - 2
 
 
+class LaaRequest(NamedTuple):
+    """A CSI request in an LAA grant, whose first and reporting subframes are so long after the DCI."""
+
+    first: int
+    reporting: int
+    primary_fdd: bool
+
+
+LAA_CSI_TIMING = Decision[LaaRequest, int](
+    "laa-csi-timing", "Which PUSCH of an LAA cell carries the CSI report?", lambda x: x.reporting, scope="csi"
+)
+
+
+@LAA_CSI_TIMING.given
+def _on_laa(judge: Judge, setup: Setup, x: LaaRequest) -> bool:
+    """The cell is LAA."""
+    return setup.cell.laa
+
+
+@LAA_CSI_TIMING.example
+def _laa_requests(build: "TraceBuilder", x: LaaRequest) -> Examples:
+    return build.alone(build.several_subframes(2, csi=True), build.dci(csi=True, k=1))
+
+
+@LAA_CSI_TIMING.clause("report", "36.213 §7.2.1", REL14)
+def laa_report(x: LaaRequest, tables: Tables) -> int:
+    """The report goes in the grant's last subframe or, of more than two, in the last but one."""
+    return x.reporting
+
+
+@LAA_CSI_TIMING.clause("fdd", "36.213 §8.0", REL14)
+def laa_beside_fdd(x: LaaRequest, tables: Tables) -> int | None:
+    """The FDD rule that maps UCI onto the grant's PUSCH in n+4 makes no exception for an LAA cell."""
+    return UCI_DELAY if x.primary_fdd and x.first == UCI_DELAY else None
+
+
 def _report(build: "TraceBuilder", **fields: Any) -> Dci:
     return build.dci(mcs=FIRST_RETRANSMISSION_MCS, csi=True, **fields)
 
@@ -95,6 +135,40 @@ CLAIMANTS[Claim.CSI_REPORT] = Claimant(
     lambda setup: setup.cell.synchronous,
     lambda build: [_report(build, ul_index=index) for index in build.ul_indices],
 )
+
+
+REPORT_LENGTH = Decision[Serving, int](
+    "report-length", "With bundling, how many subframes does a CSI-only PUSCH fill?", lambda _: 1
+)
+
+
+@REPORT_LENGTH.given
+def _bundles(judge: Judge, setup: Setup, cell: Serving) -> bool:
+    """The cell bundles."""
+    return setup.has(cell) & cell.bundling
+
+
+@REPORT_LENGTH.example
+def _any_report(build: "TraceBuilder", cell: Serving) -> Examples:
+    return build.alone(_report(build))
+
+
+@REPORT_LENGTH.clause("not-repeated-by-mac", "36.321 §5.4.2.1")
+def not_repeated_by_mac(cell: Serving, tables: Tables) -> int:
+    """A bundle's later subframes are retransmissions by MAC, which a CSI-only grant does not reach."""
+    return 1
+
+
+@REPORT_LENGTH.clause("any-pusch", "36.213 §8", EDITIONS[:2])
+def any_pusch(cell: Serving, tables: Tables) -> int:
+    """Every format 0 grant starts a bundle of four subframes, whatever its PUSCH carries."""
+    return 4
+
+
+@REPORT_LENGTH.clause("ul-sch-only", "36.213 §8", FROM_REL10)
+def ul_sch_only(cell: Serving, tables: Tables) -> int:
+    """Only a PUSCH with a transport block is bundled."""
+    return 1
 
 
 def _only_sends(x: Clash, winner: Claim) -> Fate | None:

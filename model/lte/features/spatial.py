@@ -6,7 +6,7 @@ from harqcheck.model.core.clause import FROM_REL10, REL14, Decision, Examples, J
 from harqcheck.model.core.feature import Feature
 from harqcheck.model.core.readings import Ambiguity
 from harqcheck.model.core.table import Tables
-from harqcheck.model.format.events import MULTI_SUBFRAME_FORMATS, TWO_BLOCK_FORMATS, Dci, Event
+from harqcheck.model.format.events import MULTI_SUBFRAME_FORMATS, TWO_BLOCK_FORMATS, Dci, Event, Reconfigure
 from harqcheck.model.lte.cell import Setup
 from harqcheck.model.lte.latitude import LATITUDE, Situation
 from harqcheck.model.lte.terms import Feedback
@@ -83,6 +83,8 @@ class Spatial(NamedTuple):
     first_nacked: bool
     second_nacked: bool
     tdd: bool = False
+    flushed: Annotated[int, range(3)] = 0
+    """Which of two NACKed blocks, 1 or 2, MAC has flushed at its limit; 0 for neither."""
 
     @property
     def all_nacked(self) -> bool:
@@ -92,14 +94,18 @@ class Spatial(NamedTuple):
 def _case(x: Spatial) -> str:
     if x.format_4 or x.format_0:
         return "a format 4 grant" if x.format_4 else "a format 0 grant"
+    if x.flushed:
+        return "a NACKed block that MAC has flushed"
     return "a PHICH alone" if x.phich else "a retransmission with no PHICH decoded"
 
 
+def _one_block(x: Spatial, second: bool) -> Precoding:
+    """A block's own layers, with precoder 0. The second block has the larger half of them."""
+    return Precoding((x.granted.layers + (1 if second else 0)) // 2, 0)
+
+
 def _after_phich(x: Spatial) -> Precoding:
-    if x.all_nacked:
-        return x.granted
-    # The second block takes the larger half of the layers.
-    return Precoding((x.granted.layers + (1 if x.second_nacked else 0)) // 2, 0)
+    return x.granted if x.all_nacked else _one_block(x, x.second_nacked)
 
 
 def _as_if_fdd(x: Spatial) -> Precoding:
@@ -113,15 +119,33 @@ PRECODING = Decision[Spatial, Precoding](
 
 @PRECODING.given
 def _after_format_4(judge: Judge, setup: Setup, x: Spatial) -> bool:
-    """The uplink mode is 2, the layers suit the blocks, and one DCI at most has come. LAA always has one."""
+    """The uplink mode is 2, the layers suit the blocks, and one DCI at most has come. LAA always has one.
+
+    A flushed block counts only where a PHICH alone NACKs both.
+    """
     layers = x.granted.layers in LAYERS[x.blocks]
+    if x.flushed and (x.format_0 or x.format_4 or not (x.phich and x.blocks == 2 and x.all_nacked)):
+        return False
     if not setup.cell.synchronous and (x.phich or x.format_0 == x.format_4):
         return False
     return setup.cell.mode_2 and x.tdd == setup.cell.tdd and layers and not (x.format_0 and x.format_4)
 
 
+def _one_block_at_its_limit(build: "TraceBuilder", x: Spatial) -> Examples:
+    """One block starts a round trip before the other, and so reaches a limit of 2 first."""
+    older = build.two_blocks(enabled=[x.flushed - 1])
+    both = build.two_blocks(mcs=(30, 5) if x.flushed == 1 else (5, 30), **x.granted._asdict())
+    for [grant] in build.alone(older):
+        for events in build.after(grant, both):
+            nacks = (phich for tb in (0, 1) for phich in build.feedback_on(events[-1], False, tb))
+            yield [Reconfigure(0, max_harq_tx=2), *events, *nacks]
+
+
 @PRECODING.example
 def _answered_format_4(build: "TraceBuilder", x: Spatial) -> Examples:
+    if x.flushed:
+        yield from _one_block_at_its_limit(build, x)
+        return
     first = build.two_blocks(enabled=range(x.blocks), **x.granted._asdict())
     again = [first] if x.format_4 else [build.dci()]
     for grant, *later in build.pairs([first], again) if x.format_0 or x.format_4 else build.alone(first):
@@ -142,6 +166,12 @@ def format_4(x: Spatial, tables: Tables) -> Precoding | None:
 def format_0(x: Spatial, tables: Tables) -> Precoding | None:
     """A format 0 grant sends on a single port."""
     return Precoding(1, 0) if x.format_0 else None
+
+
+@PRECODING.clause("two-layers-a-block", "36.211 §5.3.2A.2", FROM_REL10)
+def two_layers_a_block(x: Spatial, tables: Tables) -> Precoding | None:
+    """A block that is left alone on its PUSCH cannot fill more than two layers, so it keeps its own."""
+    return _one_block(x, x.flushed == 1) if x.flushed and x.granted.layers not in LAYERS[1] else None
 
 
 @PRECODING.clause("all-nacked", "36.213 §8.0", REL14)

@@ -110,6 +110,19 @@ def ndi_wraps(x: Moment, tables: Tables) -> Request | None:
     return Request.NEW_FROM_MSG3_BUFFER if x.setting.random_access else _fresh(x)
 
 
+@ENTITY.clause(
+    "draft-wrapped-msg3-obtained",
+    ENTITY_CITE,
+    DRAFT,
+    overrides=("draft-ndi-wraps",),
+    reading="msg3-only-obtained",
+    second_reading="ndi-wraps",
+)
+def wrapped_msg3_obtained(x: Moment, tables: Tables) -> Request | None:
+    """During random access, that NDI too obtains the PDU in the Msg3 buffer, and nothing sends it."""
+    return Request.NOTHING if _wrapped(x) and x.setting.random_access else None
+
+
 @ENTITY.clause("draft-ndi-counts-up", ENTITY_CITE, DRAFT, reading="ndi-counts-up")
 def ndi_counts_up(x: Moment, tables: Tables) -> Request | None:
     """An NDI that goes from 1 to 0 is neither incremented nor identical, so only the last branch is left."""
@@ -174,10 +187,12 @@ def granted(x: Moment, tables: Tables) -> bool | None:
 
 @GENERATE.clause("draft-on-nack", PROCESS, DRAFT)
 def on_nack(x: Moment, tables: Tables) -> bool | None:
-    """Outside gaps a non-adaptive one needs a NACK; with bundling, only when CURRENT_TX_NB mod 4 is 0."""
+    """Outside gaps a non-adaptive one needs a NACK; if bundling is configured, only each fourth does."""
     if x.request != Request.NON_ADAPTIVE:
         return None
-    inside_bundle = x.setting.bundling and x.process.tx_nb % 4 != 0
+    # The text asks whether bundling is configured, and not whether this PDU is bundled.
+    configured = x.setting.bundling | x.setting.exempt_from_bundling
+    inside_bundle = configured and x.process.tx_nb % 4 != 0
     return not x.setting.in_gap and (inside_bundle or x.process.feedback == Feedback.NACK)
 
 

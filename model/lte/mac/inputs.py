@@ -48,6 +48,7 @@ def is_configured_for(setup: Setup, signal: Signal, setting: Setting) -> bool:
         & (setting.limit <= LONGEST_LIMIT)
         & (setting.msg3_limit == config.max_msg3_tx)
         & implies(setting.bundling, cell.bundling)
+        & (setting.exempt_from_bundling == (cell.bundling != setting.bundling))
         & implies(setting.in_gap | setting.feedback_in_gap, bool(config.gap))
         & implies(signal.configured | (signal.source == Source.SPS_C_RNTI), bool(config.sps))
         & implies(signal.disabled, cell.mode_2)

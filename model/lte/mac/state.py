@@ -86,6 +86,8 @@ class Setting(NamedTuple):
     """Another process builds a PDU in this subframe, on a RAR grant or the configured grant."""
     flags: Flags = ()
     """The flags that the features declare."""
+    exempt_from_bundling: bool = False
+    """Bundling is configured, but this is the process of Msg3, which does not bundle."""
 
 
 def first_setting(config: "Config") -> Setting:
