@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from harqcheck.model.format.codec import config_from, loads
-from harqcheck.model.format.events import Dci, Pusch
+from harqcheck.model.format.events import Dci, Pusch, Rar
 from harqcheck.model.format.trace import Header, Trace
 from harqcheck.model.ue.simulate import simulate
 
@@ -33,6 +33,14 @@ def harqcheck(*arguments, cwd=None, stdin=None):
 
 def grant(t, **fields):
     return Dci(t, **{"ndi": 1, "mcs": 5, "prb": (1, 2)} | fields)
+
+
+def both_blocks(t, **fields):
+    return grant(t, **{"format": "4", "ndi": (1, 1), "mcs": (5, 5)} | fields)
+
+
+def rar(t, **fields):
+    return Rar(t, mcs=0, prb=(4, 1), **fields)
 
 
 def ce_grant(t, repetitions, mode="A", **fields):

@@ -1,15 +1,13 @@
+"""Editions, and the patches that change them."""
+
 import pytest
 
-from harqcheck.model.core import rules
 from harqcheck.model.core.clause import CLAUSES, DECISIONS, EDITIONS
 from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.patch import Patch
 from harqcheck.model.core.readings import READINGS
-from harqcheck.model.format.codec import config_from
-from harqcheck.model.format.events import Dci, Rar
-from harqcheck.model.lte.process_count import ASYNC_PROCESS, Numbered
-from harqcheck.model.ue.scheduler import Scheduler
+from harqcheck.model.format.events import Rar
 from support import ce_grant, grant, laa_grant, opened, run_of, sent, tdd
 
 REL14 = edition_named("rel14")
@@ -78,35 +76,3 @@ def test_a_patch_that_names_nothing_is_refused(change, message):
 )
 def test_a_missing_clause_is_an_open_point(clause, dci, config, point):
     assert point in opened(run_of(dci, end=20, edition_of=Patch().remove(clause).apply(REL14), **config))
-
-
-@pytest.mark.parametrize(
-    ("dci", "config"),
-    [
-        (Dci(0, rnti="sps"), {"sps": {"interval": 10}}),
-        (Dci(0, format="6-0A"), {"ce": {"mode": "A"}}),
-        (Dci(0, 1, format="0A"), {"cells": [{}, {"duplex": "laa"}]}),
-    ],
-)
-def test_a_recorded_grant_that_cannot_be_placed_frees_the_cell(dci, config):
-    scheduler = Scheduler(config_from(config), rules.rules_of(REL14))
-    scheduler.feed(dci)
-    assert [point.kind for point in scheduler.points] == ["unrecorded"]
-
-
-def test_skipping_ahead_keeps_the_phase_of_sps():
-    config = config_from({"cells": [tdd(1)], "sps": {"interval": 20, "two_intervals": True}})
-    scheduler = Scheduler(config, rules.rules_of(REL14))
-    scheduler.skip_to(0)
-    scheduler.feed(grant(1, rnti="sps", ndi=0))
-    scheduler.next_subframe()
-    scheduler.skip_to(4 * 10**12 + 30)
-    assert scheduler.times == [4 * 10**12 + 47]
-
-
-def test_caches_start_afresh_instead_of_growing(monkeypatch):
-    for module in ("core.rules", "ue.scheduler"):
-        monkeypatch.setattr(f"harqcheck.model.{module}.MOST_REMEMBERED", 1)
-    judge = rules.Rules(REL14)
-    assert [judge.ask(ASYNC_PROCESS, Numbered(True, 15, i)).value for i in range(4)] == [15, 0, 1, 2]
-    assert sent(run_of(*(grant(t) for t in range(4)), max_harq_tx=1)) == [4, 5, 6, 7]

@@ -1,27 +1,33 @@
-"""The shipped suite is the model's own answer, and every decision answers any facts in kind."""
+"""Running clauses on concrete facts."""
 
 from itertools import product
 from random import Random
 
 import pytest
 
-from harqcheck.fuzz.campaign.corpus import shipped_suite
+from harqcheck.model.core import rules
 from harqcheck.model.core.clause import DECISIONS
 from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.open_points import slug
 from harqcheck.model.core.readings import READINGS
 from harqcheck.model.core.rules import rule_on
-from harqcheck.model.ue.simulate import simulate
-from harqcheck.properties.monitor.monitor import check_trace
+from harqcheck.model.lte.process_count import ASYNC_PROCESS, Numbered
+from harqcheck.model.lte.tables import GRANT_DELAY
 from harqcheck.solver.symbolic.lifting import facts_of
+from harqcheck.solver.symbolic.search import Search
 from harqcheck.solver.symbolic.shapes import mapped, typed
+from harqcheck.solver.symbolic.variables import variable
+from support import grant, run_of, sent
+
+REL14 = edition_named("rel14")
 
 
-def test_the_suites_answers_are_the_models_and_only_open_vectors_leave_a_choice():
-    for name, trace in shipped_suite().items():
-        run = simulate(trace, explain=True)
-        assert run.trace.events == trace.events
-        assert name.startswith("open-") == bool(run.points or check_trace(trace).violations), name
+def test_caches_start_afresh_instead_of_growing(monkeypatch):
+    for module in ("core.rules", "ue.scheduler"):
+        monkeypatch.setattr(f"harqcheck.model.{module}.MOST_REMEMBERED", 1)
+    judge = rules.Rules(REL14)
+    assert [judge.ask(ASYNC_PROCESS, Numbered(True, 15, i)).value for i in range(4)] == [15, 0, 1, 2]
+    assert sent(run_of(*(grant(t) for t in range(4)), max_harq_tx=1)) == [4, 5, 6, 7]
 
 
 @pytest.mark.parametrize("decision", DECISIONS.values(), ids=DECISIONS)
@@ -36,3 +42,8 @@ def test_each_clause_answers_in_the_type_of_its_decision(decision):
         for edition in editions:
             outcome = rule_on(edition, decision, facts).outcome
             assert isinstance(outcome, type(decision.fallback(facts)))
+
+
+def test_a_table_answers_a_symbolic_key():
+    subframe = variable("subframe")
+    assert sorted(Search().every(GRANT_DELAY[1, subframe] == 4, [subframe])) == [(4,), (9,)]

@@ -1,12 +1,19 @@
+"""Bad input gets its cause and place, and good input survives being written."""
+
 import json
 
 import pytest
 
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.codec import config_from, dumps, event_from, loads
+from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.events import Dci, Phich, Rar, sfn_subframe
-from harqcheck.model.format.legality import check_event
+from harqcheck.model.format.explain import misfit
+from harqcheck.model.format.fields import options
+from harqcheck.model.format.legality import check_event, event_features, is_legal, listed_features
 from harqcheck.model.format.overrides import merged, with_settings
+from harqcheck.model.lte.features.semi_persistent import Sps
+from harqcheck.model.lte.frames import subframe_kind
 from harqcheck.model.ue.simulate import simulate
 from support import CONFORMING, grant, load, tdd, trace_of
 
@@ -198,3 +205,31 @@ def test_a_default_is_left_out_however_it_came_about():
         '{"harqcheck": 1, "config": {"cells": [{"duplex": "fdd"}]}, "start": 0}',
         '{"t": 0, "event": "dci", "ndi": 1, "mcs": 5, "prb": [1, 2]}',
     ]
+
+
+def test_the_prbs_of_a_release_are_ignored():
+    header = '{"harqcheck": 1, "config": {"sps": {"interval": 10}}}'
+    release = '{"t": 0, "event": "dci", "rnti": "sps", "ndi": 0, "release": true, "prb": [0, 0]}'
+    assert loads(f"{header}\n{release}").events[0].release
+
+
+def test_small_helpers():
+    assert [subframe_kind(config, 11) for config in (None, 0)] == ["F", "S"]
+    assert is_legal(Config()) and not is_legal(Config(cells=(Cell("laa"),)))
+    assert misfit({"cells": [{}]}, Config) is None
+
+
+def test_the_values_of_a_key_come_from_its_type():
+    assert list(options(Config, "max_msg3_tx")) == list(range(1, 9))
+    assert options(Config, "sps") == [None, Sps]
+    assert options(Config, "readings") == []
+
+
+def test_a_target_must_list_what_a_feature_is_built_on():
+    assert listed_features(["skipping", "prach"]) == {"skipping", "no_data", "ce"}
+
+
+def test_the_features_that_an_event_uses():
+    assert event_features(Config(), Rar(0, contention_free=True)) == ["contention_free", "msg3"]
+    assert event_features(Config(tti_bundling=True), grant(0, csi=True)) == ["csi", "csi_extended"]
+    assert event_features(Config(), grant(0, search_space="ue")) == ["search_spaces"]
