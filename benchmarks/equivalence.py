@@ -13,22 +13,22 @@ from typing import Any
 
 from mutants import MODEL, Mutant
 
-from harqcheck.model.core.clause import DECISIONS
+from harqcheck.model.core.feature import FLAGS
 from harqcheck.model.core.rules import Explained, Rules, Ruling, rule_on
 from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.events import GRANT_FORMATS
 from harqcheck.model.format.legality import is_legal
-from harqcheck.model.lte import collisions, control, grant_timing
+from harqcheck.model.lte import collisions, content, control, grant_timing
 from harqcheck.model.lte.cell import Serving, serving
-from harqcheck.model.lte.features import bl_ce as ce
-from harqcheck.model.lte.features import csi, laa, semi_persistent, spatial
+from harqcheck.model.lte.features import csi, laa, random_access, semi_persistent, spatial
 from harqcheck.model.lte.features.aggregation import reference_of
+from harqcheck.model.lte.features.bl_ce import repetitions as ce
 from harqcheck.model.lte.features.bl_ce.configuration import MOST_REPETITIONS, Ce
 from harqcheck.model.lte.frames import is_uplink
 from harqcheck.model.lte.grant_timing import grant_delays
 from harqcheck.model.lte.mac.entity import INTERRUPTION, Interrupted
 from harqcheck.model.lte.mac.state import Process, Setting, Signal
-from harqcheck.model.lte.mac.step import Step, step
+from harqcheck.model.lte.mac.step import MAC_DECISIONS, Step, step
 from harqcheck.model.lte.terms import (
     FORMATS,
     CeMode,
@@ -46,7 +46,7 @@ from harqcheck.model.lte.timing import process_count, round_trip
 
 LIMIT, MSG3_LIMIT = 5, 2
 """The process is explored under these limits. Five transmissions take the RV sequence round once."""
-OFF_THE_AIR = ("phich-resource", "notice")
+OFF_THE_AIR = ("phich-resource", "notice", "latitude", "block-size")
 _rules = Rules(MODEL)
 _BITS = (False, True)
 
@@ -55,8 +55,10 @@ def why_equivalent(mutant: Mutant) -> str | None:
     """Why no target could tell the mutant from the model; None if that cannot be shown."""
     if mutant.decision in OFF_THE_AIR:
         return "no PUSCH depends on the outcome"
-    if mutant.decision in _process_decisions() or mutant.table == "rv":
+    if mutant.decision in {decision.id for decision in MAC_DECISIONS} or mutant.table == "rv":
         return "the process is bisimilar" if _bisimilar(mutant) else None
+    if mutant.decision not in (None, *_phy_rulings()):
+        return None
     for name, rulings in _phy_rulings().items():
         for ruling in rulings if mutant.decision in (name, None) else ():
             read = mutant.table is None or any(table == mutant.table for table, _ in ruling.cells)
@@ -132,7 +134,7 @@ def _timing() -> Iterator[Explained[Any]]:
 
 def _primary(cell: Serving, n: int) -> Iterator[Explained[Any]]:
     for flag, odd in product(_BITS, _BITS):
-        yield _rules.ask(grant_timing.MSG3_TIMING, grant_timing.Response(cell, n, flag))
+        yield _rules.ask(random_access.MSG3_TIMING, random_access.Response(cell.for_msg3(), n, flag))
         yield _rules.ask(semi_persistent.SPS_PERIOD, semi_persistent.Period(cell, 32, flag, n, odd))
 
 
@@ -146,8 +148,10 @@ def _others() -> Iterator[Explained[Any]]:
             yield _rules.ask(ce.REPETITIONS, ce.Level(mode, most, field))
     precodings = [spatial.Precoding(layers, precoder) for layers in range(1, 5) for precoder in (0, 1)]
     domains: list[tuple[Any, Any, list[Any]]] = [
-        (csi.CONTENT, csi.Coding, [range(32), _BITS, (4, 5, 20, 24), _BITS, _BITS]),
-        (ce.TAKES_REPETITION, ce.Candidate, [_BITS] * 3),
+        (content.CONTENT, content.Coding, [range(32), _BITS, (4, 5, 20, 24), _BITS, _BITS]),
+        (ce.TAKES_REPETITION, ce.Candidate, [_BITS] * 4),
+        (control.HEARD, control.Listening, [_BITS] * 3),
+        (semi_persistent.SPS_START, semi_persistent.Activation, [_BITS]),
         (ce.REPETITION_RV, ce.Repetition, [modes, _BITS, range(20), range(20), range(4)]),
         (laa.LAA_TIMING, laa.Trigger, [[False], range(16)]),
         (
@@ -159,7 +163,7 @@ def _others() -> Iterator[Explained[Any]]:
         (semi_persistent.CONFIGURED_GRANT, semi_persistent.Command, [(0, 1), _BITS]),
         (
             semi_persistent.SPS_PROCESS,
-            semi_persistent.Occasion,
+            semi_persistent.SpsOccasion,
             [range(80), (10, 20, 32), range(1, 9), (False, True)],
         ),
         (semi_persistent.IMPLICIT_RELEASE, semi_persistent.Padding, [range(9), (2, 3, 4, 8)]),
@@ -184,10 +188,6 @@ def _phy_rulings() -> dict[str, list[Ruling]]:
     return {name: list(kept) for name, kept in rulings.items()}
 
 
-def _process_decisions() -> set[str]:
-    return set(DECISIONS) - set(_phy_rulings())
-
-
 def _inputs(process: Process, asynchronous: bool) -> Iterator[tuple[Signal, Feedback, Setting]]:
     """Whatever can reach a process on one occasion."""
     plain = Setting(LIMIT, MSG3_LIMIT, asynchronous=asynchronous, random_access=process.msg3)
@@ -204,6 +204,12 @@ def _inputs(process: Process, asynchronous: bool) -> Iterator[tuple[Signal, Feed
     cases = [(signal, plain) for signal in signals if signal.source != Source.C_RNTI or not process.msg3]
     cases += [(Signal(Source.RAR), plain._replace(random_access=True))]
     cases += [(Signal(), plain._replace(continues=True))] * process.full
+    for flag in FLAGS:
+        # An event that sets a flag has flushed the process.
+        flagged = plain._replace(has_data=False, flags=tuple(other is flag for other in FLAGS))
+        cases += [
+            (Signal(Source.C_RNTI, ndi), flagged) for ndi in (0, 1) if not (flag.set_by and process.full)
+        ]
     for signal, setting in cases:
         yield signal, Feedback.NONE, setting
         for condition in ("dropped",) if asynchronous else ("in_gap", "msg3_elsewhere", "dropped"):

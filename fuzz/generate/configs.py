@@ -23,11 +23,11 @@ from harqcheck.model.lte.frames import COMMON_PERIOD, SFN_WRAP, WIDTHS
 
 _TRIES = 8
 _SECONDARY_CELLS = (0,) * 35 + (1,) * 11 + (2, 2, 3, 4)
-_USUALLY = 0.35
+_USUALLY = 0.25
 _OFTEN = {"scheduled_by": 0.65, "tti_bundling": 0.35, "e_harq_pattern": 0.5, "max_msg3_tx": 0.6}
 _OFTEN |= {"ce": 0.4, "half_duplex": 0.6, "max_repetitions": 0.8, "prach": 0.5, "processes": 0.7}
 _OFTEN |= {"gap": 0.25, "sps": 0.35, "ul_mode": 0.2, "eimta_period": 0.1, "phich_ng": 0.04}
-_OFTEN |= {"extended_cp": 0.03, "two_intervals": 0.9, "ul_gaps": 0.6}
+_OFTEN |= {"extended_cp": 0.03, "two_intervals": 0.9, "ul_gaps": 0.6, "ul_bitmap": 0.35}
 """How often a key is given a value."""
 _FAVOURED: dict[str, Sequence[Any]] = {
     "max_harq_tx": (5, 5, 5, 4, 4, 4, 3, 2, 2, 8, 28) * 8,

@@ -117,6 +117,10 @@ def _without_events(trace: Trace) -> Iterator[Trace]:
             yield _like(trace, candidate)
             if len(events) <= FEW and candidate and candidate[0].t > trace.header.start:
                 yield Trace(replace(trace.header, end=end + SLACK), tuple(candidate))
+    # An ACK that lets a flush through is not needed if the flush comes before it.
+    for index in range(1, len(events) - 1 if len(events) <= FEW else 0):
+        room = events[index + 1].t - max(events[index].t - 1, events[index - 1].t)
+        yield _like(trace, [*events[:index], *(moved(event, -room) for event in events[index + 1 :])])
 
 
 def _subsets(events: Sequence[Event], end: int, cells: set[int]) -> Iterator[Sequence[Event]]:

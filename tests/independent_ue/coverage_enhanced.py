@@ -33,6 +33,7 @@ class CoverageEnhancedEntity:
         self.postponed = {}
         self.dynamic = self.persistent = None
         self.receiving = set()
+        self.unheard = ()
 
     def flush_msg3(self, t):
         if self.processes[0].msg3:
@@ -50,6 +51,12 @@ class CoverageEnhancedEntity:
         return nominal if keeps and grant["kind"] != "rar" else self.valid_from(nominal)
 
     def downlink(self, t, events):
+        if self.half_duplex:
+            self.unheard = events  # Until it is clear that the UE does not send in this subframe.
+        else:
+            self.listen(t, events)
+
+    def listen(self, t, events):
         for event in events:
             if event["event"] == "rar":
                 first = self.valid_from(t + 6)
@@ -82,6 +89,12 @@ class CoverageEnhancedEntity:
         self.grants[t] = self.mac.prefer(self.grants.get(t), grant | {"counted_from": counted_from})
 
     def uplink(self, t):
+        sent = self.send(t)
+        if self.unheard and not sent:
+            self.listen(t, self.unheard)
+        return sent
+
+    def send(self, t):
         self.start_bursts(t)
         dynamic = self.dynamic if self.dynamic and t in self.dynamic.subframes else None
         persistent = self.persistent if self.persistent and t in self.persistent.subframes else None

@@ -66,7 +66,7 @@ def test_a_pass_says_what_it_covered_and_open_points_do_not_spoil_it(tmp_path):
         (("--target", RIGHT, "--set", "max_harq_txx=4"), "max_harq_tx"),
         (("--target", RIGHT, "--corpus", __file__), "a corpus is a folder"),
         (("--target", RIGHT, "--junit", f"{__file__}/j.xml"), "cannot write it"),
-        (("--target", RIGHT, "--max-subframes", 1, "--min-coverage", 100), "--min-coverage"),
+        (("--target", RIGHT, "--edition", "rel8", "--max-subframes", 1, "--min-coverage", 100), "coverage"),
     ],
 )  # fmt: skip
 def test_what_cannot_be_judged_exits_2(arguments, cause, tmp_path):

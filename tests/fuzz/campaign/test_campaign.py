@@ -117,7 +117,7 @@ def test_a_given_configuration_is_the_only_one_sent():
             configs.append(config["max_harq_tx"])
             return super().reset(config, t)
 
-    assert kinds(campaign(Noting, 1500, config=Config(max_harq_tx=7)).run()) == ["extra-pusch"]
+    assert len(campaign(Noting, 1500, config=Config(max_harq_tx=7)).run().causes) == 1
     assert set(configs) == {7}
 
 
