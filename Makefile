@@ -2,15 +2,15 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGE := app model properties solver fuzz
 
-.PHONY: verify test lint docs bench setup
+.PHONY: verify test lint docs bench install setup
 
-verify: setup
+verify: install
 	$(BIN)/harqcheck verify
 
 # Tracing slows the tests by half, so only the model's own are run under it.
 test: setup
-	$(BIN)/pytest -q --cov --cov-report=term tests/model
-	$(BIN)/pytest -q -n auto --dist loadgroup
+	$(BIN)/pytest -q -n auto --cov --cov-report=term tests/model
+	$(BIN)/pytest -q -n auto --dist loadgroup --ignore tests/model
 
 lint: setup
 	$(BIN)/ruff check .
@@ -18,17 +18,21 @@ lint: setup
 	$(BIN)/mypy -p harqcheck
 	$(BIN)/lint-imports
 
-docs: setup
+docs: install
 	$(BIN)/python docs/generate.py
 
 bench: setup
 	$(BIN)/python benchmarks/run.py
 
+# `install` brings the product alone, and `setup` the development tools too.
 # A strict editable install links each file, so it is repeated whenever the list of files changes.
-setup:
+install: REQUIREMENT := .
+setup: REQUIREMENT := .[dev]
+install setup:
 	@test -x $(BIN)/pip || python3 -m venv $(VENV)
 	@state="$$( (cat pyproject.toml; find $(PACKAGE) -type f ! -name '*.pyc' | sort) | cksum)"; \
-	if [ "$$state" != "$$(cat $(VENV)/.installed 2>/dev/null)" ] || [ ! -d build ]; then \
+	if [ "$$state" != "$$(cat $(VENV)/.$@ 2>/dev/null)" ] || [ ! -d build ]; then \
 		echo "Installing into $(VENV)" >&2; rm -rf build; \
-		$(BIN)/pip install -q -e '.[dev]' --config-settings editable_mode=strict && echo "$$state" > $(VENV)/.installed; \
+		$(BIN)/pip install -q -e '$(REQUIREMENT)' --config-settings editable_mode=strict && \
+		echo "$$state" | tee $(VENV)/.install > $(VENV)/.$@; \
 	fi

@@ -16,6 +16,8 @@ PROVED = {
     "rv-order",
     "same-pdu",
     "silent-after-ack",
+    "silent-while-not-aligned",
+    "skipped-grant-flushes",
     "sps-whole-frames",
     "uplink-grantable",
     "within-limit",

@@ -12,6 +12,7 @@ from harqcheck.model.lte.cell import serving
 from harqcheck.model.lte.grant_timing import Granted
 from harqcheck.model.lte.terms import Request
 from harqcheck.model.lte.timing import pusch_delay
+from harqcheck.model.ue.simulate import simulate
 from harqcheck.patching import Delays, Feedback
 from harqcheck.properties.spec.timing_laws import EVERY_SUBFRAME, Flight
 from harqcheck.solver.symbolic.lifting import can_hold, lift
@@ -45,6 +46,11 @@ BREAKS = {
     "rv-order": (cell("rv", (1,), 1), FDD),
     "same-pdu": (reworded("entity.adaptive", lambda x, _: Request.NEW), FDD),
     "silent-after-ack": (reworded("generate.on-nack", lambda x, _: True), FDD),
+    "silent-while-not-aligned": (Patch().remove("grant-processing.not-aligned"), {"timing_alignment": True}),
+    "skipped-grant-flushes": (
+        reworded("entity.nothing-built", lambda x, _: Request.NOTHING),
+        FDD | {"skip_uplink_tx_dynamic": True},
+    ),
     "nack-answered": (reworded("feedback.nack", lambda x, _: Feedback.ACK), FDD),
     "quiet-in-gap": (reworded("send.outside-gaps", lambda x, _: True), {"gap": {"period": 40, "offset": 6}}),
     "msg3-on-rar": (reworded("entity.new-msg3", lambda x, _: Request.NEW), FDD),
@@ -150,3 +156,32 @@ def test_the_solver_notices_a_cell_of_table_8_2a():
         cell("8-2a", (6, 9), 9), "gap/retransmission-timing", "*/phich-leads-back", config=config
     )
     assert set(results) == {"gap/retransmission-timing", "violation/phich-leads-back"}
+
+
+@pytest.mark.parametrize(
+    "silent",
+    [lambda x: not x.single, lambda x: x.prbs > 24, lambda x: x.mcs == 17 and x.prbs == 45 and x.csi],
+    ids=["two blocks", "above 24 PRBs", "one corner"],
+)
+def test_a_corner_with_no_rule_breaks_the_proof_and_has_a_trace(silent):
+    patch = reworded("content.rv-0", lambda x, outcome: None if silent(x) else outcome)
+    [gap] = results_of(patch, "*/content").values()
+    assert (gap.id, gap.verdict) == ("gap/content", "finding")
+    run = simulate(gap.witnesses[0].trace, patch.apply(REL14))
+    assert [point.id for point in run.points] == ["gap/content"]
+
+
+def test_a_corner_that_no_example_reaches_is_still_no_proof(monkeypatch):
+    monkeypatch.setattr(DECISIONS["content"], "examples", lambda build, facts: ())
+    results = results_of(Patch().remove("content.csi-only"), "*/content")
+    assert {name: result.verdict for name, result in results.items()} == {"gap/content": "bounded"}
+
+
+def test_a_grant_for_n_plus_3_leaves_every_subframe_grantable():
+    patch = reworded("grant-timing.fdd", lambda x, _: Delays(3))
+    assert list(results_of(patch, "*/uplink-grantable", config=FDD)) == ["property/uplink-grantable"]
+
+
+def test_a_ul_reference_that_is_no_configuration_proves_nothing():
+    results = results_of(cell("8-0A", (2, 1), 9), "decided/phich-timing")
+    assert {result.verdict for result in results.values()} == {"unknown"}

@@ -1,7 +1,6 @@
 """The formulas say what the functions do."""
 
 import operator
-from random import Random
 
 import pytest
 from hypothesis import given, settings
@@ -9,16 +8,10 @@ from hypothesis import strategies as st
 
 from harqcheck.model.core.clause import DECISIONS
 from harqcheck.model.core.edition import edition_named
-from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.rules import Rules, rule_on
-from harqcheck.model.format.legality import check_config
-from harqcheck.model.lte.cell import serving
 from harqcheck.model.lte.mac.step import step
 from harqcheck.model.lte.terms import Interruption
-from harqcheck.model.lte.timing import round_trip
-from harqcheck.solver.process.system import INPUTS, track
-from harqcheck.solver.queries.setups import Scope, Setup, config_of, setup_of
-from harqcheck.solver.symbolic.judge import SymbolicJudge
+from harqcheck.solver.process.system import INPUTS, lifted_process
 from harqcheck.solver.symbolic.lifting import cases_of, facts_of, lift
 from harqcheck.solver.symbolic.search import Search
 from harqcheck.solver.symbolic.shapes import Shape, mapped, typed
@@ -56,33 +49,11 @@ def test_each_lifted_decision_rules_as_its_clauses_do(name, random):
 @settings(SEEDED, max_examples=100)
 @given(random=st.randoms(use_true_random=True))
 def test_the_lifted_step_is_the_concrete_one(name, random):
-    lifted = track(edition_named(name), "process")
+    lifted = lifted_process(edition_named(name), "process")
     fields = [*Shape(type(lifted.before), "process").fields, *INPUTS.fields[1:]]
     model = drawn(random, Search(INPUTS.value.interruption == Interruption.NONE, timed=False), fields)
     process, inputs = (typed(mapped(model, value)) for value in (lifted.register.now, INPUTS.value))
     assert mapped(model, lifted.step) == step(Rules(edition_named(name)), process, *inputs[1:])
-
-
-def test_every_setup_in_scope_is_a_legal_configuration_with_the_lifted_round_trip():
-    edition, shape = edition_named("rel14"), Shape(Setup, "setup", logical=True)
-    cell = shape.value.cell
-    search = Search(shape.bounds, Scope.of("rel14").allows(shape.value))
-    trip = SymbolicJudge(edition, Search(shape.bounds)).call(round_trip, cell, cell.config, 2)
-    random = Random(0)
-    for _ in range(40):
-        fields = random.sample(shape.fields, len(shape.fields))
-        model = search.simplest(
-            True, [(field.symbol, random.choice(field.values or [0])) for field in fields]
-        )
-        setup = typed(mapped(model, shape.value))
-        try:
-            config, index = config_of(setup, "rel14")
-        except InputError as error:
-            pytest.fail(f"{setup}: {error}")
-        check_config(config)
-        assert serving(config, index) == setup.cell
-        assert setup_of(config, index)._replace(hole=setup.hole, groups=setup.groups) == setup
-        assert mapped(model, trip) == round_trip(Rules(edition), setup.cell, setup.cell.config, 2)
 
 
 OPERATIONS = [

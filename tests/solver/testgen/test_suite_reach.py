@@ -20,7 +20,7 @@ def unreached(edition, suite):
 
 
 def test_the_shipped_suite_reaches_all_that_can_be_reached():
-    assert unreached(edition_named("rel14"), shipped_suite()) == {"entity.nothing-built"}
+    assert unreached(edition_named("rel14"), shipped_suite()) == set()
 
 
 def unexposed(edition, suite, tables):

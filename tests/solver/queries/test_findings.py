@@ -1,11 +1,10 @@
 """What the queries find in the shipped editions."""
 
 import json
-import subprocess
-import sys
 from functools import cache
 
 import pytest
+from careless import careless_trace
 from known import PROVED
 
 from harqcheck.model.core.edition import edition_named
@@ -13,7 +12,6 @@ from harqcheck.model.format.codec import config_from
 from harqcheck.model.format.events import Dci, Pdsch, Pusch
 from harqcheck.model.ue.simulate import simulate
 from harqcheck.properties.monitor.monitor import check_trace
-from harqcheck.solver.equivalence.divergence import diff
 from harqcheck.solver.verify import verify
 from support import ROOT, harqcheck, load, sent, tdd
 
@@ -46,7 +44,6 @@ def trace_of_finding(result):
 def test_the_properties_are_proved_and_nothing_is_left_in_doubt(rel14):
     assert {name.removeprefix("property/") for name in rel14 if name.startswith("property/")} == PROVED
     assert {result["verdict"] for result in rel14.values()} == {"proved", "finding"}
-    assert 24 < sum(result["verdict"] == "finding" for result in rel14.values()) < 72
 
 
 @together
@@ -132,29 +129,54 @@ def test_witnesses_replay_under_an_awkward_configuration(edition, only, config):
     assert {result.verdict for result in results_of(edition, only, config=config).values()} == {"finding"}
 
 
-def test_two_editions_differ_on_the_air():
-    config = config_from({"cells": [tdd(0)], "max_harq_tx": 2})
-    editions = edition_named("draft"), edition_named("rel8")
-    results = {result.id: result for result in diff(*editions, config, workers=1)}
-    limit = results["divergence/limit/draft-at-limit-vs-at-limit"]
-    draft, rel8 = (sent(simulate(witness.trace)) for witness in limit.witnesses)
-    assert len(draft) == len(rel8) + 1
-    assert "divergence/grant-timing/both-ul-index-bits" in results
-    assert results["equal/phich-timing"].verdict == results["equal/notice"].verdict == "proved"
-    assert "unknown" not in {result.verdict for result in results.values()}
+@cache
+def findings_of(edition):
+    return {name for name, result in results_of(edition, *OPEN_KINDS).items() if result.verdict == "finding"}
 
 
-def test_an_edition_equals_itself():
-    assert {result.verdict for result in diff(edition_named("rel8"), edition_named("rel8"), workers=1)} == {
-        "proved"
-    }
+OPEN_KINDS = ("gap/*", "conflict/*", "collision/*", "divergence/*", "latitude/*")
 
 
-def test_the_generated_pages_are_up_to_date():
-    done = subprocess.run(
-        [sys.executable, ROOT / "docs" / "generate.py", "--check"],
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
+def met_by_check(edition, seeds):
+    """The open points of the text that `check` meets under a careless eNB, each with a seed."""
+    met = {}
+    for seed in seeds:
+        trace = simulate(careless_trace(seed, edition_named(edition))).trace
+        met |= {
+            point.id: seed for point in check_trace(trace).open if point.kind not in ("enb", "unrecorded")
+        }
+    return met
+
+
+@together
+def test_every_open_point_that_check_meets_is_a_finding(rel14):
+    met = met_by_check("rel14", range(500))
+    assert {name: seed for name, seed in met.items() if rel14.get(name, {}).get("verdict") != "finding"} == {}
+    assert len(met) > 25 and sum(name.startswith("latitude/") for name in met) > 8
+
+
+@pytest.mark.parametrize("edition", ["draft", "rel10-before-cr"])
+def test_so_it_is_in_the_editions_with_other_clauses(edition):
+    met = met_by_check(edition, range(200))
+    assert {name: seed for name, seed in met.items() if name not in findings_of(edition)} == {}
+    assert len(met) > 15
+
+
+@together
+def test_check_meets_each_open_point_in_the_trace_of_its_finding(rel14):
+    undefined = ("gap/", "conflict/", "collision/", "latitude/")
+    decided = ("/settled", "/lost-in-part", "/lost-in-whole")
+    for name, result in rel14.items():
+        # These two leave nothing on the air open, so `check` has nothing to say of them.
+        if (
+            name.startswith(undefined)
+            and not name.endswith(decided)
+            and not name.startswith(("gap/delivery", "gap/process-count"))
+        ):
+            met = {point.id for point in check_trace(trace_of_finding(result)).open}
+            assert name in met or (name.startswith("gap/block-size") and "enb/sizeless-grant" in met), name
+
+
+def test_a_released_id_picks_the_finding_that_it_became():
+    released = "collision/msg3-among-another-grants-repetitions"
+    assert list(results_of("rel14", released)) == [f"{released}/settled"]

@@ -1,0 +1,10 @@
+import subprocess
+import sys
+
+from support import ROOT
+
+
+def test_the_generated_pages_are_up_to_date():
+    command = [sys.executable, ROOT / "docs" / "generate.py", "--check"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
