@@ -20,6 +20,9 @@ lint: setup
 
 docs: install
 	$(BIN)/python docs/generate.py
+	$(BIN)/python -m harqcheck.report.schema > docs/trace.schema.json
+	$(BIN)/harqcheck suite --out build/suite
+	rm fuzz/suite/*.jsonl && mv build/suite/*.jsonl fuzz/suite
 
 bench: setup
 	$(BIN)/python benchmarks/run.py
