@@ -37,7 +37,7 @@ def verify(
             "--conformance-steps",
             metavar="N",
             min=1,
-            help="Steps of the test of the running UE; 300 by default.",
+            help="Steps of the test of the running UE; 200 by default.",
         ),
     ] = None,
     seed: Annotated[int, Option("--seed", metavar="N", help="The seed of the conformance test.")] = 0,

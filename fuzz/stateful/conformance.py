@@ -38,7 +38,7 @@ from harqcheck.model.ue.ue import Ue
 from harqcheck.properties.conformance.judge import Breach, Judgement, judge_trace
 from harqcheck.properties.monitor.monitor import check_trace
 
-DEFAULT_STEPS = 300
+DEFAULT_STEPS = 200
 STEPS_A_CONNECTION = 6
 LEAST_JUDGED, LEAST_JUDGED_IN_SCOPE = 0.4, 0.02
 """The share of occasions that open points must leave to the judge: in all modes, and in one configuration,

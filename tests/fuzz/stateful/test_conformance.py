@@ -1,4 +1,5 @@
 from dataclasses import replace as copied
+from unittest import mock
 
 import pytest
 from known import PROVED
@@ -6,6 +7,7 @@ from msgspec.structs import replace
 
 from harqcheck.fuzz.stateful import conformance
 from harqcheck.fuzz.stateful.conformance import conclude, examine, explore
+from harqcheck.fuzz.stateful.modes import MODES
 from harqcheck.model.core.clause import CLAUSES, EDITIONS
 from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.feature import FLAGS, Flag
@@ -31,8 +33,12 @@ def wrap(monkeypatch, owner, name, wrapper):
     monkeypatch.setattr(owner, name, lambda *arguments: wrapper(original, *arguments))
 
 
-def test_the_model_passes_and_meets_the_premise_of_every_proved_invariant():
-    found = explore(REL14)
+def test_the_model_passes_in_every_mode_and_meets_the_premise_of_every_proved_invariant():
+    with mock.patch.object(conformance, "examine", wraps=examine) as examined:
+        found = explore(REL14)
+    headers = [call.args[0].header for call in examined.call_args_list]
+    assert {config_from(mode) for mode in MODES} <= {header.config for header in headers}
+    assert any(header.start < 10240 < header.end for header in headers)
     assert conclude(found, PROVED, REL14, scoped=False).failure is None
     assert found.premises_met >= PROVED & {stated.id for stated in INVARIANTS}
     assert found.judged > 2 * found.excused > 0
