@@ -104,10 +104,10 @@ def _event(random, build, t):
     return _some(random, kind, 0.3, t=t, cell=build.setup.number, **given)
 
 
-def careless_trace(seed, edition, length=90):
+def careless_trace(seed, edition, length=90, config=None):
     """Stimuli with no regard for the UE's state, or for what an eNB owes."""
     random = Random(seed)
-    config = any_config(random, edition.name)
+    config = config or any_config(random, edition.name)
     builders = [TraceBuilder(config, index, edition) for index in range(len(config.cells))]
     start, busy, events = random.choice([0, 10200]), random.choice([0.05, 0.2, 0.6]), []
     for t in range(start, start + length):

@@ -145,3 +145,24 @@ def test_repetitions_that_no_subframe_takes_send_nothing(monkeypatch):
     patch = Patch()
     patch.replace("takes-repetition.valid-subframes")(lambda x, tables: False)
     assert sent(run_of(ce_grant(0, 2), ce=MODE_A, edition_of=patch.apply(REL14))) == []
+
+
+def test_a_pdsch_is_nothing_to_a_full_duplex_ue():
+    run = run_of(ce_grant(0, 2), Pdsch(2, first=4, length=2), ce=MODE_A)
+    assert (sent(run), opened(run)) == ([4, 5], set())
+
+
+def test_a_half_duplex_ue_listens_in_a_subframe_that_prach_takes_from_its_pusch():
+    config = {"ce": MODE_A | {"half_duplex": "A"}, "prach": {"index": 4, "first_prb": 0}}
+    assert sent(run_of(ce_grant(0, 1), ce_grant(4, 1, harq_id=1), **config)) == [8]
+
+
+def test_a_pdsch_that_a_half_duplex_ue_did_not_hear_of_drops_nothing():
+    events = ce_grant(0, 2, rnti="sps", ndi=0), Pdsch(5, first=14, length=1)
+    run = run_of(*events, end=20, ce=MODE_A | {"half_duplex": "A"}, sps={"interval": 10})
+    assert sent(run) == [4, 5, 14, 15]
+
+
+def test_a_rar_grant_does_not_hide_an_sps_occasion_but_leaves_the_choice_to_the_ue():
+    run = run_of(ce_grant(0, 1, rnti="sps", ndi=0), rar(8), end=14, ce=MODE_A, sps={"interval": 10})
+    assert "latitude/rar-or-grant" in opened(run)

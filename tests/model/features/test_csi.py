@@ -52,3 +52,9 @@ def test_the_fdd_rule_also_claims_the_report_of_an_laa_grant_for_n_plus_4(primar
     answers = (Pusch(t, 1, csi=t in reports) for t in (4 + k, 5 + k))
     verdict = check_trace(trace_of(dci, *answers, cells=[primary, {"duplex": "laa"}]))
     assert (verdict.violations == ()) == right
+
+
+def test_two_csi_only_grants_for_one_subframe_are_an_open_point():
+    reports = grant(0, mcs=29, csi=True, ul_index="01"), grant(1, mcs=29, csi=True)
+    run = run_of(*reports, cells=[tdd(0)])
+    assert sent(run) == [7] and "collision/csi-only-pusch-against-another-pusch" in opened(run)

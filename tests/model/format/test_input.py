@@ -153,7 +153,8 @@ def test_a_ue_that_never_falls_quiet_is_refused(monkeypatch):
     config = {"sps": {"interval": 10}, "max_harq_tx": 1}
     with pytest.raises(InputError, match="give `end`"):
         simulate(trace_of(grant(0, rnti="sps", ndi=0), **config))
-    monkeypatch.setattr("harqcheck.model.ue.simulate.MOST_PUSCH", 20_000)
+    monkeypatch.setattr("harqcheck.model.ue.simulate.MOST_PUSCH", 2000)
+    monkeypatch.setattr("harqcheck.model.ue.simulate.STRIDE", 1000)
     for more in ({}, {"tti_bundling": True, "max_harq_tx": 28}):
         with pytest.raises(InputError, match="shorten the trace"):
             simulate(trace_of(grant(0, rnti="sps", ndi=0), end=10**12, **config | more))

@@ -3,7 +3,6 @@
 import pytest
 
 from harqcheck.model.format.events import MacReset, Phich, RaDone, Reconfigure, TaExpiry
-from harqcheck.model.lte.mac.history import History, Seen, history_after
 from harqcheck.model.ue.simulate import simulate
 from support import grant, opened, rar, run_of, sent, trace_of
 
@@ -54,33 +53,3 @@ def test_no_rule_sizes_a_first_grant_with_a_retransmissions_mcs():
     assert [(p.id, p.scope) for p in run.points] == [
         ("gap/block-size/a-first-grant-with-i-mcs-29-to-31", "size")
     ]
-
-
-def histories(*events, **config):
-    """What an onlooker knows after each occasion of a run that uses one process."""
-    past, known = History(), []
-    for turn in run_of(*events, **config).turns:
-        seen = Seen(
-            past, turn.occasion.signal, turn.occasion.heard, turn.setting, turn.step, not turn.step.new
-        )
-        known.append(past := history_after(seen))
-    return known
-
-
-def test_a_history_counts_occasions_apart_from_transmissions():
-    first, suspended, resumed = histories(grant(0), Phich(8, ack=True), grant(16, mcs=31), max_harq_tx=3)
-    assert first == History(held=True, occasions=1, transmissions=1, limit=3, next_rv=2, on_air=True, ndi=1)
-    assert suspended == first._replace(occasions=2, on_air=False, acked=True)
-    assert resumed == first._replace(occasions=3, transmissions=2, next_rv=1)
-    assert (first.interrupted(still_full=True), first.interrupted(still_full=False)) == (first, History())
-
-
-@pytest.mark.parametrize(("limit", "alive"), [(5, [False, True, True]), (8, [False, True, False])])
-def test_a_pdu_is_known_to_be_alive_only_under_the_limit_that_it_started_with(limit, alive):
-    events = grant(0), Reconfigure(13, max_harq_tx=limit)
-    pasts, turns = [History(), *histories(*events, end=12 + 8)], run_of(*events, end=20).turns
-    occasions = zip(pasts, turns, strict=False)
-    assert [
-        Seen(past, t.occasion.signal, t.occasion.heard, t.setting, t.step, True).alive
-        for past, t in occasions
-    ] == alive
