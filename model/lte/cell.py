@@ -20,11 +20,16 @@ class Serving(NamedTuple):
     secondary: bool = False
     cross_scheduled: bool = False
     scheduler_tdd: bool = False
+    """The cell that carries its DCI and PHICH is TDD. That is the cell itself, unless `cross_scheduled`."""
     scheduler_config: UlDlConfiguration = 0
     configs_differ: bool = False
+    """Two of the UE's TDD cells have different UL/DL configurations."""
     fdd_tdd: bool = False
+    """The UE has both FDD and TDD cells."""
     eimta: bool = False
+    """Some cell of the UE has eIMTA."""
     mode_2: bool = False
+    """Uplink transmission mode 2, which is spatial multiplexing."""
     bundling: bool = False
     e_harq: bool = False
     ce: CeMode = CeMode.NONE
@@ -87,7 +92,7 @@ class OtherCells(NamedTuple):
 
 
 class Setup(NamedTuple):
-    """A configuration, seen from one of its cells.
+    """A configuration, seen from its cell `number`: `own` is that cell's keys, and `cell` its facts.
 
     The solver makes one of variables. A function that it lifts therefore leaves `config.cells` alone, and
     asks of a string only whether it is given.

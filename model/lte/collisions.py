@@ -61,7 +61,10 @@ CLAIMANTS: dict[Claim, Claimant] = {
 
 
 class Clash(NamedTuple):
-    """The PUSCH `own` and its `rival`. With `same_start`, both are PUSCH that begin in this subframe."""
+    """The PUSCH `own` and its `rival`. With `same_start`, both are PUSCH that begin in this subframe.
+
+    The other facts say whether the cell has BL/CE, LAA or bundling.
+    """
 
     own: Claim
     rival: Claim

@@ -45,6 +45,7 @@ class Passed(IntEnum):
     TOGGLED = 2
     NOT_TOGGLED = 3
     FOR_NEW_DATA = 4
+    """The draft's configured grant, which has no NDI."""
 
 
 class Request(IntEnum):
@@ -99,7 +100,9 @@ class Fate(IntEnum):
     DROPPED_WHOLE = 2
     UE_CHOOSES = 3
     LEFT_TO_MAC = 4
+    """The HARQ process is told of the rival, and its own clauses decide."""
     NOT_DELIVERED = 5
+    """The grant never reaches the HARQ entity, so no PDU is built for it."""
 
 
 class Format(IntEnum):

@@ -1,4 +1,4 @@
-"""What an onlooker knows of one HARQ process. It is kept apart from the process's own variables."""
+"""What an observer knows of one HARQ process. It is kept apart from the process's own variables."""
 
 from typing import NamedTuple
 

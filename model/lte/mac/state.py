@@ -56,7 +56,9 @@ class Signal(NamedTuple):
     configured: bool = False
     """This is an occasion of the configured grant."""
     contention_free: bool = False
+    """The grant is that of a RAR which ends the procedure, so it is not for Msg3."""
     ccch: bool = False
+    """The grant is that of a RAR whose Msg3 carries a CCCH SDU."""
 
 
 class Setting(NamedTuple):
