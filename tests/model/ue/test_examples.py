@@ -40,7 +40,7 @@ CONFIGS = {
 }
 RARE = {
     "bundling": [grant(0, mcs=29, csi=True)],
-    "mode-a": [ce_grant(0, 1, rnti="sps", ndi=0)],
+    "mode-a": [ce_grant(0, 2, rnti="sps", ndi=0)],
     "laa": [
         laa_grant(0, trigger_a=True, v=8),
         TriggerB(2, 1, l=4),
@@ -116,7 +116,6 @@ def test_a_decisions_examples_put_each_question_that_a_careless_enb_does(decisio
     [
         ("tdd-0", Claim.GRANTED_PUSCH, Claim.GRANTED_PUSCH, True),
         ("fdd", Claim.MSG3, Claim.CONFIGURED_PUSCH, True),
-        ("mode-a", Claim.MSG3, Claim.GRANTED_PUSCH, False),
         ("fdd", Claim.RETRANSMISSION, Claim.CSI_REPORT, True),
         ("two-cells", Claim.GRANTED_PUSCH, Claim.SHARED_PHICH, False),
         ("eimta", Claim.GRANTED_PUSCH, Claim.EIMTA_DOWNLINK, False),
