@@ -64,7 +64,7 @@ SUCCESSORS = {
 
 
 def ranked(results: Iterable[Result]) -> list[Result]:
-    """Doubts first, then findings by consequence, then proofs."""
+    """Unknown results first, then findings by consequence, then proofs."""
     order = ("unknown", "finding", "bounded", "proved")
     return sorted(
         results, key=lambda result: (order.index(result.verdict), result.consequence or 0, result.id)

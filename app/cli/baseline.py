@@ -8,7 +8,7 @@ from harqcheck.fuzz.files import write_text
 from harqcheck.logs.source import opened
 from harqcheck.model.core.errors import InputError, brief
 from harqcheck.model.format.codec import parse_json
-from harqcheck.solver.results import Result
+from harqcheck.solver.results import SUCCESSORS, Result
 
 VERSION = 1
 
@@ -46,4 +46,4 @@ def _ids(data: object, edition: str) -> frozenset[str]:
         raise InputError("it is not a baseline; `harqcheck verify --write-baseline FILE` writes one")
     if plain.get("edition", edition) != edition:
         raise InputError(f"it is a baseline of edition {brief(plain['edition'])}, not of {edition}")
-    return frozenset(ids)
+    return frozenset(ids) | {SUCCESSORS[name] for name in ids if name in SUCCESSORS}

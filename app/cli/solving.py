@@ -60,7 +60,7 @@ def need_results(results: Sequence[Result], only: Sequence[str] | None) -> None:
         globs = ", ".join(map(brief, only or ()))
         raise InputError(
             f"no result has an id that matches {globs}; ids start with property/, decided/, equal/, gap/, "
-            "conflict/, collision/, divergence/, unreachable/ or violation/"
+            "conflict/, collision/, latitude/, divergence/, unreachable/ or violation/"
         )
 
 

@@ -17,10 +17,10 @@ from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.fields import options
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.features.bl_ce.configuration import LEVELS_A, LEVELS_B, Ce
-from harqcheck.model.lte.features.gaps import GAP_LENGTH, Gap
+from harqcheck.model.lte.features.gaps import Gap
 from harqcheck.model.lte.features.prach import Prach, legal_indices
 from harqcheck.model.lte.features.semi_persistent import Sps
-from harqcheck.model.lte.frames import NARROWBAND, SFN_WRAP, narrowbands
+from harqcheck.model.lte.frames import GAP_LENGTH, NARROWBAND, SFN_WRAP, narrowbands
 
 _START = SFN_WRAP - 19
 """Just before the SFN wraps, in a subframe that can carry a grant in FDD and in TDD 0, 1 and 6."""

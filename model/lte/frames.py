@@ -10,6 +10,8 @@ SUBFRAMES = range(FRAME)
 SFN_WRAP = 1024 * FRAME
 COMMON_PERIOD = 80
 """Every pattern of a configuration but the SPS process repeats after this many subframes."""
+GAP_LENGTH = 6
+"""Subframes in a measurement gap."""
 FEWEST_PRBS, MOST_PRBS = 6, 110
 
 PATTERNS = (

@@ -11,6 +11,7 @@ from harqcheck.model.core.feature import FLAGS, Flags
 from harqcheck.model.core.ranges import implies
 from harqcheck.model.core.table import Tables
 from harqcheck.model.lte.cell import Setup
+from harqcheck.model.lte.frames import GAP_LENGTH
 from harqcheck.model.lte.grant_timing import can_send_two
 from harqcheck.model.lte.terms import CeMode, Feedback
 from harqcheck.model.lte.timing import dci_can_miss_phich
@@ -64,7 +65,8 @@ def _configured_for(judge: Judge, setup: Setup, x: Situation) -> bool:
     """The cell has the feature that each fact speaks of."""
     config, cell = setup.config, setup.cell
     possible = (
-        implies(x.after_gap | x.after_cut_bundle, bool(config.gap))
+        implies(x.after_gap, config.gap is not None and cell.is_uplink(config.gap.offset + GAP_LENGTH))
+        & implies(x.after_cut_bundle, bool(config.gap))
         & implies(x.after_cut_bundle | x.beside_bundle, cell.bundling)
         & implies(x.disabled_apart, cell.mode_2 & judge.call(dci_can_miss_phich, cell))
         & implies(x.report_toggles | x.report_twice, cell.synchronous)

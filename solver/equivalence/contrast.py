@@ -19,7 +19,7 @@ from harqcheck.solver.symbolic.lifting import lift
 from harqcheck.solver.wording import answers, pusch_in_words
 
 
-class Side(NamedTuple):
+class NamedEdition(NamedTuple):
     """An edition, or one reading of it, with its name."""
 
     label: str
@@ -84,7 +84,7 @@ def rulings_apart(run: Run, other: Edition, decision: Decision[Any, Any]) -> lis
 class Contrast:
     """One trace on both sides."""
 
-    def __init__(self, one: Side, other: Side, stimuli: Stimuli) -> None:
+    def __init__(self, one: NamedEdition, other: NamedEdition, stimuli: Stimuli) -> None:
         self.sides, self.stimuli = (one, other), stimuli
         self.runs = one.run(stimuli.trace), other.run(stimuli.trace)
         self.differs = on_the_air(self.runs[0]) != on_the_air(self.runs[1])
@@ -96,7 +96,7 @@ class Contrast:
         wanted, needed = on_the_air(self.runs[1 - base]), differing(start, goal)
         for decision in reversed(needed.copy()):
             fewer = [kept for kept in needed if kept is not decision]
-            if on_the_air(Side("", hybrid(start, goal, fewer)).run(self.stimuli.trace)) == wanted:
+            if on_the_air(NamedEdition("", hybrid(start, goal, fewer)).run(self.stimuli.trace)) == wanted:
                 needed = fewer
         causes = []
         for decision in needed:

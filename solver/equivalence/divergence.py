@@ -13,7 +13,7 @@ from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.legality import EDITION_FEATURES
 from harqcheck.model.lte.mac.step import MAC_DECISIONS
-from harqcheck.solver.equivalence.contrast import Contrast, Side, differing, rulings_apart
+from harqcheck.solver.equivalence.contrast import Contrast, NamedEdition, differing, rulings_apart
 from harqcheck.solver.equivalence.process_divergence import process_differences
 from harqcheck.solver.jobs import Progress, guarded, run_jobs
 from harqcheck.solver.queries.asking import Wanted, ask, cut_after
@@ -23,7 +23,9 @@ from harqcheck.solver.symbolic.lifting import can_hold, cases_of, lift, rules_ap
 from harqcheck.solver.symbolic.setups import Scope
 
 
-def _in_decision(decision: Decision[Any, Any], one: Side, other: Side, scope: Scope) -> Iterator[Result]:
+def _in_decision(
+    decision: Decision[Any, Any], one: NamedEdition, other: NamedEdition, scope: Scope
+) -> Iterator[Result]:
     """Each case in which the two sides answer a decision differently."""
     apart = rules_apart(lift(one.edition, decision), lift(other.edition, decision))
     if not can_hold(decision, apart):
@@ -38,7 +40,12 @@ def _in_decision(decision: Decision[Any, Any], one: Side, other: Side, scope: Sc
 
 
 def _confirm(
-    one: Side, other: Side, blank: Result, decision: Decision[Any, Any], case: str, solution: Solution
+    one: NamedEdition,
+    other: NamedEdition,
+    blank: Result,
+    decision: Decision[Any, Any],
+    case: str,
+    solution: Solution,
 ) -> Result | None:
     whole = Contrast(one, other, solution.stimuli)
     apart = [
@@ -53,7 +60,7 @@ def _confirm(
     return contrast.finding(blank.id, blank.title, contrast.causes())
 
 
-def _unlike(one: Side, other: Side) -> list[Decision[Any, Any]]:
+def _unlike(one: NamedEdition, other: NamedEdition) -> list[Decision[Any, Any]]:
     return [decision for decision in differing(one.edition, other.edition) if decision not in MAC_DECISIONS]
 
 
@@ -68,7 +75,9 @@ def between_readings(edition: Edition, scope: Scope, wanted: Wanted) -> Iterator
             or {ambiguity.usual, ambiguity.other} & set(edition.readings)
         ):
             continue
-        one, other = (Side(name, edition.read_as(name)) for name in (ambiguity.usual, ambiguity.other))
+        one, other = (
+            NamedEdition(name, edition.read_as(name)) for name in (ambiguity.usual, ambiguity.other)
+        )
         everywhere = chain(
             *(_in_decision(decision, one, other, scope) for decision in _unlike(one, other)),
             process_differences(one, other, scope),
@@ -78,9 +87,9 @@ def between_readings(edition: Edition, scope: Scope, wanted: Wanted) -> Iterator
             results.append(result)
             if result.verdict == "finding":
                 break
-        doubts = [result for result in ranked(results) if result.verdict != "proved"]
-        if doubts:
-            found = next((result for result in doubts if result.verdict == "finding"), doubts[0])
+        unproved = [result for result in ranked(results) if result.verdict != "proved"]
+        if unproved:
+            found = next((result for result in unproved if result.verdict == "finding"), unproved[0])
             yield replace(
                 found, id=names[found.verdict != "finding"], title=f"Two readings: {ambiguity.question}"
             )
@@ -101,7 +110,7 @@ def diff(
     """Every difference on the air, over the configurations that both editions have, or over one."""
     scope, sides = (
         Scope.of(one.name, other.name, config=config),
-        (Side(one.name, one), Side(other.name, other)),
+        (NamedEdition(one.name, one), NamedEdition(other.name, other)),
     )
     jobs: dict[str, Callable[[], Iterable[Result]]] = {
         "the process": partial(process_differences, *sides, scope)

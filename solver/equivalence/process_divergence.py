@@ -8,7 +8,7 @@ from harqcheck.model.core.clause import Decision
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import Ruling
 from harqcheck.model.lte.mac.step import MAC_DECISIONS
-from harqcheck.solver.equivalence.contrast import Contrast, Side, differing, hybrid
+from harqcheck.solver.equivalence.contrast import Contrast, NamedEdition, differing, hybrid
 from harqcheck.solver.process.bounded_search import ProcessBackend
 from harqcheck.solver.process.system import Register, System, lifted_process
 from harqcheck.solver.results import Result
@@ -63,7 +63,9 @@ class Pair:
         self.backend = ProcessBackend(System(scope, processes, registers, together), one)
         self.backend.prover.adopt_inductive([self.backend.system.typed, *guesses])
 
-    def contrasts(self, one: Side, other: Side) -> Iterator[tuple[Contrast, list[tuple[Ruling, Ruling]]]]:
+    def contrasts(
+        self, one: NamedEdition, other: NamedEdition
+    ) -> Iterator[tuple[Contrast, list[tuple[Ruling, Ruling]]]]:
         """A shortest trace for each set of causes, and each way in which it can show on the air."""
         backend, left = self.backend, self.apart
         shown = [
@@ -88,7 +90,7 @@ def _name(cause: tuple[Ruling, Ruling]) -> str:
     return f"divergence/{cause[0].decision.id}/{one}-vs-{other}"
 
 
-def _title(cause: tuple[Ruling, Ruling], sides: tuple[Side, Side]) -> str:
+def _title(cause: tuple[Ruling, Ruling], sides: tuple[NamedEdition, NamedEdition]) -> str:
     says = (
         f"{side.label}: {'left open' if ruling.open else outcome_in_words(ruling.outcome)}"
         for side, ruling in zip(sides, cause, strict=True)
@@ -98,7 +100,7 @@ def _title(cause: tuple[Ruling, Ruling], sides: tuple[Side, Side]) -> str:
     return decision.question + ("" if case == "any" else f" For {case},") + f" {'; '.join(says)}"
 
 
-def process_differences(one: Side, other: Side, scope: Scope) -> Iterator[Result]:
+def process_differences(one: NamedEdition, other: NamedEdition, scope: Scope) -> Iterator[Result]:
     """A shortest trace for each cause of a difference, and a verdict on each decision that caused none."""
     unlike = [
         decision

@@ -52,7 +52,7 @@ def ask(
     confirm: Callable[[Solution], Result | None],
     hints: Hints | None = None,
 ) -> Result | None:
-    """The finding of the first solution that replays, or a doubt; None if it is proved that there is none."""
+    """The finding of the first solution that replays, or why there is none; None if that is proved."""
     offered = False
     try:
         for solution in backend.solutions(condition, hints):

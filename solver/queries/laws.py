@@ -11,6 +11,7 @@ from harqcheck.model.core.clause import Examples, Judge, Start
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.property import Property
 from harqcheck.model.core.rules import rules_of
+from harqcheck.model.format.events import Pusch
 from harqcheck.model.lte.cell import Serving, Setup, serving
 from harqcheck.model.lte.features.aggregation import reference_of
 from harqcheck.model.lte.frames import FRAME, SubframeNumber
@@ -103,9 +104,14 @@ def _in_a_licensed_cell(judge: Judge, setup: Setup, x: TwoSubframes) -> bool:
     return (setup.cell.laa ^ True) & (x.frame >= 1) & (x.other_frame >= 1) & setup.cell.is_uplink(x.subframe)
 
 
-def _a_grant_for_it(build: TraceBuilder, x: TwoSubframes) -> Examples:
-    found = build.grant_for(FRAME * x.frame + x.subframe)
-    return [[build.dci(t=found[0], ul_index=found[1])] if found else []]
+def _grants_from_it_on(build: TraceBuilder, x: TwoSubframes) -> Examples:
+    """A grant for each subframe of a frame that can have one. As a last resort, the tables alone."""
+    if build.careless:
+        yield []
+    first = FRAME * x.frame + x.subframe
+    for t in range(first, first + FRAME):
+        if found := build.grant_for(t):
+            yield [build.dci(t=found[0], ul_index=found[1])]
 
 
 def laws_of_subframes(edition: Edition, scope: Scope, wanted: Wanted) -> Iterator[Result]:
@@ -113,7 +119,7 @@ def laws_of_subframes(edition: Edition, scope: Scope, wanted: Wanted) -> Iterato
     laws = [law for law in applicable(EVERY_SUBFRAME, edition) if asks_for(wanted, law)]
     if laws:
         shape = Shape(TwoSubframes, "subframes", logical=True)
-        scenario = Scenario(edition, scope, shape, _in_a_licensed_cell, _a_grant_for_it)
+        scenario = Scenario(edition, scope, shape, _in_a_licensed_cell, _grants_from_it_on)
     for law in laws:
         scenario.afresh()
         yield from examine(
@@ -138,10 +144,13 @@ def _replay_subframes(
     rules, (trace, _, index) = rules_of(scenario.edition), solution.stimuli
     cell = serving(trace.header.config, index)
     flight = typed(mapped(solution.value, scenario.parameters)).flight(rules, cell)
+    sent = [event.t for event in simulate(trace, scenario.edition).trace.events if isinstance(event, Pusch)]
+    if sent:
+        flight = flight._replace(t=sent[0], other=flight.other + sent[0] - flight.t)
     holds, rulings, undecided = rules.logged(lambda _: law.statement(flight), ())
-    if holds is None or (holds and not undecided):
+    if holds is None or (holds and not undecided) or (not holds and law.case(flight) != case):
         return None
-    if law.kind == "unreachable" or not trace.events:
+    if law.kind == "unreachable" or not sent:
         t = flight.other if law.kind == "unreachable" else flight.t
         return replace(blank, text=f"{what_should_hold(law)} {_where(cell, t)}")
     answered = simulate(

@@ -10,13 +10,12 @@ from harqcheck.model.core.table import Tables
 from harqcheck.model.format.fields import Section
 from harqcheck.model.lte.cell import Setup
 from harqcheck.model.lte.control import HEARD, Listening
+from harqcheck.model.lte.frames import GAP_LENGTH
 from harqcheck.model.lte.latitude import LATITUDE, Situation
 from harqcheck.model.lte.mac.entity import FEEDBACK, feedback_due, listening
 from harqcheck.model.lte.mac.history import INVARIANTS, Seen
 from harqcheck.model.lte.mac.state import Moment
 from harqcheck.model.lte.terms import Feedback, Request
-
-GAP_LENGTH = 6
 
 
 class Gap(Section, frozen=True):

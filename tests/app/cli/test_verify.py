@@ -150,3 +150,14 @@ def test_simulate_fills_in_a_trace_from_standard_input():
     assert [json.loads(line) for line in done.stdout.splitlines() if '"pusch"' in line] == [
         json.loads(line) for line in lines if '"pusch"' in line
     ]
+
+
+
+
+def test_a_baseline_stands_for_a_finding_whose_id_a_correction_has_moved(tmp_path):
+    moved = "collision/msg3-among-another-grants-repetitions"
+    baseline = tmp_path / "baseline.json"
+    baseline.write_text(json.dumps({"harqcheck_baseline": 1, "edition": "rel14", "findings": [moved]}))
+    done = harqcheck("verify", "--only", moved, "--baseline", baseline, "--out", tmp_path, "--json")
+    assert done.returncode == 0
+    assert [result["id"] for result in json.loads(done.stdout)["results"]] == [f"{moved}/settled"]

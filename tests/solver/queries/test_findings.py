@@ -41,7 +41,7 @@ def trace_of_finding(result):
 
 
 @together
-def test_the_properties_are_proved_and_nothing_is_left_in_doubt(rel14):
+def test_the_properties_are_proved_and_nothing_is_left_undecided(rel14):
     assert {name.removeprefix("property/") for name in rel14 if name.startswith("property/")} == PROVED
     assert {result["verdict"] for result in rel14.values()} == {"proved", "finding"}
 
