@@ -16,7 +16,7 @@ from harqcheck.model.core.errors import InputError
 from harqcheck.report.text import printable
 
 if TYPE_CHECKING:
-    from harqcheck.logs.checking import Export, Result
+    from harqcheck.logs.checking import CheckedFile, Export
     from harqcheck.logs.source import Progress
     from harqcheck.model.format.events import Event
     from harqcheck.model.format.trace import Header
@@ -67,7 +67,7 @@ def check(
         raise InputError("standard input can be read only once")
     inputs = {path.resolve() for path in (*map(Path, files), *([config] if config else []))}
     refuse_to_overwrite(inputs, [junit, html])
-    outcomes: list[Result | InputError] = []
+    outcomes: list[CheckedFile | InputError] = []
     exporter = _Exporter(out, inputs) if out is not None else None
     for name in files:
         try:
@@ -92,7 +92,7 @@ def check(
     raise Exit(max(2 if isinstance(each, InputError) else 0 if each.passed else 1 for each in outcomes))
 
 
-def _print(result: "Result", traces: list[Path] | None, as_json: bool, spaced: bool) -> None:
+def _print(result: "CheckedFile", traces: list[Path] | None, as_json: bool, spaced: bool) -> None:
     if as_json:
         from harqcheck.cli.check_json import as_plain
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from msgspec import structs
 
 from harqcheck.cli.check_json import nack_rate
-from harqcheck.logs.checking import Fault, Result
+from harqcheck.logs.checking import CheckedFile, LoggedViolation
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.open_points import OpenPoint, slug
 from harqcheck.model.format.events import Pusch, sfn_subframe
@@ -37,27 +37,20 @@ _UNJUDGED = {
 }
 
 
-def document_of(result: Result, traces: Sequence[Path] = (), *, whole: bool = False) -> Document:
+def document_of(result: CheckedFile, traces: Sequence[Path] = (), *, whole: bool = False) -> Document:
     """One file. Unless `whole`, each kind of violation is drawn once, and a long list of UEs is cut."""
     entries = [entry for faults in _by_kind(result) for entry in _violations(result, faults, whole)]
     entries += [_inference(ue, inference) for ue, inference in result.inferred[:UES_ON_A_SCREEN]]
-    entries += [
-        _open_point(point, result)
-        for point in {p.id: p for p in reversed(result.open)}.values()
-        if point.kind != "enb"
-    ]
+    first_points = {point.id: point for point in reversed(result.open)}.values()
+    entries += [_open_point(point, result) for point in first_points if point.kind != "enb"]
     summary = [*_summary(result, whole), *(("trace", str(path)) for path in traces)]
     title = f"{'PASS' if result.passed else 'FAIL'}  {result.file}"
-    activity = {
-        name: tuple(_interval(*each) for each in intervals) for name, intervals in result.activity.items()
-    }
-    busiest = sorted(activity, key=lambda name: -sum(result.counts[name]))[:UES_ON_A_SCREEN]
-    return Document(
-        title, tuple(summary), tuple(entries), activity={name: activity[name] for name in busiest}
-    )
+    busiest = sorted(result.activity, key=lambda name: -sum(result.counts[name]))[:UES_ON_A_SCREEN]
+    activity = {name: tuple(_interval(*each) for each in result.activity[name]) for name in busiest}
+    return Document(title, tuple(summary), tuple(entries), activity=activity)
 
 
-def cases_of(outcomes: Sequence[Result | InputError]) -> Document:
+def cases_of(outcomes: Sequence[CheckedFile | InputError]) -> Document:
     """A test case for each kind of violation in a file, or else one for the file."""
     entries: list[Entry] = []
     for outcome in outcomes:
@@ -75,9 +68,9 @@ def cases_of(outcomes: Sequence[Result | InputError]) -> Document:
     return Document("harqcheck check", entries=tuple(entries))
 
 
-def page_of(outcomes: Sequence[Result | InputError]) -> Document:
+def page_of(outcomes: Sequence[CheckedFile | InputError]) -> Document:
     """All files on one page."""
-    if len(outcomes) == 1 and isinstance(outcomes[0], Result):
+    if len(outcomes) == 1 and isinstance(outcomes[0], CheckedFile):
         return document_of(outcomes[0], whole=True)
     summary, entries = [], []
     activity: dict[str, tuple[Interval, ...]] = {}
@@ -110,11 +103,11 @@ def _several(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _total(faults: Sequence[Fault]) -> int:
+def _total(faults: Sequence[LoggedViolation]) -> int:
     return sum(1 + fault.violation.repeats for fault in faults)
 
 
-def _tally(result: Result) -> str:
+def _tally(result: CheckedFile) -> str:
     faults = _several(_total(result.faults), "violation") if result.faults else "no violation"
     return f"{result.pusch:,} PUSCH, {faults}"
 
@@ -124,29 +117,25 @@ def _place(violation: Violation) -> str:
     return f"{sfn_subframe(violation.t)} (t={violation.t}{line})"
 
 
-def _by_kind(result: Result) -> list[list[Fault]]:
-    groups: dict[tuple[str, str, str], list[Fault]] = {}
+def _by_kind(result: CheckedFile) -> list[list[LoggedViolation]]:
+    groups: dict[tuple[str, str, str], list[LoggedViolation]] = {}
     for fault in result.faults:
-        groups.setdefault((fault.violation.party, fault.violation.kind, fault.violation.clause), []).append(
-            fault
-        )
+        violation = fault.violation
+        groups.setdefault((violation.party, violation.kind, violation.clause), []).append(fault)
     return list(groups.values())
 
 
-def _summary(result: Result, whole: bool) -> Iterator[tuple[str, str]]:
+def _summary(result: CheckedFile, whole: bool) -> Iterator[tuple[str, str]]:
     yield result.format, _tally(result)
     for faults in _by_kind(result):
         first = faults[0].violation
-        yield (
-            f"{_PARTIES[first.party]} at fault",
-            f"{first.kind} ×{_total(faults):,}, first at {_place(first)}",
-        )
+        what = f"{first.kind} ×{_total(faults):,}, first at {_place(first)}"
+        yield f"{_PARTIES[first.party]} at fault", what
     names = list(result.counts)
     if len(names) > UES_ON_A_SCREEN and not whole:
         at_fault = {fault.ue for fault in result.faults}
-        names = sorted(names, key=lambda name: (name not in at_fault, -sum(result.counts[name])))[
-            :UES_ON_A_SCREEN
-        ]
+        names.sort(key=lambda name: (name not in at_fault, -sum(result.counts[name])))
+        del names[UES_ON_A_SCREEN:]
     yield from ((name, _counted(result.counts[name])) for name in names)
     if len(names) < len(result.counts):
         yield "other UEs", f"{len(result.counts) - len(names):,}, listed by --json and --html"
@@ -187,27 +176,23 @@ def _counted(counts: Counts) -> str:
     return ", ".join([*parts, f"{counts.dropped:,} dropped at the limit"])
 
 
-def _violations(result: Result, faults: list[Fault], whole: bool) -> Iterator[Entry]:
+def _violations(result: CheckedFile, faults: list[LoggedViolation], whole: bool) -> Iterator[Entry]:
     first = faults[0].violation
     name = f"{first.party}/{first.kind}/{slug(first.clause.partition('(')[2] or first.clause)}"
     drawn = faults[: DRAWN_OF_A_KIND if whole else 1]
     for number, fault in enumerate(drawn, 1):
         violation = fault.violation
-        details = [
-            ("at", f"{_place(violation)}, {fault.ue}{f', cell {violation.cell}' * (violation.cell > 0)}")
-        ]
+        cell = f", cell {violation.cell}" if violation.cell else ""
+        details = [("at", f"{_place(violation)}, {fault.ue}{cell}")]
         if violation.expected is not None or violation.observed is not None:
-            details += [
-                ("expected", _described(violation.expected)),
-                ("observed", _described(violation.observed)),
-            ]
+            details.append(("expected", _described(violation.expected)))
+            details.append(("observed", _described(violation.observed)))
         if violation.repeats:
             details.append(("repeats", f"{violation.repeats:,} more of the same follow from here"))
         if fault is drawn[-1] and (later := faults[len(drawn) :]):
             more = f", and {len(later) - PLACES_LISTED:,} more" * (len(later) > PLACES_LISTED)
-            details.append(
-                ("also at", ", ".join(_place(each.violation) for each in later[:PLACES_LISTED]) + more)
-            )
+            places = ", ".join(_place(each.violation) for each in later[:PLACES_LISTED])
+            details.append(("also at", places + more))
         yield Entry(
             name if number == 1 else f"{name}/{number}",
             f"{_PARTIES[violation.party]} at fault: {violation.message}",
@@ -223,11 +208,8 @@ def _described(pusch: Pusch | None) -> str:
     if pusch is None:
         return "no PUSCH"
     facts = [
-        "CSI only"
-        if pusch.pdu is None
-        else f"PDU {pusch.pdu!r:.60}"
-        if isinstance(pusch.pdu, int | float | str)
-        else "",
+        "CSI only" if pusch.pdu is None else "",
+        f"PDU {pusch.pdu!r:.60}" if isinstance(pusch.pdu, int | float | str) else "",
         "" if pusch.rv is None else f"RV {pusch.rv}",
         "" if pusch.prb is None else span(pusch.prb),
         "" if pusch.tbs is None else f"{pusch.tbs} bytes",
@@ -239,17 +221,14 @@ def _described(pusch: Pusch | None) -> str:
     return f"PUSCH in {sfn_subframe(pusch.t)}: {', '.join(filter(None, facts))}".removesuffix(": ")
 
 
-def _figure(fault: Fault) -> Figure:
+def _figure(fault: LoggedViolation) -> Figure:
     violation = fault.violation
-    seen = (
-        () if violation.observed is None or violation.observed in violation.history else (violation.observed,)
-    )
-    events = sorted((*violation.history, *seen), key=lambda event: event.t)
-    last = max([violation.t, *(event.t for event in events)])
-    first = min([violation.t, *(event.t for event in events)])
-    header = structs.replace(
-        fault.header, start=first, end=last, unknown=("history", *fault.header.unknown), note=None
-    )
+    events = list(violation.history)
+    if violation.observed is not None and violation.observed not in events:
+        events.append(violation.observed)
+    events.sort(key=lambda event: event.t)
+    times, unknown = [violation.t, *(event.t for event in events)], ("history", *fault.header.unknown)
+    header = structs.replace(fault.header, start=min(times), end=max(times), unknown=unknown, note=None)
     mark = Mark(violation.t, violation.message, violation.cell, violation.expected, violation.observed)
     return Figure(Trace(header, tuple(events)), "The earlier events of the process", (mark,))
 
@@ -267,7 +246,7 @@ def _inference(ue: str, inference: Inference) -> Entry:
     return Entry(f"inferred/{slug(ue)}/{key}/{first.t}", title, "info", "inferred", text=text)
 
 
-def _open_point(point: OpenPoint, result: Result) -> Entry:
+def _open_point(point: OpenPoint, result: CheckedFile) -> Entry:
     met = f"{_several(result.open_counts[point.id], 'time')}, first at {sfn_subframe(point.t)} (t={point.t})"
-    title = f"Any behaviour was accepted here: {point.message}"
+    title = f"The UE was left free here: {point.message}"
     return Entry(point.id, title, "open", point.kind, clauses=point.clauses, details=(("met", met),))

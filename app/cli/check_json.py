@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from harqcheck.logs.checking import Fault, Result
+from harqcheck.logs.checking import CheckedFile, LoggedViolation
 from harqcheck.model.format.codec import event_dict
 from harqcheck.model.format.events import sfn_subframe
 from harqcheck.properties.monitor.verdict import Counts, Inference
@@ -13,7 +13,7 @@ def nack_rate(counts: Counts) -> float | None:
     return counts.nacks / (counts.acks + counts.nacks) if counts.acks + counts.nacks else None
 
 
-def as_plain(result: Result) -> dict[str, Any]:
+def as_plain(result: CheckedFile) -> dict[str, Any]:
     """One file's result as JSON data."""
     return {
         "file": result.file,
@@ -42,7 +42,7 @@ def as_plain(result: Result) -> dict[str, Any]:
     }
 
 
-def _violation(fault: Fault) -> dict[str, Any]:
+def _violation(fault: LoggedViolation) -> dict[str, Any]:
     violation = fault.violation
     return {
         "t": violation.t,

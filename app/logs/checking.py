@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -28,7 +29,7 @@ Export = Callable[[Header, Iterable[Event]], None]
 """Is given each recording, under the configuration that it was held to."""
 
 
-class Fault(NamedTuple):
+class LoggedViolation(NamedTuple):
     """A violation, with whose it is and the header that it was judged under."""
 
     violation: Violation
@@ -37,7 +38,7 @@ class Fault(NamedTuple):
 
 
 @dataclass
-class Result:
+class CheckedFile:
     """What a file shows."""
 
     file: str
@@ -45,7 +46,7 @@ class Result:
     pusch: int = 0
     """How many were read."""
     judged: int = 0
-    faults: list[Fault] = field(default_factory=list)
+    faults: list[LoggedViolation] = field(default_factory=list)
     open: list[OpenPoint] = field(default_factory=list)
     open_counts: Counter[str] = field(default_factory=Counter)
     counts: dict[str, Counts] = field(default_factory=dict)
@@ -68,7 +69,7 @@ class Result:
         self.pusch += verdict.pusch
         self.judged += verdict.judged
         for violation in verdict.violations:
-            self._keep(Fault(violation, ue, header))
+            self._keep(LoggedViolation(violation, ue, header))
         self.open += [point for point in verdict.open if self.open_counts[point.id] < MOST_POINTS_OF_AN_ID]
         self.open_counts.update(dict(verdict.open_counts))
         self.counts[ue] = _added(self.counts.get(ue, Counts()), verdict.counts)
@@ -83,7 +84,7 @@ class Result:
         settled = {inference.key.rpartition(".")[2] for inference in verdict.inferred if inference.taken}
         self.unknown |= {name: header for name in header.unknown if name not in self.unknown.keys() | settled}
 
-    def _keep(self, fault: Fault) -> None:
+    def _keep(self, fault: LoggedViolation) -> None:
         kept, violation = self._kept.setdefault(fault.violation.kind, []), fault.violation
         if len(kept) >= MOST_OF_A_KIND:
             last = self.faults[kept[-1]]
@@ -91,11 +92,9 @@ class Result:
             self.faults[kept[-1]] = last._replace(violation=last.violation._replace(repeats=repeats))
             return
         kept.append(len(self.faults))
-        self.faults.append(
-            fault._replace(violation=violation._replace(history=()))
-            if len(kept) > MOST_WITH_HISTORY
-            else fault
-        )
+        if len(kept) > MOST_WITH_HISTORY:
+            fault = fault._replace(violation=violation._replace(history=()))
+        self.faults.append(fault)
 
 
 def _added(one: Counts, other: Counts) -> Counts:
@@ -109,12 +108,12 @@ def check_file(
     viewpoint: Party | None = None,
     export: Export | None = None,
     progress: Progress | None = None,
-) -> Result:
+) -> CheckedFile:
     """Judge a trace or log, or "-". InputError says why it cannot be, as when it holds nothing to judge."""
     settings = settings or Settings()
     with opened(path, progress) as source, closing(Spool()) as spool:
         log = read_log(source, settings, spool)
-        result = Result(source.name, log.format)
+        result = CheckedFile(source.name, log.format)
         for recording in log.recordings:
             header, verdict, read = _judge(_settled(recording, log, settings, viewpoint), log)
             result.add(recording.name, header, verdict)
@@ -159,16 +158,14 @@ def _judge(recording: Recording, log: Log) -> tuple[Header, Verdict, Callable[[]
     except CutShort as cut:
         end = cut.end
         log.notes.append(f"{cut.cause.capitalize()}, so the trace was judged through t={end} only.")
-        header, read = (
-            replace(header, end=end),
-            lambda: takewhile(lambda item: item[1].t <= end, _whole(recording)),
-        )
+        header = replace(header, end=end)
+        read = partial(_through, end, recording)
         verdict = check_events(header, read, unlikely=recording.unlikely)
     return replace(header, config=verdict.config), verdict, read
 
 
-def _whole(recording: Recording) -> Iterable[Item]:
+def _through(end: int, recording: Recording) -> Iterable[Item]:
     try:
-        yield from recording.read()
+        yield from takewhile(lambda item: item[1].t <= end, recording.read())
     except CutShort:
         return

@@ -5,8 +5,11 @@ from typing import Any
 
 from harqcheck.logs.settings import parse_strictly
 from harqcheck.model.core.errors import InputError, brief
+from harqcheck.model.format.codec import EVENT_TYPES
+from harqcheck.model.format.fields import options
 
-_FLAGS = {"ack", "csi", "release", "trigger_a", "crc", "ccch", "contention_free", "available"}
+_FIELDS = [(kind, name) for kind in EVENT_TYPES.values() for name in kind.__struct_fields__]
+_FLAGS = {name for kind, name in _FIELDS if any(value is True for value in options(kind, name)[:3])}
 _WORDS = {"rnti", "channel", "search_space"}
 _LISTS = {"ndi", "mcs", "rv"}
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0", "ack", "ok", "pass"), True)
@@ -48,6 +51,14 @@ def event_fields(row: dict[str, str]) -> dict[str, Any]:
     return fields
 
 
+def _prb(text: str) -> list[int]:
+    pair = _PAIR.fullmatch(text)
+    if pair is None:
+        advice = 'write the first PRB and the count, as in "2 3" or "[2, 3]"'
+        raise InputError(f"prb cannot be {brief(text)}; {advice}")
+    return [int(pair[1]), int(pair[2])]
+
+
 def _value(name: str, text: str) -> Any:
     lower = text.lower()
     if name in _FLAGS:
@@ -64,11 +75,7 @@ def _value(name: str, text: str) -> Any:
         # A spreadsheet takes the two bits for a number, and drops a leading zero.
         return text.removesuffix(".0").zfill(2)
     if name == "prb":
-        if (pair := _PAIR.fullmatch(text)) is None:
-            raise InputError(
-                f'prb cannot be {brief(text)}; write the first PRB and the count, as in "2 3" or "[2, 3]"'
-            )
-        return [int(pair[1]), int(pair[2])]
+        return _prb(text)
     if name in _LISTS and text.startswith("["):
         try:
             return parse_strictly(lower.replace(";", ",").replace("none", "null"))

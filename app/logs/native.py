@@ -10,7 +10,7 @@ import msgspec
 from msgspec.structs import replace
 
 from harqcheck.logs.settings import Settings, parse_strictly
-from harqcheck.logs.source import Source, opened
+from harqcheck.logs.source import InputFile, opened
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.codec import AnyEvent, decode_events, header_from
 from harqcheck.model.format.events import Event, Pusch, name_of
@@ -44,7 +44,7 @@ def load_trace(path: str | Path, settings: Settings | None = None, *, complete: 
     return Trace(header, tuple(events))
 
 
-def read_header(source: Source, settings: Settings) -> Header:
+def read_header(source: InputFile, settings: Settings) -> Header:
     """The first line, with the user's settings laid over it."""
     number, line = next(((n, line) for n, line in source.lines() if line.strip()), (1, "null"))
     try:
@@ -66,12 +66,12 @@ def read_header(source: Source, settings: Settings) -> Header:
     return replace(header, config=config, unknown=settings.still_unknown(header.unknown))
 
 
-def read_events(source: Source, header: Header) -> Iterator[tuple[int, Event]]:
+def read_events(source: InputFile, header: Header) -> Iterator[tuple[int, Event]]:
     """Each event with its line. CutShort is raised after the last whole one."""
     return chain.from_iterable(_batches(source, header))
 
 
-def _batches(source: Source, header: Header) -> Iterator[Iterator[tuple[int, Event]]]:
+def _batches(source: InputFile, header: Header) -> Iterator[Iterator[tuple[int, Event]]]:
     last: Event | None = None
     in_header = True
     for number, block in source.blocks():

@@ -49,7 +49,7 @@ def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("harqcheck-latin-1", _as_latin_1)
 
 
-class Source:
+class InputFile:
     """Input that can be read more than once, though not twice at a time."""
 
     def __init__(self, name: str, file: IO[bytes], progress: Progress | None = None) -> None:
@@ -143,7 +143,7 @@ def _clean(text: str) -> str:
 
 
 @contextmanager
-def opened(path: str | Path, progress: Progress | None = None) -> Iterator[Source]:
+def opened(path: str | Path, progress: Progress | None = None) -> Iterator[InputFile]:
     """A file, or standard input for "-". A pipe is first copied to a temporary file."""
     name = "<stdin>" if str(path) == "-" else str(path)
     with ExitStack() as stack:
@@ -157,7 +157,7 @@ def opened(path: str | Path, progress: Progress | None = None) -> Iterator[Sourc
                 copy = stack.enter_context(closing(tempfile.TemporaryFile()))  # noqa: SIM115 - the stack closes it
                 shutil.copyfileobj(file, copy)
                 file = copy
-            source = Source(name, file, progress)
+            source = InputFile(name, file, progress)
         except InputError:
             raise
         except (OSError, ValueError) as error:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from harqcheck.logs.source import Source
+from harqcheck.logs.source import InputFile
 from harqcheck.model.lte.frames import SFN_WRAP
 
 SLACK = 64
@@ -73,7 +73,7 @@ class Fields(dict[str, str]):
         return first, last + inclusive - first
 
 
-def lines(source: Source) -> Iterator[Line]:
+def lines(source: InputFile) -> Iterator[Line]:
     """The lines that may matter. Those of NR and of other layers are left out."""
     for number, text in source.lines():
         if not _WANTED.search(text):

@@ -35,7 +35,7 @@ class Stream:
     grants: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=8))
 
 
-class Side:
+class LinkEnd:
     """What the logs of both ends share."""
 
     lead = 0
@@ -140,7 +140,7 @@ class Side:
         )
 
 
-class UeSide(Side):
+class UeEnd(LinkEnd):
     """An srsUE. It is one UE, whichever RNTIs it goes through."""
 
     def __init__(self, spool: Spool) -> None:
@@ -242,7 +242,7 @@ class UeSide(Side):
             self._flushes.append((t, name, line))
 
 
-class EnbSide(Side):
+class EnbEnd(LinkEnd):
     """An srsENB, with many UEs."""
 
     lead = 4

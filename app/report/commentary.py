@@ -12,7 +12,7 @@ from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.format.events import Event, Pdu, Pusch
-from harqcheck.model.lte.collisions import COLLISION
+from harqcheck.model.lte.collisions import COLLISION, is_pusch
 from harqcheck.model.lte.terms import Claim, Fate
 from harqcheck.model.ue.entities import HarqProcess
 from harqcheck.model.ue.ue import Turn, Ue
@@ -44,6 +44,7 @@ DROP_REASONS = {
     "pause": "the UE pauses after 256 ms of sending",
     "PUSCH": "another PUSCH takes the subframe",
     "DCI": "the DCI disables this block",
+    "PHY": "the physical layer has another use for the subframe",
     "MAC": "MAC does not hand it to the physical layer",
 }
 
@@ -95,10 +96,8 @@ def _as_the_marks_expect(comments: list[Comment], marks: Sequence[Mark]) -> list
     judged = {(mark.t, mark.cell): mark.expected for mark in marks if mark.expected or mark.observed}
     misled = set()
     for turn, *_ in comments:
-        place, own = (
-            (turn.occasion.t, turn.occasion.process.entity.index),
-            turn.pusch if turn.step.on_air else None,
-        )
+        place = turn.occasion.t, turn.occasion.process.entity.index
+        own = turn.pusch if turn.step.on_air else None
         if place in judged and not _alike(own, judged[place]):
             misled.add(turn.occasion.process)
     return [comment for comment in comments if comment.turn.occasion.process not in misled]
@@ -130,11 +129,8 @@ def _borne_out(turns: list[tuple[Turn, int]], sent: Sequence[Pusch], late: bool)
     for turn, pdu in sorted(turns, key=lambda pair: (pair[0].occasion.t, not pair[0].step.on_air)):
         process, own = turn.occasion.process, turn.pusch if turn.step.on_air else None
         there = unclaimed.get((turn.occasion.t, process.entity.index, process.tb), [])
-        fitting = [
-            pusch
-            for pusch in there
-            if not process.entity.asynchronous or pusch.harq_id in (None, process.number)
-        ]
+        named = process.entity.asynchronous
+        fitting = [pusch for pusch in there if not named or pusch.harq_id in (None, process.number)]
         seen = next((pusch for pusch in fitting if _alike(own, pusch)), fitting[0] if fitting else None)
         agrees = _alike(own, seen)
         if seen is not None:
@@ -165,30 +161,24 @@ def _alike(own: Pusch | None, seen: Pusch | None) -> bool:
     return seen.rv in (None, own.rv) and seen.prb in (None, own.prb)
 
 
-def _drop_reason(turn: Turn, of_burst: dict[object, str]) -> str:
+def _drop_reason(turn: Turn, dropped_whole: dict[object, str]) -> str:
     step, occasion, setting = turn.step, turn.occasion, turn.setting
     if not step.generated or step.on_air:
         return ""
     if not step.sent:
-        causes = (
-            ("DCI", occasion.signal.disabled),
-            ("gap", setting.in_gap),
-            ("Msg3", setting.msg3_elsewhere),
-        )
-        return next((name for name, holds in causes if holds), "MAC")
+        causes = {"DCI": occasion.signal.disabled, "gap": setting.in_gap, "Msg3": setting.msg3_elsewhere}
+        return next(filter(causes.get, causes), "MAC")
     for ruling in turn.rulings:
         if ruling.decision is COLLISION and ruling.outcome not in (Fate.SENT, Fate.LEFT_TO_MAC):
-            reason = _RIVALS.get(ruling.facts.rival, "PUSCH")
+            reason = _RIVALS.get(ruling.facts.rival, "PUSCH" if is_pusch(ruling.facts.rival) else "PHY")
             if ruling.outcome == Fate.DROPPED_WHOLE:
-                of_burst[occasion.repeated_pusch] = reason
+                dropped_whole[occasion.repeated_pusch] = reason
             return reason
-    return of_burst.get(occasion.repeated_pusch, "PUSCH")
+    return dropped_whole.get(occasion.repeated_pusch, "PUSCH")
 
 
 def as_named(comment: Comment) -> Pusch:
     """What the model's process would send, under the trace's name for the PDU."""
     occasion = comment.turn.occasion
-    return replace(
-        comment.turn.pusch or Pusch(occasion.t, occasion.process.entity.index, tb=occasion.process.tb),
-        pdu=comment.pdu,
-    )
+    blank = Pusch(occasion.t, occasion.process.entity.index, tb=occasion.process.tb)
+    return replace(comment.turn.pusch or blank, pdu=comment.pdu)

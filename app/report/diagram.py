@@ -12,7 +12,7 @@ ANY_PROCESS = 99
 
 
 class Row(NamedTuple):
-    """A lane. `level` counts the extra rows taken by things that share a subframe."""
+    """A row. `level` counts the extra rows taken by things that share a subframe."""
 
     cell: int
     process: int = ANY_PROCESS
@@ -25,7 +25,7 @@ class Row(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Item:
-    """Something drawn in one subframe of one lane. `turn` is the model's account of it, where that holds."""
+    """Something drawn in one subframe of one row. `turn` is the model's account of it, where that holds."""
 
     t: int
     row: Row
@@ -36,7 +36,7 @@ class Item:
     turn: Turn | None = None
     sources: list["Item"] = field(default_factory=list)
     """The items from which an arrow leads here."""
-    burst: object = None
+    repeated_pusch: object = None
     """Shared by the repetitions of one PUSCH."""
     faulty: bool = False
 

@@ -17,8 +17,8 @@ def _routine(items: list[Item]) -> set[Item]:
     """Repetitions that show nothing new: all but the first few, the last, and the first of each change."""
     runs: dict[object, list[Item]] = {}
     for item in items:
-        if item.burst is not None:
-            runs.setdefault(item.burst, []).append(item)
+        if item.repeated_pusch is not None:
+            runs.setdefault(item.repeated_pusch, []).append(item)
     routine = set()
     for run in runs.values():
         changes = set()

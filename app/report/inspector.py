@@ -40,10 +40,10 @@ class Inspector:
         known = CLAUSES if edition is None else {clause.id: clause for clause in edition.clauses}
         numbers = {item: number for number, item in enumerate(diagram.items, len(self._items))}
         for item in diagram.items:
-            lane = diagram.names[item.row._replace(expected=False)] if item.row.expected else None
+            process = diagram.names[item.row._replace(expected=False)]
             cell = f"cell {item.row.cell}, " if len(diagram.cells) > 1 else ""
             described = {
-                "title": f"{cell}{lane or diagram.names[item.row]}: {title_of(item)}",
+                "title": f"{cell}{process}: {title_of(item)}",
                 "fields": self._share(tuple(fields_of(item.event)) if item.event else ()),
             }
             if item.turn:

@@ -15,13 +15,14 @@ from harqcheck.report.document import Figure, Mark
 from harqcheck.report.placing import Placing, row_of
 
 _BLOCKS = ("pusch", "drop", "held", "expected", "nothing")
+_HALVES = {"grant": ("upper",), "ack": ("lower",), "nack": ("lower",)}
 
 
 def _idle_block(comment: Comment | None) -> bool:
-    """A DCI disables a block that had nothing to send. That is not worth a lane."""
-    return bool(
-        comment and comment.agrees and comment.turn.occasion.signal.disabled and not comment.turn.before.full
-    )
+    """A DCI disables a block that had nothing to send. That is not worth a row."""
+    if comment is None or not comment.agrees:
+        return False
+    return comment.turn.occasion.signal.disabled and not comment.turn.before.full
 
 
 class Items:
@@ -69,12 +70,11 @@ class Items:
 
     def _pusch(self, pusch: ev.Pusch) -> Item:
         comment = self._about.get(id(pusch))
-        row, burst = self._placing.of_pusch(pusch, self._row(comment) if comment else None)
-        item = Item(
-            pusch.t, row, self._sent, self.pdu_names(pusch), labels.pusch_detail(pusch), pusch, burst=burst
-        )
+        row, repeated_pusch = self._placing.of_pusch(pusch, self._row(comment) if comment else None)
+        name, detail = self.pdu_names(pusch), labels.pusch_detail(pusch)
+        item = Item(pusch.t, row, self._sent, name, detail, pusch, repeated_pusch=repeated_pusch)
         if comment:
-            item.turn, item.burst = comment.turn, comment.turn.occasion.repeated_pusch
+            item.turn, item.repeated_pusch = comment.turn, comment.turn.occasion.repeated_pusch
             if comment.agrees and comment.turn.step.at_limit:
                 item.detail = f"{item.detail} last".strip()
         return self._add(item)
@@ -86,33 +86,21 @@ class Items:
             turn, row = comment.turn, self._row(comment)
             occasion, step = turn.occasion, turn.step
             silent = comment.agrees and comment.seen is None
+            telling = not (occasion.report or _idle_block(comment)) and (step.at_limit or not occasion.member)
             if silent and comment.drop:
                 name = "PDU" if comment.pdu is UNSET else self.pdu_names(as_named(comment))
                 detail = comment.drop + (" last" if step.at_limit else "")
-                self._add(
-                    Item(occasion.t, row, "drop", name, detail, turn=turn, burst=occasion.repeated_pusch)
-                )
-            elif (
-                silent
-                and not (occasion.report or _idle_block(comment))
-                and (step.at_limit or not occasion.member)
-            ):
+                drop = self._add(Item(occasion.t, row, "drop", name, detail, turn=turn))
+                drop.repeated_pusch = occasion.repeated_pusch
+            elif silent and telling:
                 emptied = turn.before.full and not step.process.full
                 counted = step.request == Request.NON_ADAPTIVE
                 detail = "flush" if emptied else "held" if counted else "unused"
                 waiting.setdefault(row, []).append(Item(occasion.t, row, "held", "o", detail, turn=turn))
-            untoggled = (
-                occasion.grant is not None
-                and occasion.signal.ndi == turn.before.ndi
-                and not occasion.signal.configured
-            )
-            if (
-                untoggled
-                or not comment.agrees
-                or occasion.open
-                or occasion.t in marked
-                or (silent and occasion.grant)
-            ):
+            # The silent occasions so far are drawn only if this one cannot be understood without them.
+            untoggled = occasion.signal.ndi == turn.before.ndi and not occasion.signal.configured
+            unusual = not comment.agrees or occasion.open or occasion.t in marked
+            if unusual or (occasion.grant and (untoggled or silent)):
                 for item in waiting.pop(row, ()):
                     self._add(item)
             elif step.generated:
@@ -148,9 +136,8 @@ class Items:
 
     def join(self) -> list[Item]:
         """The items in order, with arrows from grant to PUSCH to PHICH to retransmission."""
-        items = sorted(
-            chain(*self._at_time.values()), key=lambda item: (item.t, item.row, item.kind == "grant")
-        )
+        items = list(chain(*self._at_time.values()))
+        items.sort(key=lambda item: (item.t, item.row, item.kind == "grant"))
         blocks = {(item.row, item.t): item for item in items if item.kind in _BLOCKS}
         for source, at in sorted(self._aims, key=lambda aim: aim[0].kind != "grant"):
             target = blocks.get((source.row, at))
@@ -165,12 +152,8 @@ class Items:
             elif item.kind in _BLOCKS and not later_member:
                 before = unanswered.pop(item.row, None)
                 # With no PHICH decoded, the retransmission follows from the PUSCH itself.
-                if (
-                    before
-                    and not item.sources
-                    and item.turn
-                    and item.turn.step.request == Request.NON_ADAPTIVE
-                ):
+                resent = item.turn and item.turn.step.request == Request.NON_ADAPTIVE
+                if before and resent and not item.sources:
                     item.sources.append(before)
             if item.kind == self._sent or (item.kind == "drop" and not later_member):
                 unanswered[item.row] = item
@@ -179,12 +162,10 @@ class Items:
 
     @staticmethod
     def _stack(items: list[Item]) -> None:
-        """A grant and a PHICH fit in one subframe of a lane. Anything more goes a level down."""
+        """A grant and a PHICH fit in one subframe of a row. Anything more goes a level down."""
         taken: set[tuple[int, Row, str]] = set()
         for item in sorted(items, key=lambda item: item.kind not in _BLOCKS):
-            halves = {"grant": ("upper",), "ack": ("lower",), "nack": ("lower",)}.get(
-                item.kind, ("upper", "lower")
-            )
+            halves = _HALVES.get(item.kind, ("upper", "lower"))
             while any((item.t, item.row, half) in taken for half in halves):
                 item.row = item.row._replace(level=item.row.level + 1)
             taken |= {(item.t, item.row, half) for half in halves}

@@ -10,11 +10,11 @@ from harqcheck.model.format import events as ev
 from harqcheck.model.format.codec import event_dict
 from harqcheck.model.format.config import Cell
 from harqcheck.model.format.trace import Header
+from harqcheck.model.lte.content import LAST_SIZED_MCS
 from harqcheck.report.diagram import Item
 from harqcheck.report.text import printable
 
 _SHORT_NAME = re.compile(r"[0-9]{1,5}|'[A-Za-z][A-Za-z0-9_]{0,3}'")
-_MCS_OF_RV0 = 28
 
 
 def moment(t: int) -> str:
@@ -108,17 +108,21 @@ def grant_words(grant: ev.Dci | ev.Rar, tb: int, cell: Cell) -> tuple[str, str]:
     repeated = (grant.repetitions or 1) > 1 and f"x{grant.repetitions}"
     if isinstance(grant, ev.Rar):
         return "RAR", " ".join(part for part in (grant.ul_delay == 1 and "delayed", repeated) if part)
-    paired = grant.format[0] == "4"
+    paired = grant.format in ev.TWO_BLOCK_FORMATS
     if tb and not paired:
         return "DCI", f"f{grant.format} disabled"
     mcs = _of_block(grant.mcs, tb, paired)
-    asynchronous = len(grant.format) > 1
+    asynchronous = grant.format in ev.CE_FORMATS + ev.LAA_FORMATS
     parts = [
         grant.format != "0" and f"f{grant.format}",
         {"c": "", "sps": "SPS", "temp": "TC-RNTI"}.get(grant.rnti, grant.rnti),
         grant.release and "release",
         grant.ndi is not None and not grant.release and f"ndi{_of_block(grant.ndi, tb, paired)}",
-        not asynchronous and not grant.release and mcs.isdigit() and int(mcs) > _MCS_OF_RV0 and f"mcs{mcs}",
+        not asynchronous
+        and not grant.release
+        and mcs.isdigit()
+        and int(mcs) > LAST_SIZED_MCS
+        and f"mcs{mcs}",
         grant.rv is not None and f"rv{_of_block(grant.rv, tb, False)}",
         (cell.tdd_config == 0 or grant.ul_index != "10") and f"ul{grant.ul_index}",
         repeated,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from harqcheck.model.lte.frames import SFN_WRAP, subframe_kind
+from harqcheck.model.lte.frames import FRAME, SFN_WRAP, is_uplink, subframe_kind
 from harqcheck.report.diagram import Band, Column, Diagram, Item, Row
 from harqcheck.report.document import Figure
 from harqcheck.report.labels import moment, title_of
@@ -17,7 +17,7 @@ from harqcheck.report.layout import lay_out
 from harqcheck.report.pages import render
 
 COLUMN, FOLD, MARGIN, PAD = 34, 58, 82, 12
-LANE, STRIP, LINE = 52, 17, 16
+ROW, STRIP, LINE = 52, 17, 16
 BLOCK_TOP, BLOCK_HEIGHT, PILL_HEIGHT = 11, 30, 14
 MOST_PER_BAND = 36
 NARROWEST = 520
@@ -49,7 +49,7 @@ class Box(NamedTuple):
     look: str = ""
 
 
-class Shape(NamedTuple):
+class DrawnItem(NamedTuple):
     """An item in its place. `inside` is its second line, and `beside` what does not fit there."""
 
     box: Box
@@ -84,7 +84,7 @@ def draw(diagram: Diagram, numbers: Mapping[Item, int] | None = None) -> Markup:
     parts = [columns[start : start + per_band] for start in range(0, len(columns), per_band)]
     # The spare column is for the words beside an item in the last one.
     width = max(NARROWEST, MARGIN + COLUMN + max(sum(map(_width, part)) for part in parts))
-    sheet = _Sheet(diagram, width, numbers or {})
+    sheet = _SvgSheet(diagram, width, numbers or {})
     sheet.write(diagram.caption, "caption", 14)
     sheet.write(diagram.setup, "setup", 11)
     for part in parts:
@@ -103,7 +103,7 @@ def _fitted(text: str, room: float, size: float) -> str:
     return text if len(text) <= most else text[: max(most - 1, 0)] + "…"
 
 
-class _Sheet:
+class _SvgSheet:
     """Collects the boxes, arrows and shapes from top to bottom."""
 
     def __init__(self, diagram: Diagram, width: int, numbers: Mapping[Item, int]) -> None:
@@ -111,7 +111,7 @@ class _Sheet:
         self.shades: list[Box] = []
         self.boxes: list[Box] = []
         self.arrows: list[Arrow] = []
-        self.shapes: list[Shape] = []
+        self.shapes: list[DrawnItem] = []
         self._diagram, self._numbers = diagram, numbers
         self._fills: dict[str, str] = {}
         self._xs: dict[int, tuple[int, int]] = {}
@@ -133,14 +133,14 @@ class _Sheet:
         single = [column.first for column in band.columns if not column.folded]
         for strip in band.strips:
             self._add_strip(strip.name, {t: strip.name if t in strip.times else "" for t in single}, "taken")
-        lanes_top, ys = self.y, dict[Row, int]()
+        rows_top, ys = self.y, dict[Row, int]()
         for cell in sorted({row.cell for row in band.rows} or {0}):
             ys |= self._add_cell(cell, [row for row in band.rows if row.cell == cell], single, right)
         for column in band.columns:
             x, width = self._xs[column.first]
             gap = any(strip.name == "gap" and column.first in strip.times for strip in band.strips)
             look = "fold" if column.folded else "gap" if gap else "grid"
-            self.shades.append(Box(x, lanes_top, width, self.y - lanes_top, look=look))
+            self.shades.append(Box(x, rows_top, width, self.y - rows_top, look=look))
             if any(sign.startswith("!") for sign in band.signs.get(column.first, ())):
                 self.boxes.append(Box(x, top, width, self.y - top, look="marked"))
         self._add_items(band, ys, right)
@@ -154,7 +154,7 @@ class _Sheet:
     def _add_clock(self, columns: list[Column]) -> None:
         for name, line in (("SFN", 0), ("subframe", 1), ("t", 2)):
             self.boxes.append(Box(0, self.y + line * LINE, MARGIN - 8, LINE, name, "axis"))
-        for frame, group in groupby(columns, lambda column: None if column.folded else column.first // 10):
+        for frame, group in groupby(columns, lambda column: None if column.folded else column.first // FRAME):
             members = list(group)
             x, width = self._xs[members[0].first][0], sum(map(_width, members))
             if frame is None:
@@ -162,10 +162,10 @@ class _Sheet:
                 self.boxes.append(Box(x, self.y + LINE, width, LINE, f"{count:,} ms", "time"))
                 self.boxes.append(Box(x, self.y, width, LINE, "· · ·", "time"))
                 continue
-            self.boxes.append(Box(x, self.y, width, LINE, str(frame % (SFN_WRAP // 10)), "frame"))
+            self.boxes.append(Box(x, self.y, width, LINE, str(frame % (SFN_WRAP // FRAME)), "frame"))
             for t, _ in members:
                 x = self._xs[t][0]
-                self.boxes.append(Box(x, self.y + LINE, COLUMN, LINE, str(t % 10), "subframe"))
+                self.boxes.append(Box(x, self.y + LINE, COLUMN, LINE, str(t % FRAME), "subframe"))
                 label = str(t) if t < 10**6 else f"…{t % 10**4:04}"
                 self.boxes.append(Box(x, self.y + 2 * LINE, COLUMN, LINE, label, "time"))
         self.y += 3 * LINE
@@ -189,11 +189,11 @@ class _Sheet:
         top, ys = self.y, {}
         for row in rows:
             ys[row] = self.y
-            self.boxes.append(Box(0, self.y, MARGIN - 8, LANE, self._diagram.names[row], "process"))
-            self.boxes.append(Box(MARGIN, self.y, right - MARGIN, LANE, look="lane"))
-            self.y += LANE
+            self.boxes.append(Box(0, self.y, MARGIN - 8, ROW, self._diagram.names[row], "process"))
+            self.boxes.append(Box(MARGIN, self.y, right - MARGIN, ROW, look="row"))
+            self.y += ROW
         for t in single if pattern is not None else ():
-            if subframe_kind(pattern, t) != "U":
+            if not is_uplink(pattern, t):
                 self.shades.append(Box(self._xs[t][0], top, COLUMN, self.y - top, look="downlink"))
         return ys
 
@@ -218,7 +218,7 @@ class _Sheet:
             shapes.append(shape)
         self.shapes += reversed(shapes)
 
-    def _shape(self, item: Item, x: int, y: int, width: int) -> Shape:
+    def _shape(self, item: Item, x: int, y: int, width: int) -> DrawnItem:
         words = _SHORTHAND.sub(lambda match: _SPELT_OUT[match[0]], item.detail)
         inside, beside = "", words
         if item.kind in _DRAWN_AS_PILLS:
@@ -230,7 +230,7 @@ class _Sheet:
         fill = "#fff"
         if item.kind == "pusch":
             fill = self._fills.setdefault(item.label, PDU_FILLS[len(self._fills) % len(PDU_FILLS)])
-        return Shape(box, inside, beside, fill, item.faulty, title_of(item), self._numbers.get(item))
+        return DrawnItem(box, inside, beside, fill, item.faulty, title_of(item), self._numbers.get(item))
 
     def add_notes(self) -> None:
         for note in self._diagram.notes:
@@ -253,7 +253,7 @@ class _Sheet:
                 if x + width > self.width:
                     x, self.y = PAD, self.y + 20
                 self.shapes.append(
-                    Shape(Box(x, self.y, COLUMN - 3, PILL_HEIGHT, label, kind), fill=PDU_FILLS[0])
+                    DrawnItem(Box(x, self.y, COLUMN - 3, PILL_HEIGHT, label, kind), fill=PDU_FILLS[0])
                 )
                 self.boxes.append(Box(x + COLUMN + 2, self.y, 0, PILL_HEIGHT, meaning, "key"))
                 x += width

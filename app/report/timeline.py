@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from harqcheck.model.format.events import sfn_subframe
-from harqcheck.model.lte.frames import subframe_kind
+from harqcheck.model.lte.frames import FRAME, subframe_kind
 from harqcheck.report.diagram import Band, Column, Diagram, Item, Row
 from harqcheck.report.document import Figure
 from harqcheck.report.labels import moment
@@ -22,7 +22,7 @@ _KEYS = {
 
 
 def timeline(figure: Figure, width: int = 100) -> str:
-    """Subframes across and a lane for each process, in as many bands as the width calls for."""
+    """Subframes across and a row for each process, in as many bands as the width calls for."""
     return as_text(lay_out(figure), width)
 
 
@@ -30,7 +30,7 @@ def as_text(diagram: Diagram, width: int) -> str:
     """The timeline of a figure that is already laid out."""
     width = max(width, NARROWEST)
     lines = [line for text in (diagram.caption, diagram.setup) for line in textwrap.wrap(text, width)]
-    sheet = _Sheet(diagram)
+    sheet = _TextSheet(diagram)
     for columns in sheet.bands(width):
         lines += ["", *sheet.draw(diagram.band(columns))]
     lines.append("")
@@ -43,7 +43,7 @@ def as_text(diagram: Diagram, width: int) -> str:
 
 def in_one_band(diagram: Diagram, width: int) -> bool:
     """Whether the timeline fits the width without wrapping."""
-    return len(list(_Sheet(diagram).bands(width))) <= 1
+    return len(list(_TextSheet(diagram).bands(width))) <= 1
 
 
 def _key(diagram: Diagram, width: int) -> list[str]:
@@ -59,7 +59,7 @@ def _key(diagram: Diagram, width: int) -> list[str]:
     return [line.replace("\0", " ") for line in textwrap.wrap(unbroken, width)]
 
 
-class _Sheet:
+class _TextSheet:
     """Gives each column the width of its widest label. A detail may run on under idle columns."""
 
     def __init__(self, diagram: Diagram) -> None:
@@ -72,17 +72,13 @@ class _Sheet:
             f"cell {index} {cell.name}" if len(diagram.cells) > 1 else cell.name
             for index, cell in enumerate(diagram.cells)
         ]
-        self._margin = 2 + max(
-            map(
-                len,
-                [
-                    "SFN.sf",
-                    *self._headings,
-                    *diagram.names.values(),
-                    *(strip.name for strip in diagram.strips),
-                ],
-            )
-        )
+        names = [
+            "SFN.sf",
+            *self._headings,
+            *diagram.names.values(),
+            *(strip.name for strip in diagram.strips),
+        ]
+        self._margin = 2 + max(map(len, names))
 
     def _clock(self, column: Column, opens: bool) -> tuple[str, str]:
         t = column.first
@@ -90,7 +86,7 @@ class _Sheet:
             return "", f"~{column.last - t + 1}~"
         if opens or t in self._texts or t in self._signs:
             return str(t), sfn_subframe(t)
-        return "", f".{t % 10}"
+        return "", f".{t % FRAME}"
 
     def _places(self, columns: list[Column]) -> Iterator[tuple[int, int]]:
         """Where each column starts, and how far the band reaches with it."""
@@ -120,39 +116,42 @@ class _Sheet:
         single = [column.first for column in band.columns if not column.folded]
         clocks = {column.first: self._clock(column, not index) for index, column in enumerate(band.columns)}
 
-        def line(name: str, words: dict[int, str]) -> str:
-            text = name
-            for t, word in words.items():
-                text = text.ljust(xs[t]) + word if word else text
-            return text
-
-        yield line("t", {t: clock[0] for t, clock in clocks.items()})
-        yield line("SFN.sf", {t: clock[1] for t, clock in clocks.items()})
+        yield _line("t", xs, {t: clock[0] for t, clock in clocks.items()})
+        yield _line("SFN.sf", xs, {t: clock[1] for t, clock in clocks.items()})
         for strip in band.strips:
-            yield line(strip.name, {t: "==" for t in single if t in strip.times})
+            yield _line(strip.name, xs, {t: "==" for t in single if t in strip.times})
         cells = self._diagram.cells
         for index in sorted({row.cell for row in band.rows} or {0}):
             if index < len(cells) and cells[index].tdd_config is not None:
-                yield line(
-                    self._headings[index], {t: subframe_kind(cells[index].tdd_config, t) for t in single}
-                )
+                kinds = {t: subframe_kind(cells[index].tdd_config, t) for t in single}
+                yield _line(self._headings[index], xs, kinds)
             elif len(cells) > 1:
                 yield self._headings[index] if index < len(cells) else f"cell {index}"
             for row in (row for row in band.rows if row.cell == index):
-                texts = {t: self._texts[t][row] for t in xs if row in self._texts.get(t, ())}
-                labels = line(self._diagram.names.get(row, ""), {t: label for t, (label, _) in texts.items()})
-                for source, target in band.arrows:
-                    if source.row == target.row == row:
-                        start = (
-                            xs[source.t] + len(texts[source.t][0]) + 1 if source.t in xs else self._margin - 1
-                        )
-                        stop = xs[target.t] - 1 if target.t in xs else places[-1][1]
-                        labels = _arrow(labels, start, stop, target.t in xs)
-                yield labels
-                if details := line("", {t: detail for t, (_, detail) in texts.items()}):
-                    yield details
+                yield from self._draw_row(band, row, xs, right=places[-1][1])
         if band.signs:
-            yield line("", {t: self._signs[t] for t in xs if t in band.signs})
+            yield _line("", xs, {t: self._signs[t] for t in xs if t in band.signs})
+
+    def _draw_row(self, band: Band, row: Row, xs: dict[int, int], right: int) -> Iterator[str]:
+        """A row's labels with the arrows between them, and then its details."""
+        texts = {t: self._texts[t][row] for t in xs if row in self._texts.get(t, ())}
+        labels = _line(self._diagram.names.get(row, ""), xs, {t: label for t, (label, _) in texts.items()})
+        for source, target in band.arrows:
+            if source.row == target.row == row:
+                start = xs[source.t] + len(texts[source.t][0]) + 1 if source.t in xs else self._margin - 1
+                stop = xs[target.t] - 1 if target.t in xs else right
+                labels = _arrow(labels, start, stop, target.t in xs)
+        yield labels
+        if details := _line("", xs, {t: detail for t, (_, detail) in texts.items()}):
+            yield details
+
+
+def _line(name: str, xs: dict[int, int], words: dict[int, str]) -> str:
+    """A name, and then each word at the place of its subframe."""
+    text = name
+    for t, word in words.items():
+        text = text.ljust(xs[t]) + word if word else text
+    return text
 
 
 def _texts(items: list[Item]) -> tuple[str, str]:

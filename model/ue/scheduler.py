@@ -44,6 +44,7 @@ LATEST_GRANT = 24
 """No DCI reaches further than this many subframes, repetitions aside."""
 
 _ANNOUNCED = {rival.event: claim for claim, rival in CLAIMANTS.items() if rival.event}
+_IN_RANDOM_ACCESS = Situation(c_rnti_in_random_access=True)
 _ACK, _NACK, _GRANTED = Feedback.ACK, Feedback.NACK, Claim.GRANTED_PUSCH
 
 
@@ -212,7 +213,7 @@ class Scheduler(EventQueue):
     def _any_dci(self, dci: ev.Dci, entity: HarqEntity, answer: Explained[Route]) -> None:
         t, routed = dci.t, answer.value
         reach = self.reach(dci, entity)
-        in_random_access = Situation(c_rnti_in_random_access=self.random_access and dci.rnti == "c")
+        may_complete = self.random_access and dci.rnti == "c"
         firsts = []
         if self.take(self.hears(t, dci.rnti == "temp"), t, entity.index, *reach):
             self.take(answer, t, entity.index, *reach)
@@ -221,11 +222,11 @@ class Scheduler(EventQueue):
             if routed.change != Change.KEPT and self.sps is not None:
                 self.sps.command(t + routed.change_delay, routed.change, dci)
             firsts = self._book_dci(dci, entity, answer)
-        elif in_random_access.c_rnti_in_random_access:
-            self.take(self.rules.ask(LATITUDE, in_random_access), t, entity.index, *reach)
-        if in_random_access.c_rnti_in_random_access:
+        elif may_complete:
+            self.take(self.rules.ask(LATITUDE, _IN_RANDOM_ACCESS), t, entity.index, *reach)
+        if may_complete:
             for occasion in (*(first for first in firsts if entity.index == 0), *self._msg3_occasions()):
-                self.ask(occasion, LATITUDE, in_random_access)
+                self.ask(occasion, LATITUDE, _IN_RANDOM_ACCESS)
 
     def _book_dci(self, dci: ev.Dci, entity: HarqEntity, answer: Explained[Route]) -> list[Occasion]:
         """Book a DCI's blocks, and give the first occasion of each that lies on a licensed cell."""

@@ -1,7 +1,7 @@
 """One module for each format. A new one is found by being here, and has
 
-recognises(source: Source) -> bool
-read(source: Source, settings: Settings, spool: Spool) -> Log
+recognises(source: InputFile) -> bool
+read(source: InputFile, settings: Settings, spool: Spool) -> Log
 """
 
 from importlib import import_module
@@ -9,12 +9,12 @@ from pkgutil import iter_modules
 
 from harqcheck.logs.recording import Log
 from harqcheck.logs.settings import Settings
-from harqcheck.logs.source import Source
+from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
 from harqcheck.model.core.errors import InputError
 
 
-def read_log(source: Source, settings: Settings, spool: Spool) -> Log:
+def read_log(source: InputFile, settings: Settings, spool: Spool) -> Log:
     """A file, by the reader that knows its content."""
     for name in sorted(module.name for module in iter_modules(__path__)):
         reader = import_module(f"{__name__}.{name}")

@@ -16,7 +16,7 @@ from msgspec import UNSET
 from harqcheck.logs import diag_packets as diag
 from harqcheck.logs.recording import Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
-from harqcheck.logs.source import Source
+from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
 from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.events import Dci, Phich, Pusch, RaDone, Rar
@@ -35,7 +35,7 @@ _UNKNOWN = ("history", "ndi", "mcs", "csi", "n_prb", "max_harq_tx", "max_msg3_tx
 Sight = Literal["full", "pusch", "lossy"]
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     """Near the start are frames with a right CRC: a log packet, or several of any kind."""
     good = list(islice(filter(None, islice(diag.frames([source.head]), 2_000)), 4))
     return len(good) == 4 or any(diag.packet(frame) for frame in good)
@@ -61,7 +61,7 @@ class _Stretch:
     """The subframe and the UL delay of the RAR that it begins with."""
 
 
-def read(source: Source, settings: Settings, spool: Spool) -> Log:
+def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
     """The stretches of each carrier."""
     sorter = _Sorter(spool)
     for frame in diag.frames(source.chunks()):

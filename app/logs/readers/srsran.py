@@ -9,10 +9,10 @@ from msgspec import UNSET
 
 from harqcheck.logs.recording import Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
-from harqcheck.logs.source import Source
+from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
 from harqcheck.logs.srsran_lines import PREFIX, Damaged, Fields, Line, allocation, lines
-from harqcheck.logs.srsran_sides import EnbSide, Side, Stream, UeSide
+from harqcheck.logs.srsran_sides import EnbEnd, LinkEnd, Stream, UeEnd
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.codec import config_from
@@ -36,12 +36,12 @@ _UL_INDEX: tuple[Literal["00", "01", "10", "11"], ...] = ("00", "01", "10", "11"
 _FLUSHES = {"ra_done": ev.RaDone, "mac_reset": ev.MacReset, "ta_expiry": ev.TaExpiry}
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     """Some line starts with a time, a layer and a level."""
     return not source.head_text.lstrip().startswith('{"') and PREFIX.search(source.head_text) is not None
 
 
-def read(source: Source, settings: Settings, spool: Spool) -> Log:
+def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
     """A recording for each UE and carrier, and a new one after each break in the log."""
     parser = _Parser(spool)
     for line in lines(source):
@@ -68,11 +68,11 @@ class _Parser:
 
     def __init__(self, spool: Spool) -> None:
         self.spool = spool
-        self.ue, self.enb = UeSide(spool), EnbSide(spool)
+        self.ue, self.enb = UeEnd(spool), EnbEnd(spool)
         self.widths: dict[int, int] = {}
         self.tdd_configs: dict[int, int] = {}
         self.damaged = self.first_damaged = 0
-        self._side: Side | None = None
+        self._side: LinkEnd | None = None
 
     def take(self, line: Line) -> None:
         """Take the next line."""
@@ -139,7 +139,7 @@ class _Parser:
         side.worker(kind, line, fields)
 
 
-def _recordings(side: Side, parser: _Parser, given_width: int | None, log: Log) -> Iterator[Recording]:
+def _recordings(side: LinkEnd, parser: _Parser, given_width: int | None, log: Log) -> Iterator[Recording]:
     widths = _widths(side, parser, given_width, log)
     cell: dict[str, object] = {"n_prb": widths[0]} if len(widths) == 1 and len(parser.widths) <= 1 else {}
     unknown = ["history", "csi", *([] if cell else ["n_prb"])]
@@ -179,7 +179,7 @@ def _recordings(side: Side, parser: _Parser, given_width: int | None, log: Log) 
             yield Recording(_name(side, stream), header, events, unlikely)
 
 
-def _widths(side: Side, parser: _Parser, given: int | None, log: Log) -> list[int]:
+def _widths(side: LinkEnd, parser: _Parser, given: int | None, log: Log) -> list[int]:
     """The widths that the cell may have."""
     if given is not None:
         return [given]
@@ -195,7 +195,7 @@ def _widths(side: Side, parser: _Parser, given: int | None, log: Log) -> list[in
     return widths
 
 
-def _span(side: Side, stream: Stream, lag: int) -> tuple[int, int]:
+def _span(side: LinkEnd, stream: Stream, lag: int) -> tuple[int, int]:
     """The subframes for which the log has every line. It may start and end in the middle of one."""
     assert stream.until is not None
     start = stream.since + side.lead + lag
@@ -205,7 +205,7 @@ def _span(side: Side, stream: Stream, lag: int) -> tuple[int, int]:
     return start, max(stream.until, min(stream.last_pusch, stream.until + 4 - lag))
 
 
-def _name(side: Side, stream: Stream) -> str:
+def _name(side: LinkEnd, stream: Stream) -> str:
     rntis = [stream.rnti] if side.lead else list(side.rntis)
     name = f"RNTI {rntis[0]:#x}" if len(rntis) == 1 and rntis[0] else "UE"
     return f"{name}, carrier {stream.carrier}" if stream.carrier else name

@@ -12,7 +12,7 @@ import msgspec
 from harqcheck.logs.columns import column_name, event_fields, whole_number
 from harqcheck.logs.recording import Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
-from harqcheck.logs.source import Source
+from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
 from harqcheck.model.core.errors import InputError, brief, unknown_name
 from harqcheck.model.format import events as ev
@@ -46,7 +46,7 @@ class _Ue:
     enb: bool = False
 
 
-def _heading(source: Source) -> tuple[int, str, list[str]] | None:
+def _heading(source: InputFile) -> tuple[int, str, list[str]] | None:
     """The line, the delimiter and the names of the row that heads the columns."""
     lines = ((n, line) for n, line in enumerate(source.head_text.split("\n"), 1) if line.strip(" \t,;|"))
     for _, (number, line) in zip(range(LONGEST_TITLE), lines, strict=False):
@@ -61,12 +61,12 @@ def _heading(source: Source) -> tuple[int, str, list[str]] | None:
     return None
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     """A row near the top names some of our fields."""
     return _heading(source) is not None
 
 
-def read(source: Source, settings: Settings, spool: Spool) -> Log:
+def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
     """A recording for each numbered RNTI, or else one for the table."""
     heading = _heading(source)
     assert heading is not None
@@ -106,7 +106,7 @@ class _Table:
                 "a table needs the column event, and either t or both sfn and subframe", line=line
             )
 
-    def rows(self, source: Source) -> Iterator[tuple[int, dict[str, str]]]:
+    def rows(self, source: InputFile) -> Iterator[tuple[int, dict[str, str]]]:
         """The rows that hold anything, each as its filled columns."""
         terminated = True
 

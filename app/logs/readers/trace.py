@@ -3,7 +3,7 @@
 from harqcheck.logs.native import read_events, read_header
 from harqcheck.logs.recording import Log, Recording
 from harqcheck.logs.settings import Settings
-from harqcheck.logs.source import Source
+from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
 
 ADVICE = (
@@ -11,12 +11,12 @@ ADVICE = (
 )
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     """JSON, which is then held to the trace format."""
     return source.head_text.lstrip().startswith("{")
 
 
-def read(source: Source, settings: Settings, spool: Spool) -> Log:
+def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
     """A trace is one recording, read straight from the file."""
     header = read_header(source, settings)
     recording = Recording("UE", header, lambda: read_events(source, header))

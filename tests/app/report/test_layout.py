@@ -24,20 +24,20 @@ def drawn(trace, *kinds, **options):
     return [(item.t, item.label, item.detail) for item in items if item.kind in kinds]
 
 
-def lanes(diagram):
+def rows(diagram):
     return {(item.event, item.row._replace(level=0)) for item in diagram.items if item.event}
 
 
 @pytest.mark.parametrize("path", CONFORMING, ids=lambda path: path.stem)
-def test_every_event_is_drawn_and_timing_alone_finds_its_lane(path):
+def test_every_event_is_drawn_and_timing_alone_finds_its_row(path):
     trace = load(path)
     whole, blind = lay_out(Figure(trace)), lay_out(Figure(partial(trace)))
     assert [a.last + 1 for a in whole.columns[:-1]] == [b.first for b in whole.columns[1:]]
     unfolded = {column.first for column in whole.columns if not column.folded}
     assert {item.event for item in whole.items} - {None} == {e for e in trace.events if e.t in unfolded}
     assert all(item.turn for item in whole.items if item.kind == "pusch" and item.event.pdu is not None)
-    shown_in_both = {event for event, _ in lanes(whole)} & {event for event, _ in lanes(blind)}
-    assert {pair for pair in lanes(whole) - lanes(blind) if pair[0] in shown_in_both} == set()
+    shown_in_both = {event for event, _ in rows(whole)} & {event for event, _ in rows(blind)}
+    assert {pair for pair in rows(whole) - rows(blind) if pair[0] in shown_in_both} == set()
     assert not [item for item in blind.items if item.turn or item.kind in ("drop", "held")]
 
 
@@ -52,7 +52,7 @@ def test_arrows_lead_from_grant_to_pusch_to_phich_to_retransmission():
     ]
 
 
-def test_both_ul_index_bits_put_the_grant_in_two_lanes():
+def test_both_ul_index_bits_put_the_grant_in_two_rows():
     trace = answered(grant(0, ul_index="11"), end=9, cells=[{"duplex": "tdd", "tdd_config": 0}])
     (one, first), (other, second) = lay_out(Figure(trace)).arrows()
     assert (first.t, second.t) == (4, 7)
@@ -99,7 +99,7 @@ def test_idle_occasions_are_drawn_only_where_they_explain_something():
     assert drawn(shipped("srsue-idle-occasions"), "held") == [(12, "o", "held"), (20, "o", "held")]
 
 
-def test_a_patched_edition_times_the_lanes():
+def test_a_patched_edition_times_the_rows():
     edition = Patch().set_cell("8-2", (1, 1), 7).apply(edition_named("rel14"))
     trace = simulate(trace_of(grant(1), end=9, cells=[{"duplex": "tdd", "tdd_config": 1}]), edition).trace
     assert [(a.t, b.t) for a, b in lay_out(Figure(trace, edition=edition)).arrows()] == [(1, 8)]
@@ -232,6 +232,6 @@ def test_two_grants_for_one_subframe_both_point_at_it(rivals):
     assert arrows[0][1] is arrows[1][1]
 
 
-def test_a_disabled_block_with_nothing_to_send_gets_no_lane():
+def test_a_disabled_block_with_nothing_to_send_gets_no_row():
     trace = answered(grant(0, format="4", ndi=(1, None), mcs=(5, None)), end=5, cells=[{"ul_mode": 2}])
     assert list(lay_out(Figure(trace)).names.values()) == ["P4 TB1"]
