@@ -55,6 +55,10 @@ def _disabled_apart(occasion: Occasion) -> bool:
     return occasion.phich_at not in (-1, occasion.grant.t)
 
 
+def _asks_for_csi(occasion: Occasion) -> bool:
+    return occasion.csi or occasion.report is not None
+
+
 def _builds_regardless(occasion: Occasion) -> bool:
     """Whether its grant takes a PDU from multiplexing even with no data to send."""
     signal = occasion.signal
@@ -110,10 +114,11 @@ class Arbiter:
 
     def settle(self, t: int, occasions: list[Occasion]) -> None:
         """Settle one subframe."""
-        gap = self.in_gap(t)
-        after_gap = not gap and self.in_gap(t - 1)
+        gaps = self._gaps
+        gap = gaps[t % COMMON_PERIOD]
+        after_gap = not gap and gaps[(t - 1) % COMMON_PERIOD]
         for occasion in occasions:
-            deaf = occasion.phich_at >= 0 and self.in_gap(occasion.phich_at)
+            deaf = occasion.phich_at >= 0 and gaps[occasion.phich_at % COMMON_PERIOD]
             if gap or deaf or occasion.member or occasion.no_phich:
                 own = occasion.process.entity.setting
                 occasion.setting = _timed(own, occasion.member > 0, gap, deaf, occasion.no_phich)
@@ -185,7 +190,7 @@ class Arbiter:
 
     def _share_subframe(self, occasions: list[Occasion]) -> None:
         """Tell each occasion what the others bring, and put each two of one cell to the clauses."""
-        if any(occasion.csi or occasion.report for occasion in occasions):
+        if any(map(_asks_for_csi, occasions)):
             for occasion in occasions:
                 occasion.change_setting(csi_requested=True)
         for builder in filter(_builds_regardless, occasions):

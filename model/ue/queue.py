@@ -51,7 +51,7 @@ class EventQueue:
 
     def occasion(self, process: HarqProcess, t: int) -> Occasion:
         """The occasion of a synchronous process, which is made if there is none."""
-        occasions = self.subframe(t)
+        occasions = self.due.get(t) or self.subframe(t)
         for occasion in occasions:
             if occasion.process is process:
                 return occasion

@@ -60,7 +60,7 @@ class Repeater:
         occasions = []
         for member, (delay, own, rulings, undecided) in enumerate(plan):
             if not member:
-                own = signal._replace(rv=own.rv)
+                own = signal if signal.rv == own.rv else signal._replace(rv=own.rv)
             occasion = Occasion(
                 start + delay, process, -1, member, own, grant=grant, claim=claim, repeated_pusch=repeated
             )

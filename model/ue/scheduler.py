@@ -80,6 +80,7 @@ class Scheduler(EventQueue):
         self.msg3_process: HarqProcess | None = None
         """The process of the latest RAR's grant."""
         self._listening = [[e for e in self.entities if e.index == cell.index] for cell in self.cells]
+        self.half_duplex = bool(config.ce and config.ce.half_duplex)
         self._gapped = config.gap is not None
         self._routes: dict[ev.Dci, Routed] = {}
 
@@ -100,11 +101,12 @@ class Scheduler(EventQueue):
             self.sps.tick(t)
         heappop(self.times)
         occasions = self.due.pop(t)
-        if len(occasions) == 1 and self.arbiter.plain:
+        if len(occasions) != 1:
+            occasions.sort(key=_serving_order)
+        elif self.arbiter.plain:
             only = occasions[0]
             if not (only.displaced or only.report or only.csi):
                 return occasions
-        occasions.sort(key=_serving_order)
         self.arbiter.settle(t, occasions)
         return occasions
 
@@ -144,6 +146,8 @@ class Scheduler(EventQueue):
         entity, route, only = self.route_of(dci)
         if only is None or (self._gapped and self.arbiter.in_gap(dci.t)):
             self._any_dci(dci, entity, route)
+        elif entity.asynchronous:
+            self._repeater.book(entity.numbered(only.harq_id), dci.t + only.delay, only.signal, dci, _GRANTED)
         else:
             t = dci.t + only.delay
             self.book(self.occasion(entity.process_at(t), t), only.signal, dci, _GRANTED)
@@ -164,10 +168,9 @@ class Scheduler(EventQueue):
 
     def hears(self, t: int, for_random_access: bool = False) -> Explained[bool]:
         """Whether the UE hears a control message in subframe t."""
-        half_duplex = self.config.ce and self.config.ce.half_duplex
-        if half_duplex and self.sps is not None:
+        if self.half_duplex and self.sps is not None:
             self.sps.tick(t)
-        sending = bool(half_duplex) and self.arbiter.is_sending(t)
+        sending = self.half_duplex and self.arbiter.is_sending(t)
         return self.rules.ask(HEARD, Listening(self.arbiter.in_gap(t), sending, for_random_access))
 
     def msg3_delay(self, rar: ev.Rar) -> Explained[int]:
@@ -200,7 +203,9 @@ class Scheduler(EventQueue):
         entity = self.msg3_entity if dci.rnti == "temp" and dci.cell == 0 else self.cells[dci.cell]
         answer = self.rules.explain(route, self.receiver(entity), dci)
         hearing, blocks = self.rules.ask(HEARD, Listening()), answer.value.blocks
-        ordinary = dci.rnti == "c" and len(blocks) == 1 and not (dci.csi or entity.asynchronous)
+        ordinary = (
+            dci.rnti == "c" and len(blocks) == 1 and not (dci.csi or entity.cell.laa or self.half_duplex)
+        )
         noteworthy = (
             entity.open or answer.open or hearing.open or self.random_access or self.rulings is not None
         )

@@ -6,9 +6,11 @@ from itertools import product
 from typing import NamedTuple
 
 from harqcheck.model.core.rules import Explained, Rules, Ruling
+from harqcheck.model.lte.cell import Serving
 from harqcheck.model.lte.mac.entity import INTERRUPTION, Interrupted
 from harqcheck.model.lte.mac.state import UNKNOWN, Setting, Signal
 from harqcheck.model.lte.mac.step import Step, step
+from harqcheck.model.lte.process_count import BUNDLE_SIZE
 from harqcheck.model.lte.terms import Feedback, Interruption, Request, Source
 from harqcheck.properties.monitor import observation as shows
 from harqcheck.properties.monitor.observation import MISSES, Observation, miss_of
@@ -80,6 +82,7 @@ class StateEstimator:
     def __init__(self, rules: Rules) -> None:
         self._rules, self._steps = rules, rules.memo(step)
         self.probes = Probes(rules)
+        self._bundle_size = rules.decide(BUNDLE_SIZE, Serving(bundling=True))
         self._sets: dict[frozenset[PossibleState], StateSet] = {}
         self._transitions = 0
 
@@ -163,7 +166,7 @@ class StateEstimator:
         else:
             yield lowest, state.vague
             by_count = self.probes.counts_bundles and (setting.bundling or setting.exempt_from_bundling)
-            members = range(process.tx_nb + 1, process.tx_nb + 4) if by_count else ()
+            members = range(process.tx_nb + 1, process.tx_nb + self._bundle_size) if by_count else ()
             for count in (*members, last_count - 1):
                 if process.tx_nb < count < limit or (count in members and state.vague == Vague.OVERRUN):
                     yield self._steps[process._replace(tx_nb=count), signal, heard, setting], state.vague

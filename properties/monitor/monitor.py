@@ -69,7 +69,6 @@ class Monitor:
         self._now, self._judged_through = header.start, header.start - 1
         self._pusch = self._silent_grants = 0
         self._legal_grants: set[Any] = set()
-        self._half_duplex = bool(config.ce and config.ce.half_duplex)
         self._control: list[tuple[Dci | Pdsch, bool]] = []
         """In half duplex, the latest control messages, and whether the scheduler had the UE sending."""
         self._reached: dict[HarqProcess, int] = {}
@@ -127,13 +126,16 @@ class Monitor:
         if type(event) is Phich:
             self._take_phich(event)
             return
-        check_event(scheduler.config, event)
-        if isinstance(event, Dci | Pdsch) and self._half_duplex:
+        if unrecorded.misplaces:
+            # The scheduler checks what it is fed, but this event may not get that far.
+            check_event(scheduler.config, event)
+        if isinstance(event, Dci | Pdsch) and scheduler.half_duplex:
             # Asking books any SPS occasion of this subframe, whose open points are not this event's.
             scheduler.hears(event.t)
             self._take_points(None)
             self._control.append((event, scheduler.arbiter.is_sending(event.t)))
-        unrecorded.take(event)
+        if not isinstance(event, Dci):
+            unrecorded.take(event)
         if isinstance(event, Dci | Rar) and unrecorded.unplaced(event):
             return
         if isinstance(event, Reconfigure):
@@ -161,7 +163,7 @@ class Monitor:
         self._judge.has_dmrs |= dci.dmrs is not None
         self._judge.has_layers |= dci.layers is not None
         legal = self._obligations.grant(dci)
-        ordinary = dci.rnti == "c" and legal and not (unrecorded.misplaces or self._half_duplex)
+        ordinary = dci.rnti == "c" and legal and not (unrecorded.misplaces or scheduler.half_duplex)
         if ordinary and len(self._legal_grants) < GRANTS_REMEMBERED:
             self._legal_grants.add(_judged_fields(dci))
         if dci.rnti != "sps" or (dci.ndi == 1 and not dci.release):
@@ -257,9 +259,12 @@ class Monitor:
                 self._tracker.widen(process)
                 del self._reached[process]
         alone = len(occasions) == 1 >= len(seen) and t > unrecorded.until and not scheduler.points
-        if not (alone and self._judge.plainly(occasions[0], seen[0] if seen else None)):
+        if alone and self._judge.plainly(occasions[0], seen[0] if seen else None):
+            return
+        if scheduler.points:
             self._take_points(None)
-            self._judge.judge(t, occasions, seen)
+        self._judge.judge(t, occasions, seen)
+        if scheduler.points:
             self._take_points(None)
 
     def _skip_to(self, t: int) -> None:
@@ -287,7 +292,9 @@ class Monitor:
         self.advance(end)
         self._judge_pending(end)
         met, times_met = self._ledger.met_through(end)
-        silences = 0 if "pusch" in self._unrecorded.unknown else self._silent_grants
+        # A UE that never sends may have been kept silent from before the start, which proves nothing.
+        never_sent = self._unrecorded.history and self._unrecorded.flags.pending and not self._pusch
+        silences = 0 if never_sent or "pusch" in self._unrecorded.unknown else self._silent_grants
         judged, counts = self._pusch - self._judge.unjudged + silences, Counts(**self._tracker.counts)
         activity = (*self._activity, (end + 1, counts))
         return Verdict(

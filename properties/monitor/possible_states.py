@@ -9,6 +9,7 @@ from harqcheck.model.lte.terms import Feedback
 
 MOST_EXACT_STATES = 24
 BEYOND_LIMITS = LONGEST_LIMIT + 4
+"""A count that no limit reaches, at the start of a bundle."""
 
 
 class PduName(IntEnum):

@@ -2,6 +2,7 @@
 
 from itertools import product
 
+from harqcheck.model.core.feature import Flags
 from harqcheck.model.core.rules import Rules
 from harqcheck.model.lte.mac.state import Process, Setting, Signal
 from harqcheck.model.lte.mac.step import Step, step
@@ -41,6 +42,11 @@ class Probes:
     def needs_data(self, setting: Setting) -> bool:
         """Whether a UE with no data leaves a grant unused."""
         return not self._step(Process(), _GRANT, setting._replace(has_data=False)).new
+
+    def changes_resending(self, flags: Flags) -> bool:
+        """Whether these flags bear on a process that has no grant."""
+        flagged = self._step(_SENT, Signal(), Setting(flags=flags))
+        return flagged._replace(processed=True) != self._step(_SENT, Signal())
 
     def pointer_after(self, rv: int) -> int:
         """CURRENT_IRV once a synchronous process has sent an RV."""

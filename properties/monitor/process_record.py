@@ -1,10 +1,11 @@
 """What the monitor keeps of one HARQ process, in `HarqProcess.memory`."""
 
 from collections import deque
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
-from msgspec import UNSET, Struct, field
+from msgspec import UNSET
 
 from harqcheck.model.format.events import Event, Prb
 from harqcheck.properties.monitor.possible_states import StateSet
@@ -21,7 +22,8 @@ class PhichDue(IntEnum):
     YES = 2
 
 
-class ProcessRecord(Struct):
+@dataclass(slots=True)
+class ProcessRecord:
     """`pdu`, `prb` and `size` describe the process's buffer, as far as they were shown."""
 
     states: StateSet

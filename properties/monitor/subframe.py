@@ -1,6 +1,6 @@
 """Holds the PUSCH of one subframe against its occasions."""
 
-from collections import defaultdict
+from operator import attrgetter
 from typing import NamedTuple
 
 from harqcheck.model.core.open_points import latitude_id, points_of
@@ -23,6 +23,7 @@ from harqcheck.properties.monitor.unrecorded import Unrecorded
 MOST_RIVALS = 3
 """Of more PUSCH than this for one block of one subframe, the rest are extra without further thought."""
 MOST_OCCASIONS = 6
+_report_of = attrgetter("report")
 _ABOUT_MSG3 = (
     random_access.msg3_of_failed_attempt,
     random_access.grant_in_random_access,
@@ -107,13 +108,15 @@ class SubframeJudge:
         self._displacing = list(filter(_may_displace, occasions)) if len(occasions) > 1 else []
         if self.has_dmrs and len(occasions) > 1:
             self._share_phichs(occasions)
-        if any(occasion.report for occasion in occasions) or any(map(carries_no_block, seen)):
+        if any(map(_report_of, occasions)) or any(map(carries_no_block, seen)):
             seen = self._reports.judge(t, occasions, seen)
-        blocks = defaultdict[tuple[int, int], tuple[list[Occasion], list[Pusch]]](lambda: ([], []))
+        blocks: dict[tuple[int, int], tuple[list[Occasion], list[Pusch]]] = {}
         for occasion in occasions:
-            blocks[occasion.process.entity.index, occasion.process.tb][0].append(occasion)
+            blocks.setdefault((occasion.process.entity.index, occasion.process.tb), ([], []))[0].append(
+                occasion
+            )
         for pusch in seen:
-            blocks[pusch.cell, pusch.tb][1].append(pusch)
+            blocks.setdefault((pusch.cell, pusch.tb), ([], []))[1].append(pusch)
         certain = t > self._unrecorded.until and not self._displacing
         for booked, sent in blocks.values():
             if (

@@ -261,4 +261,6 @@ class Unrecorded:
             yield from (("random_access", True), ("random_access", False))
         if "reconfigure" in self.unknown:
             yield from (("limit", limit) for limit in options(Config, "max_harq_tx"))
-        yield from (("flags", flags) for flags in self.flags.other_values(occasion))
+        for flags in self.flags.other_values(occasion):
+            if occasion.grant or occasion.report or self._probes.changes_resending(flags):
+                yield "flags", flags

@@ -1,7 +1,7 @@
 """Flags that a recording does not show, by way of timing alignment and uplink skipping."""
 
 import pytest
-from handmade import ack, found, grant, sent
+from handmade import ack, found, grant, judged, sent
 
 from harqcheck.model.format.events import Data, Rar, TaExpiry
 from harqcheck.model.format.trace import Header
@@ -32,6 +32,10 @@ def test_a_recorded_clearing_event_settles_later_grants_only():
 def test_an_unrecorded_event_may_have_set_it(unknown):
     assert found(grant(30), end=34, timing_alignment=True) == [UNANSWERED]
     assert found(grant(30), end=34, timing_alignment=True, unknown=(unknown,)) == []
+
+
+def test_a_late_start_with_no_pusch_at_all_leaves_nothing_judged():
+    assert judged(grant(30), grant(50), end=60, unknown=("history",)).judged == 0
 
 
 def test_an_unrecorded_event_may_have_cleared_it():
