@@ -48,7 +48,7 @@ class TraceBuilder:
         self.config, self.setup, self.rules = config, setups(config)[cell], rules_of(edition)
         self.scheduler = Scheduler(config, self.rules)
         self.entity = self.scheduler.cells[cell]
-        self._careless = careless
+        self.careless = careless
         indexed = Granted(self.entity.cell, self.entity.reference, 0).indexed
         self.ul_indices: Sequence[str] = ("10", "01") if indexed else ("10",)
 
@@ -57,7 +57,7 @@ class TraceBuilder:
         """What a careless eNB sends first: the highest limit, so that no retransmission is out of reach."""
         return (
             [Reconfigure(0, max_harq_tx=LONGEST_LIMIT)]
-            if self._careless and self.config.max_harq_tx <= self.entity.size
+            if self.careless and self.config.max_harq_tx <= self.entity.size
             else []
         )
 
@@ -177,7 +177,7 @@ class TraceBuilder:
 
     def after(self, first: Event, second: Event) -> Iterator[list[Event]]:
         """An event as it is, and another at each distance after it."""
-        for distance in range(0 if self._careless else 1, FURTHEST_APART):
+        for distance in range(0 if self.careless else 1, FURTHEST_APART):
             later = moved(second, first.t + distance)
             if self._can_come(later):
                 yield [first, later]
