@@ -45,6 +45,10 @@ def check(
         Viewpoint | None,
         Option("--viewpoint", help="Where it was recorded, in place of what the file shows."),
     ] = None,
+    columns: Annotated[
+        list[str] | None,
+        Option("--column", metavar="NAME=FIELD", help="Read a table's column NAME as FIELD. Repeatable."),
+    ] = None,
     out: Annotated[
         Path | None,
         Option(
@@ -61,7 +65,7 @@ def check(
     from harqcheck.logs.checking import check_file
     from harqcheck.logs.settings import Settings
 
-    settings = Settings(config, tuple(sets or ()), edition)
+    settings = Settings(config, tuple(sets or ()), edition, tuple(columns or ()))
     settings.validate()
     if files.count("-") > 1:
         raise InputError("standard input can be read only once")

@@ -1,7 +1,8 @@
 """What a reader makes of a file."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from harqcheck.model.core.feature import KEYS
 from harqcheck.model.format.trace import Header
@@ -17,9 +18,27 @@ def unstated_keys(*stated: str) -> tuple[str, ...]:
     return tuple(name for name, key in KEYS.items() if key.inferred and name not in known)
 
 
+class Hole(NamedTuple):
+    """Subframes that cannot be judged. What follows is judged afresh, with the processes in any state."""
+
+    first: int
+    last: int
+    cause: str
+    """It completes the sentence "These subframes were not judged, because ...". Reports group by it."""
+    line: int | None = None
+
+
+class Reconfiguration(NamedTuple):
+    """What a log states of the configuration, from subframe `t` until the next of these."""
+
+    t: int
+    values: Mapping[str, Any]
+    """All the keys that are stated by then, as `--set` names them: {"gap": None, "cells.0.n_prb": 50}."""
+
+
 @dataclass(frozen=True)
 class Recording:
-    """One unbroken stretch of one UE. Stretches with the same `name` are summed up together.
+    """One stretch of one UE. Stretches with the same `name` are summed up together.
 
     `read` gives the events in order of time, each with its line, as often as it is called.
     """
@@ -29,6 +48,10 @@ class Recording:
     read: Callable[[], Iterable[Item]]
     unlikely: tuple[str, ...] = ()
     """Configuration keys that the log does not show, but that seldom differ from the header's values."""
+    holes: Sequence[Hole] = ()
+    """In order of `first`. They may overlap, or lie outside the stretch, so recordings can share a list."""
+    reconfigurations: Sequence[Reconfiguration] = ()
+    """In order of time. They too may lie outside the stretch."""
 
 
 @dataclass
@@ -45,5 +68,7 @@ class Log:
     """The configuration that was read from the log, with its evidence."""
     notes: list[str] = field(default_factory=list)
     """What was skipped or assumed."""
+    holes: list[Hole] = field(default_factory=list)
+    """Those that lie between recordings. They are only reported."""
     settled: bool = False
     """The user's settings are in the headers already."""

@@ -26,6 +26,8 @@ class Settings:
     file: Path | None = None
     sets: tuple[str, ...] = ()
     edition: str | None = None
+    columns: tuple[str, ...] = ()
+    """Each `--column NAME=FIELD`, which the reader of tables parses."""
 
     @cached_property
     def _from_file(self) -> dict[str, Any]:
