@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from harqcheck.model.core.edition import Edition, edition_named
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.open_points import OpenPoint
-from harqcheck.model.core.rules import Ruling, rules_of
+from harqcheck.model.core.rules import Rules, Ruling, rules_of
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Dci, Event, Phich, Pusch, name_of
 from harqcheck.model.format.legality import missing_field
@@ -42,7 +42,8 @@ class Ue:
     """The concrete UE. PDUs are numbered from 1 in the order in which they are built.
 
     With `watch`, each turn is passed to it, and rulings are kept in `scheduler.rulings` until their reader
-    empties it. With `detail`, each PUSCH also shows its scrambling RNTI and CURRENT_TX_NB.
+    empties it. With `detail`, each PUSCH also shows its scrambling RNTI and CURRENT_TX_NB. `rules` stands
+    in for the edition's shared judge.
     """
 
     def __init__(
@@ -51,9 +52,10 @@ class Ue:
         edition: Edition | None = None,
         watch: Callable[[Turn], None] | None = None,
         detail: bool = False,
+        rules: Rules | None = None,
     ) -> None:
         self.config = config
-        self.rules = rules_of(edition or edition_named(config.edition, config.readings))
+        self.rules = rules or rules_of(edition or edition_named(config.edition, config.readings))
         self.scheduler = Scheduler(config, self.rules, record=watch is not None)
         self.notices: list[tuple[int, int, Notice]] = []
         """The subframe, PDU and addressee of each notice of failure."""
