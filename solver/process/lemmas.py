@@ -1,7 +1,7 @@
 """Guesses at how the observer's history relates to the process's variables.
 
 None is trusted: the prover keeps only those that are inductive in the edition at hand. They spare the
-Horn-clause engine the relations between counters, which it is slow to find.
+search for an invariant, which takes seconds.
 """
 
 from harqcheck.model.lte.mac.history import History
@@ -40,6 +40,11 @@ def guesses(process: Process, history: History) -> list[Term]:
         implies(all_of(process.full, asynchronous), process.feedback == Feedback.NACK),
         implies(all_of(history.held, steady, history.occasions < history.limit), process.full),
         implies(counting, history.occasions == process.tx_nb + 1),
+        implies(counting, history.occasions > process.tx_nb),
+        implies(counting, history.transmissions <= process.tx_nb + 1),
+        implies(all_of(counting, steady), process.tx_nb < history.limit),
+        implies(history.superseded, negate(process.full)),
+        implies(all_of(history.semi_persistent, process.full), process.after_sps),
         implies(all_of(counting, steady), history.occasions < history.limit),
         implies(all_of(counting, steady), history.occasions <= history.limit),
         implies(counting, history.next_rv == RV_SEQUENCE[(process.irv,)]),
