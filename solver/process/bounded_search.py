@@ -60,7 +60,7 @@ class Unrolling:
             else:
                 arrives = at(system.start)
             fits, self._memory = self.timeline.extend(
-                inputs.value, mapped(at, system.processes[0].before), self._memory
+                i, inputs.value, mapped(at, system.processes[0].before), self._memory
             )
             reaches = variable(f"reaches{i}", True)
             self.search.assume(

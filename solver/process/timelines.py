@@ -70,6 +70,10 @@ class Carried(NamedTuple):
     sps_since: Term = 0
     random_access: Term = False
     granted: Term = False
+    limit: Term = None
+    reconfigured: Term = False
+    reset: Term = False
+    """There has been a MAC reset or an expiry of timing alignment."""
 
 
 def timelines(edition: Edition, scope: Scope) -> list["Timeline"]:
@@ -153,10 +157,12 @@ class Timeline:
         period = self.config.gap.period if self.config.gap else GAP_PERIOD
         return all_of(self.gapped, one_of(self.offset, [at for at in range(period) if in_gap(period, at, t)]))
 
-    def extend(self, given: Inputs, process: Any, carried: Carried) -> tuple[Term, Carried]:
-        """What the next occasion's inputs must be on this timeline, and what is carried on."""
-        at = next(self._subframes)
-        self.occasions.append(at)
+    def extend(self, nth: int, given: Inputs, process: Any, carried: Carried) -> tuple[Term, Carried]:
+        """What the inputs of occasion `nth` must be on this timeline, and what is carried on."""
+        if nth == len(self.occasions):
+            self.occasions.append(next(self._subframes))
+        at = self.occasions[nth]
+        rare_rules, carried = self._rare_events(at, given, carried)
         sps_rules, carried = self._sps(at, given, carried)
         access_rules, carried = self._random_access(at, given, carried)
         rules = (
@@ -166,7 +172,24 @@ class Timeline:
         )
         signal = given.signal
         granted = any_of(signal.configured, all_of(signal.source != Source.NONE, negate(signal.release)))
-        return all_of(*rules, *sps_rules, *access_rules), carried._replace(granted=granted)
+        return all_of(*rules, *rare_rules, *sps_rules, *access_rules), carried._replace(granted=granted)
+
+    def _rare_events(
+        self, at: ProcessSubframe, given: Inputs, carried: Carried
+    ) -> tuple[list[Term], Carried]:
+        """RRC and the alignment timer are far slower than HARQ, so each acts at most once in a trace."""
+        limit = given.setting.limit
+        reconfigures = carried.limit is not None and limit != carried.limit
+        resets = clears_grants(given.interruption)
+        rules = [
+            implies(any_of(carried.reconfigured, at.continues), negate(reconfigures)),
+            implies(carried.reset, negate(resets)),
+        ]
+        return rules, carried._replace(
+            limit=limit,
+            reconfigured=any_of(carried.reconfigured, reconfigures),
+            reset=any_of(carried.reset, resets),
+        )
 
     def _setting(self, at: ProcessSubframe, given: Inputs, carried: Carried) -> Iterator[Term]:
         setting, entity = given.setting, self.entity
