@@ -1,6 +1,6 @@
 """What must hold of a HARQ process on every occasion."""
 
-from harqcheck.model.core.clause import DRAFT
+from harqcheck.model.core.clause import DRAFT, PUBLISHED
 from harqcheck.model.lte.mac.history import INVARIANTS, Seen, due_rv
 from harqcheck.model.lte.mac.state import NO_NDI
 from harqcheck.model.lte.terms import Feedback, Notice, Request, Source
@@ -54,6 +54,20 @@ def same_pdu(seen: Seen) -> bool | None:
         return seen.same_pdu
     kept_ndi = seen.signal.source == Source.C_RNTI and seen.signal.ndi == seen.past.ndi
     return seen.same_pdu if kept_ndi and seen.alive else None
+
+
+@INVARIANTS.state(
+    "superseded-pdu",
+    ENTITY,
+    "A PDU is sent again after a DCI has asked for new data in its place",
+    ("assembly", "entity", "update"),
+    editions=PUBLISHED,
+)
+def superseded_pdu(seen: Seen) -> bool | None:
+    """A superseded PDU is never sent: once a DCI has asked for new data, the old PDU stays off the air."""
+    if seen.past.superseded or seen.asks_for_new_data:
+        return not (seen.step.sent and seen.same_pdu)
+    return None
 
 
 @INVARIANTS.state(

@@ -26,6 +26,10 @@ class History(NamedTuple):
     """An ACK was decoded for it, and no grant has come since."""
     ndi: Ndi = NO_NDI
     """The NDI of the process's last grant, if that was to the C-RNTI."""
+    semi_persistent: bool = False
+    """It was built on an SPS grant, and has had no other kind of grant since."""
+    superseded: bool = False
+    """A DCI has asked for new data in its place, and none has been stored yet."""
 
     def interrupted(self, still_full: bool) -> "History":
         """After a flush, a reset or the end of random access."""
@@ -49,6 +53,13 @@ class Seen(NamedTuple):
     def granted(self) -> bool:
         """There is a grant of any kind."""
         return self.signal.configured or (self.signal.source != Source.NONE and not self.signal.release)
+
+    @property
+    def asks_for_new_data(self) -> bool:
+        """A C-RNTI grant toggles the NDI, or follows an SPS grant."""
+        if self.signal.source != Source.C_RNTI:
+            return False
+        return self.past.semi_persistent or self.past.ndi not in (NO_NDI, self.signal.ndi)
 
     @property
     def listening(self) -> bool:
@@ -123,17 +134,29 @@ def _ndi(seen: Seen) -> int:
     return NO_NDI if seen.granted else seen.past.ndi
 
 
-PARTS = (_identity, _counts, _next_rv, _air, _ndi)
+def _succession(seen: Seen) -> tuple[bool, bool]:
+    by_sps = seen.signal.source in (Source.NONE, Source.SPS_C_RNTI)
+    if seen.step.new:
+        return by_sps, False
+    return seen.past.semi_persistent and by_sps, seen.past.superseded or seen.asks_for_new_data
+
+
+PARTS = (_identity, _counts, _next_rv, _air, _ndi, _succession)
 """The independent parts of the next history. The solver lifts each alone, which keeps the paths few."""
 
 
 def assemble(
-    identity: tuple[bool, bool, int, bool], counts: tuple[int, int], rv: int, air: tuple[bool, bool], ndi: int
+    identity: tuple[bool, bool, int, bool],
+    counts: tuple[int, int],
+    rv: int,
+    air: tuple[bool, bool],
+    ndi: int,
+    succession: tuple[bool, bool],
 ) -> History:
     """The history after an occasion, from the values of PARTS."""
-    return History(*identity[:2], *counts, *identity[2:], rv, *air, ndi)
+    return History(*identity[:2], *counts, *identity[2:], rv, *air, ndi, *succession)
 
 
 def history_after(seen: Seen) -> History:
     """The history after an occasion."""
-    return assemble(_identity(seen), _counts(seen), _next_rv(seen), _air(seen), _ndi(seen))
+    return assemble(_identity(seen), _counts(seen), _next_rv(seen), _air(seen), _ndi(seen), _succession(seen))
