@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from harqcheck.cli import options
-from harqcheck.cli.outputs import refuse_to_overwrite, write_reports
+from harqcheck.cli.outputs import check_writable, refuse_to_overwrite, write_reports
 from harqcheck.model.core.errors import InputError
 from harqcheck.report.text import printable
 
 if TYPE_CHECKING:
-    from harqcheck.logs.checking import CheckedFile, Export
+    from harqcheck.logs.checked import CheckedFile
     from harqcheck.logs.source import Progress
-    from harqcheck.model.format.events import Event
-    from harqcheck.model.format.trace import Header
+    from harqcheck.properties.monitor.verdict import Party
 
 LARGE_FILE = 2_000_000
+MANY_PUSCH = 20_000
 
 
 class Viewpoint(StrEnum):
@@ -47,8 +47,13 @@ def check(
     ] = None,
     columns: Annotated[
         list[str] | None,
-        Option("--column", metavar="NAME=FIELD", help="Read a table's column NAME as FIELD. Repeatable."),
+        Option(
+            "--column",
+            metavar="FIELD=HEADING",
+            help="Read a table's column HEADING as FIELD, as in rv='Red. version'.",
+        ),
     ] = None,
+    strict: Annotated[bool, Option("--strict", help="Fail on a warning too.")] = False,
     out: Annotated[
         Path | None,
         Option(
@@ -62,8 +67,10 @@ def check(
     html: options.Html = None,
 ) -> None:
     """Hold traces or logs against the model."""
-    from harqcheck.logs.checking import check_file
+    from harqcheck.cli.check_export import Exporter
+    from harqcheck.logs.checking import Options, check_source
     from harqcheck.logs.settings import Settings
+    from harqcheck.logs.source import opened
 
     settings = Settings(config, tuple(sets or ()), edition, tuple(columns or ()))
     settings.validate()
@@ -71,18 +78,17 @@ def check(
         raise InputError("standard input can be read only once")
     inputs = {path.resolve() for path in (*map(Path, files), *([config] if config else []))}
     refuse_to_overwrite(inputs, [junit, html])
+    check_writable([out] if out else [], [junit, html])
+    party: Party | None = None if viewpoint is None else "enb" if viewpoint == "enb" else "ue"
     outcomes: list[CheckedFile | InputError] = []
-    exporter = _Exporter(out, inputs) if out is not None else None
+    exporter = Exporter(out, inputs) if out is not None else None
     for name in files:
         try:
-            with _progress(name) as progress:
-                result = check_file(
-                    name,
-                    settings,
-                    viewpoint=None if viewpoint is None else "enb" if viewpoint == "enb" else "ue",
-                    export=exporter.of(name) if exporter else None,
-                    progress=progress,
-                )
+            with _progress(name) as (reading, judging), opened(name, reading) as source:
+                if exporter:
+                    exporter.begin(source.name)
+                how = Options(party, strict, exporter.write if exporter else None, judging)
+                result = check_source(source, settings, how)
         except InputError as error:
             print("harqcheck:", printable(str(error)), file=sys.stderr)
             outcomes.append(error.at(name))
@@ -114,58 +120,39 @@ def _print(result: "CheckedFile", traces: list[Path] | None, as_json: bool, spac
 
 
 @contextmanager
-def _progress(name: str) -> "Iterator[Progress | None]":
-    """A bar on a terminal, which appears once a file turns out to be large."""
+def _progress(name: str) -> "Iterator[tuple[Progress | None, Progress | None]]":
+    """On a terminal, a bar for reading a file and then for judging it, which appears if the file is large."""
     if not sys.stderr.isatty():
-        yield None
+        yield None, None
         return
     from rich import progress
     from rich.console import Console
+    from rich.filesize import decimal
 
-    label = progress.TextColumn("{task.description}", markup=False)
-    columns = (label, progress.BarColumn(), progress.DownloadColumn(), progress.TimeRemainingColumn())
+    label, amount = (
+        progress.TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[amount]}")
+    )
+    columns = (label, progress.BarColumn(), amount, progress.TimeRemainingColumn())
     bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task = bar.add_task(printable(Path(name).name))
+    short = printable(Path(name).name)
+    read, judged = (
+        bar.add_task(f"Reading {short}", amount=""),
+        bar.add_task(f"Judging {short}", amount="", visible=False),
+    )
 
-    def show(done: int, size: int) -> None:
+    def reading(done: int, size: int) -> None:
         if size >= LARGE_FILE:
-            bar.update(task, completed=done, total=size)
+            bar.update(read, completed=done, total=size, amount=f"{decimal(done)} of {decimal(size)}")
+            bar.start()
+
+    def judging(done: int, size: int) -> None:
+        if size >= MANY_PUSCH:
+            bar.update(read, visible=False)
+            bar.update(judged, completed=done, total=size, amount=f"{done:,} of {size:,} PUSCH", visible=True)
             bar.start()
 
     try:
-        yield show
+        yield reading, judging
     finally:
         if bar.live.is_started:
             bar.stop()
-
-
-class _Exporter:
-    """Writes recordings as traces, named after their file and numbered from the second on."""
-
-    def __init__(self, folder: Path, inputs: set[Path]) -> None:
-        self._folder, self._inputs = folder, inputs
-        self._stem = ""
-        self._taken: set[Path] = set()
-        self.written: list[Path] = []
-
-    def of(self, name: str) -> "Export":
-        """The writer for one file."""
-        self._stem = "stdin" if name == "-" else Path(Path(name).name.removesuffix(".gz")).stem
-        self.written = []
-        return self._write
-
-    def _write(self, header: "Header", events: "Iterable[Event]") -> None:
-        from msgspec.structs import replace
-
-        from harqcheck.fuzz.files import replacing
-        from harqcheck.model.format.codec import event_line, header_line
-
-        number = len(self.written) + 1
-        while (path := self._folder / f"{self._stem}{f'.{number}' * (number > 1)}.jsonl") in self._taken:
-            number += 1
-        refuse_to_overwrite(self._inputs, [path])
-        with replacing(path) as file:
-            print(header_line(replace(header, note=None)), file=file)
-            file.writelines(f"{event_line(event)}\n" for event in events)
-        self._taken.add(path)
-        self.written.append(path)

@@ -7,7 +7,7 @@ from pathlib import Path
 from msgspec import structs
 
 from harqcheck.cli.check_json import nack_rate
-from harqcheck.logs.checking import CheckedFile, LoggedViolation
+from harqcheck.logs.checked import CheckedFile, LoggedViolation, total
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.open_points import OpenPoint, slug
 from harqcheck.model.format.events import Pusch, sfn_subframe
@@ -17,10 +17,13 @@ from harqcheck.properties.monitor.unrecorded import plain_name
 from harqcheck.properties.monitor.verdict import Counts, Inference, Violation
 from harqcheck.report.document import Document, Entry, Figure, Interval, Mark
 
-UES_ON_A_SCREEN = 20
+UES_ON_A_SCREEN = 4
+UES_ON_A_PAGE = 20
+INFERENCES_ON_A_SCREEN = 8
 PLACES_LISTED = 12
 DRAWN_OF_A_KIND = 10
 _PARTIES = {"ue": "UE", "enb": "eNB"}
+_RESPECTS = {"timing": "timing", "rv": "RV", "prb": "PRBs", "size": "size", "pdu": "PDU"}
 _UNJUDGED = {
     "history": "the state at the start",
     "dci": "grants, so any PUSCH that some grant would explain is accepted",
@@ -39,13 +42,15 @@ _UNJUDGED = {
 
 def document_of(result: CheckedFile, traces: Sequence[Path] = (), *, whole: bool = False) -> Document:
     """One file. Unless `whole`, each kind of violation is drawn once, and a long list of UEs is cut."""
-    entries = [entry for faults in _by_kind(result) for entry in _violations(result, faults, whole)]
-    entries += [_inference(ue, inference) for ue, inference in result.inferred[:UES_ON_A_SCREEN]]
+    entries = [entry for faults in _by_kind(result.faults) for entry in _violations(faults, whole, "fail")]
+    for warnings in _by_kind(result.warnings):
+        entries += _violations(warnings, whole, "fail" if result.strict else "warning", warning=True)
+    entries += _inferences(result, whole)
     first_points = {point.id: point for point in reversed(result.open)}.values()
     entries += [_open_point(point, result) for point in first_points if point.kind != "enb"]
     summary = [*_summary(result, whole), *(("trace", str(path)) for path in traces)]
     title = f"{'PASS' if result.passed else 'FAIL'}  {result.file}"
-    busiest = sorted(result.activity, key=lambda name: -sum(result.counts[name]))[:UES_ON_A_SCREEN]
+    busiest = sorted(result.activity, key=lambda name: -sum(result.counts[name]))[:UES_ON_A_PAGE]
     activity = {name: tuple(_interval(*each) for each in result.activity[name]) for name in busiest}
     return Document(title, tuple(summary), tuple(entries), activity=activity)
 
@@ -59,7 +64,8 @@ def cases_of(outcomes: Sequence[CheckedFile | InputError]) -> Document:
             continue
         document = document_of(outcome)
         failures = [entry for entry in document.entries if entry.verdict == "fail"]
-        entries += [replace(entry, id=f"{outcome.file}: {entry.id}") for entry in failures]
+        judged = ("judged", _judged(outcome))
+        entries += [replace(e, id=f"{outcome.file}: {e.id}", details=(*e.details, judged)) for e in failures]
         if not failures:
             remarks = "\n".join(entry.title for entry in document.entries)
             entries.append(
@@ -109,7 +115,19 @@ def _total(faults: Sequence[LoggedViolation]) -> int:
 
 def _tally(result: CheckedFile) -> str:
     faults = _several(_total(result.faults), "violation") if result.faults else "no violation"
-    return f"{result.pusch:,} PUSCH, {faults}"
+    warnings = f", {_several(_total(result.warnings), 'warning')}" if result.warnings else ""
+    return f"{result.pusch:,} PUSCH, {faults}{warnings}"
+
+
+def _judged(result: CheckedFile) -> str:
+    """In which respects the PUSCH were held against a rule, and in which none was."""
+    counts = {_RESPECTS[name]: count for name, count in result.judged_on._asdict().items()}
+    parts = [", ".join(f"{name} {count:,}" for name, count in counts.items() if count)]
+    if result.unused_grants:
+        parts.append(f"{_several(result.unused_grants, 'grant')} left unused")
+    if unjudged := [name for name, count in counts.items() if not count]:
+        parts.append(f"not judged: {', '.join(unjudged)}")
+    return "; ".join(filter(None, parts))
 
 
 def _place(violation: Violation) -> str:
@@ -117,9 +135,9 @@ def _place(violation: Violation) -> str:
     return f"{sfn_subframe(violation.t)} (t={violation.t}{line})"
 
 
-def _by_kind(result: CheckedFile) -> list[list[LoggedViolation]]:
+def _by_kind(faults: Sequence[LoggedViolation]) -> list[list[LoggedViolation]]:
     groups: dict[tuple[str, str, str], list[LoggedViolation]] = {}
-    for fault in result.faults:
+    for fault in faults:
         violation = fault.violation
         groups.setdefault((violation.party, violation.kind, violation.clause), []).append(fault)
     return list(groups.values())
@@ -127,18 +145,16 @@ def _by_kind(result: CheckedFile) -> list[list[LoggedViolation]]:
 
 def _summary(result: CheckedFile, whole: bool) -> Iterator[tuple[str, str]]:
     yield result.format, _tally(result)
-    for faults in _by_kind(result):
-        first = faults[0].violation
-        what = f"{first.kind} ×{_total(faults):,}, first at {_place(first)}"
-        yield f"{_PARTIES[first.party]} at fault", what
+    yield "judged", _judged(result)
+    for faults in _by_kind(result.faults):
+        yield f"{_PARTIES[faults[0].violation.party]} at fault", _first_of(faults)
+    yield from (("warning", _first_of(warnings)) for warnings in _by_kind(result.warnings))
     names = list(result.counts)
-    if len(names) > UES_ON_A_SCREEN and not whole:
-        at_fault = {fault.ue for fault in result.faults}
-        names.sort(key=lambda name: (name not in at_fault, -sum(result.counts[name])))
-        del names[UES_ON_A_SCREEN:]
-    yield from ((name, _counted(result.counts[name])) for name in names)
-    if len(names) < len(result.counts):
-        yield "other UEs", f"{len(result.counts) - len(names):,}, listed by --json and --html"
+    if len(names) > UES_ON_A_SCREEN:
+        yield f"all {len(names):,} UEs", _counted(total(Counts, result.counts.values()))
+        if not whole:
+            names = list(dict.fromkeys(fault.ue for fault in result.faults))[:UES_ON_A_SCREEN]
+    yield from ((name, _counted(result.counts[name])) for name in names if name in result.counts)
     if result.shown:
         yield "from the log", "; ".join(f"{key} = {text}" for key, text in result.shown.items())
     assumed = {name: _value(name, header) for name, header in result.unknown.items()}
@@ -148,6 +164,11 @@ def _summary(result: CheckedFile, whole: bool) -> Iterator[tuple[str, str]]:
     if lacking := [_UNJUDGED.get(name, name) for name, value in assumed.items() if not value]:
         yield "not recorded", "; ".join(lacking)
     yield from (("note", note) for note in result.notes)
+
+
+def _first_of(faults: Sequence[LoggedViolation]) -> str:
+    first = faults[0].violation
+    return f"{first.kind} ×{_total(faults):,}, first at {_place(first)}"
 
 
 def _value(name: str, header: Header) -> str | None:
@@ -176,9 +197,12 @@ def _counted(counts: Counts) -> str:
     return ", ".join([*parts, f"{counts.dropped:,} dropped at the limit"])
 
 
-def _violations(result: CheckedFile, faults: list[LoggedViolation], whole: bool) -> Iterator[Entry]:
+def _violations(
+    faults: list[LoggedViolation], whole: bool, verdict: str, warning: bool = False
+) -> Iterator[Entry]:
     first = faults[0].violation
     name = f"{first.party}/{first.kind}/{slug(first.clause.partition('(')[2] or first.clause)}"
+    blame = "Legal but suspect" if warning else f"{_PARTIES[first.party]} at fault"
     drawn = faults[: DRAWN_OF_A_KIND if whole else 1]
     for number, fault in enumerate(drawn, 1):
         violation = fault.violation
@@ -195,8 +219,8 @@ def _violations(result: CheckedFile, faults: list[LoggedViolation], whole: bool)
             details.append(("also at", places + more))
         yield Entry(
             name if number == 1 else f"{name}/{number}",
-            f"{_PARTIES[violation.party]} at fault: {violation.message}",
-            "fail",
+            f"{blame}: {violation.message}",
+            verdict,
             violation.kind,
             clauses=(violation.clause,),
             details=tuple(details),
@@ -233,8 +257,28 @@ def _figure(fault: LoggedViolation) -> Figure:
     return Figure(Trace(header, tuple(events)), "The earlier events of the process", (mark,))
 
 
+def _inferences(result: CheckedFile, whole: bool) -> list[Entry]:
+    """An entry for each inferred value. On a screen, UEs that share one have an entry between them."""
+    alike: dict[tuple[object, ...], list[tuple[str, Inference]]] = {}
+    for ue, each in result.inferred:
+        alike.setdefault((each.key, each.value, each.taken, each.since, whole and ue), []).append((ue, each))
+    entries = []
+    for (ue, inference), *others in alike.values():
+        more = len({name for name, _ in others} - {ue})
+        explains = inference.explains + sum(each.explains for _, each in others)
+        whose = f"{ue} and {_several(more, 'other UE')}" if more else ue
+        entries.append(_inference(whose, inference._replace(explains=explains)))
+    most = UES_ON_A_PAGE if whole else INFERENCES_ON_A_SCREEN
+    if len(entries) > most:
+        title = f"{_several(len(entries) - most, 'more value')} inferred, which --json lists"
+        entries[most:] = [Entry("inferred/more", title, "info", "inferred")]
+    return entries
+
+
 def _inference(ue: str, inference: Inference) -> Entry:
-    key, value, explains, first, taken = inference
+    key, value, explains, first, taken, since = inference
+    if since is not None:
+        value += f" from about {sfn_subframe(since)} (t={since})"
     count = _several(explains, "violation")
     if taken:
         title = f"{ue}: inferred {key} = {value}, which explains away {count}"

@@ -1,8 +1,9 @@
 """What `check --json` prints."""
 
+from operator import attrgetter
 from typing import Any
 
-from harqcheck.logs.checking import CheckedFile, LoggedViolation
+from harqcheck.logs.checked import CheckedFile, LoggedViolation
 from harqcheck.model.format.codec import event_dict
 from harqcheck.model.format.events import sfn_subframe
 from harqcheck.properties.monitor.verdict import Counts, Inference
@@ -19,8 +20,14 @@ def as_plain(result: CheckedFile) -> dict[str, Any]:
         "file": result.file,
         "format": result.format,
         "verdict": "pass" if result.passed else "fail",
-        "checked": {"pusch": result.pusch},
+        "checked": {
+            "pusch": result.pusch,
+            "judged": result.judged_on._asdict(),
+            "unused_grants": result.unused_grants,
+        },
         "violations": [_violation(fault) for fault in result.faults],
+        "warnings": [_violation(warning) for warning in result.warnings],
+        "unjudged": [hole._asdict() for hole in sorted(result.holes, key=attrgetter("first"))],
         "open": [
             {
                 "t": point.t,
@@ -61,5 +68,13 @@ def _violation(fault: LoggedViolation) -> dict[str, Any]:
 
 
 def _inference(ue: str, inference: Inference) -> dict[str, Any]:
-    key, value, explains, first, taken = inference
-    return {"ue": ue, "key": key, "value": value, "explains": explains, "t": first.t, "taken": taken}
+    key, value, explains, first, taken, since = inference
+    return {
+        "ue": ue,
+        "key": key,
+        "value": value,
+        "explains": explains,
+        "t": first.t,
+        "taken": taken,
+        "since": since,
+    }

@@ -2,11 +2,13 @@
 
 import json
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+from msgspec import to_builtins
 
 from harqcheck.logs.source import HEAD, opened
 from harqcheck.model.core.edition import edition_named
@@ -82,6 +84,19 @@ class Settings:
         if "cells" in unknown and not self.given.isdisjoint(Cell.__struct_fields__):
             unknown = (*(name for name in unknown if name != "cells"), *Cell.__struct_fields__)
         return tuple(name for name in unknown if plain_name(name) not in self.given)
+
+
+def as_sets(config: Mapping[str, Any]) -> Iterator[str]:
+    """Plain configuration data as `--set` would give it."""
+    for key, value in config.items():
+        if key == "cells" and isinstance(value, list | tuple) and all(isinstance(c, Mapping) for c in value):
+            for index, cell in enumerate(value):
+                yield from as_sets({f"cells.{index}.{name}": item for name, item in cell.items()})
+            continue
+        try:
+            yield f"{key}={json.dumps(to_builtins(value))}"
+        except TypeError:
+            raise InputError(f"{brief(key)} must be plain data, not {brief(value)}") from None
 
 
 def read_config(path: Path) -> dict[str, Any]:

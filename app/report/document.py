@@ -39,7 +39,7 @@ class Entry:
     id: str
     title: str
     verdict: str
-    """proved, bounded, finding, unknown, pass, fail, open or info."""
+    """proved, bounded, finding, unknown, pass, fail, warning, open or info."""
     kind: str = ""
     modes: tuple[str, ...] = ()
     text: str = ""

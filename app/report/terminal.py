@@ -28,6 +28,7 @@ _STYLES = {
     "bounded": "cyan",
     "finding": "yellow",
     "open": "yellow",
+    "warning": "yellow",
     "unknown": "magenta",
     "fail": "red",
 }

@@ -4,7 +4,7 @@ from harqcheck.model.core.open_points import OpenPoint, Reason
 from harqcheck.model.format.events import Dci, Event, Phich, Pusch, Rar, sfn_subframe
 from harqcheck.model.lte.block_sizes import mcs_of
 from harqcheck.model.lte.grant_limits import illegal_grant
-from harqcheck.model.lte.terms import Source
+from harqcheck.model.lte.terms import Claim, Source
 from harqcheck.model.ue.entities import Occasion
 from harqcheck.model.ue.scheduler import LATEST_GRANT
 from harqcheck.properties.monitor.ledger import Ledger
@@ -19,12 +19,19 @@ MISSED_DCI = "; a DCI that the UE missed can also cause this"
 class Obligations:
     """Reports the eNB's faults. The PHICH is judged only where the recording is the eNB's own."""
 
-    def __init__(self, unrecorded: Unrecorded, ledger: Ledger) -> None:
+    def __init__(self, unrecorded: Unrecorded, ledger: Ledger, warnings: Ledger) -> None:
         self._scheduler, self._unrecorded, self._ledger = unrecorded.scheduler, unrecorded, ledger
+        self._warnings = warnings
 
     def _report(self, t: int, kind: str, clause: str, message: str, *history: Event) -> None:
         cell, line = history[-1].cell, self._ledger.line_of(history[-1])
         self._ledger.report(Violation(t, cell, "enb", kind, clause, message, line, history=history))
+
+    def _warn(self, kind: str, clause: str, message: str, *history: Event) -> None:
+        cause, line = history[-1], self._ledger.line_of(history[-1])
+        self._warnings.report(
+            Violation(cause.t, cause.cell, "enb", kind, clause, message, line, history=history)
+        )
 
     def blame(self, point: OpenPoint, *history: Event) -> None:
         """Report a fault that leaves the UE free. The last event is its cause."""
@@ -33,8 +40,8 @@ class Obligations:
 
     def grant(self, grant: Dci | Rar) -> bool:
         """Whether a grant that was just booked keeps the limits. If not, its occasions are left free."""
-        scheduler, width_known = self._scheduler, self._unrecorded.unknown.isdisjoint(("n_prb", "cells"))
-        reason = illegal_grant(scheduler.setups[grant.cell], grant, width_known)
+        scheduler = self._scheduler
+        reason = illegal_grant(scheduler.setups[grant.cell], grant, self._unrecorded.width_known)
         if reason is None:
             return True
         booked = [each for each in scheduler.booked() if grant is each.grant or grant is each.report]
@@ -61,6 +68,22 @@ class Obligations:
         point = Reason(f"enb/{fault}", clause, message).point(grant.t, grant.cell, occasion.t, occasion.t)
         self.blame(point, *(event for event in record.events(occasion.phich) if event.t <= grant.t), grant)
 
+    def audible(self, dci: Dci) -> None:
+        """Warn of a DCI that the eNB sends while the UE is away."""
+        if self._scheduler.arbiter.in_gap(dci.t) and not self._scheduler.random_access:
+            message = "this DCI falls in the UE's measurement gap, so the UE does not hear it"
+            self._warn("dci-in-gap", "36.133 §8.1.2.1", message, dci)
+
+    def abandoned(self, occasion: Occasion) -> None:
+        """Warn of a grant for new data on a process whose last PUSCH failed, if that could be sent again."""
+        grant, record = occasion.grant, occasion.process.memory
+        still_held = all(state.process.full and not state.process.msg3 for state in record.states.all)
+        if isinstance(grant, Dci) and still_held and not occasion.process.entity.asynchronous:
+            message = "the grant is for new data, though the last block failed its CRC and is below the limit"
+            earlier = (event for event in record.events(occasion.phich) if event.t <= grant.t)
+            if occasion.claim == Claim.GRANTED_PUSCH:
+                self._warn("block-abandoned", "36.321 §5.4.2.1", message, *earlier, grant)
+
     def lacks_phich(self, occasion: Occasion) -> bool:
         """Whether the eNB failed to answer the transmission before an occasion."""
         unrecorded, signal = self._unrecorded, occasion.signal
@@ -84,7 +107,11 @@ class Obligations:
     def phich(self, phich: Phich, answered: Occasion | None) -> None:
         """Judge a PHICH that the eNB sent, and that the scheduler gave to an occasion or to none."""
         unrecorded, ledger = self._unrecorded, self._ledger
-        if (answered is not None and answered.process.memory.due) or "pusch" in unrecorded.unknown:
+        record = None if answered is None else answered.process.memory
+        if record is not None and record.due == PhichDue.YES and record.crc and not phich.ack:
+            message = "this NACK answers a PUSCH whose CRC was good"
+            self._warn("needless-nack", PHICH_CLAUSE, message, *record.events(), phich)
+        if (record is not None and record.due) or "pusch" in unrecorded.unknown:
             return
         if unrecorded.history and phich.t < unrecorded.header.start + LATEST_GRANT:
             return

@@ -10,6 +10,7 @@ from harqcheck.model.lte.content import CONTENT, FIRST_RETRANSMISSION_MCS, Codin
 from harqcheck.model.ue.arbitration import may_send
 from harqcheck.model.ue.entities import Occasion
 from harqcheck.properties.monitor.blame import Blame, span
+from harqcheck.properties.monitor.observation import PDU, PRB, TIMING
 from harqcheck.properties.monitor.unrecorded import Unrecorded
 
 CLAUSE = f"{csi_only.cite} ({csi_only.id})"
@@ -28,9 +29,11 @@ def _leave_free(occasions: Iterable[Occasion]) -> None:
 class CsiReports:
     """Judges them before the processes are served. `is_free` says if an open point covers an occasion."""
 
-    def __init__(self, unrecorded: Unrecorded, blame: Blame, is_free: Callable[[Occasion], bool]) -> None:
+    def __init__(
+        self, unrecorded: Unrecorded, blame: Blame, judged: list[int], is_free: Callable[[Occasion], bool]
+    ) -> None:
         self._scheduler, self._unrecorded = unrecorded.scheduler, unrecorded
-        self._blame, self._is_free = blame, is_free
+        self._blame, self._judged, self._is_free = blame, judged, is_free
         self.unjudged = 0
 
     def is_known(self, pusch: Pusch) -> bool:
@@ -59,6 +62,8 @@ class CsiReports:
 
     def _judge_granted(self, occasion: Occasion, report: Dci, pusch: Pusch | None) -> None:
         has = self._blame.has
+        if pusch is not None:
+            self._judged[TIMING | PRB * (pusch.prb is not None) | PDU * (pusch.pdu is not UNSET)] += 1
         barred = occasion.setting is not None and (occasion.setting.in_gap or occasion.setting.dropped)
         if pusch is None:
             if (

@@ -1,8 +1,9 @@
 """Puts a set of states through the model's `step`, and keeps those that send what was observed."""
 
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import product
+from operator import and_
 from typing import NamedTuple
 
 from harqcheck.model.core.rules import Explained, Rules, Ruling
@@ -12,13 +13,15 @@ from harqcheck.model.lte.mac.state import UNKNOWN, Setting, Signal
 from harqcheck.model.lte.mac.step import Step, step
 from harqcheck.model.lte.process_count import BUNDLE_SIZE
 from harqcheck.model.lte.terms import Feedback, Interruption, Request, Source
+from harqcheck.model.ue.entities import NO_SIGNAL
 from harqcheck.properties.monitor import observation as shows
-from harqcheck.properties.monitor.observation import MISSES, Observation, miss_of
+from harqcheck.properties.monitor.observation import MISSES, Observation, compared, misses_of
 from harqcheck.properties.monitor.possible_states import PduName, PossibleState, StateSet, Vague, merged
 from harqcheck.properties.monitor.probes import Probes
 
 MOST_TRANSITIONS = 40_000
 MOST_SETS = 4_000
+EVERY_RV = range(4)
 
 
 class _Branch(NamedTuple):
@@ -30,6 +33,9 @@ class _Branch(NamedTuple):
     """It took up the recorded grant's resource. None for that of an unrecorded grant."""
     miss: str | None
     fault: str | None
+    judged: int
+    """The respects, other than the RV, in which it would not fit just any PUSCH."""
+    fits_but_for_rv: bool
 
     @property
     def distance(self) -> int:
@@ -43,7 +49,7 @@ class Transition:
     """Where an observation takes a set of states. `granted`, `new`, `sent` and `msg3` are None where the
     states that fit best disagree."""
 
-    def __init__(self, estimator: "StateEstimator", branches: list[_Branch]) -> None:
+    def __init__(self, estimator: "StateEstimator", branches: list[_Branch], seen: Observation) -> None:
         nearest = min(branches, key=lambda branch: branch.distance)
         best = [branch for branch in branches if branch.distance == nearest.distance]
         steps = [branch.explained.value for branch in best]
@@ -65,6 +71,13 @@ class Transition:
         resent = {True: "adaptive", False: "non_adaptive", None: "other_retransmissions"}[adaptive]
         self.counted_as = {True: "new", False: resent, None: "unclassified"}[self.new]
         """A field of `Counts`."""
+        self.judged = reduce(and_, (branch.judged for branch in best))
+        """The respects in which the PUSCH is held against a rule."""
+        allowed = {branch.explained.value.rv for branch in branches if branch.fits_but_for_rv}
+        if self.miss == "extra-pusch":
+            self.judged = shows.TIMING
+        elif seen.rv is not None and not allowed.issuperset(EVERY_RV):
+            self.judged |= shows.RV
 
 
 def _agreed(values: Iterable[bool | None]) -> bool | None:
@@ -119,24 +132,33 @@ class StateEstimator:
             self._transitions += 1
             if self._transitions > MOST_TRANSITIONS:
                 self._forget()
-            states.transitions[seen] = Transition(self, branches)
+            states.transitions[seen] = Transition(self, branches, seen)
         known: Transition = states.transitions[seen]
         return known
 
     def _branches(self, before: StateSet, seen: Observation) -> Iterator[_Branch]:
         """Each state, with each input that may have reached it."""
         other = seen.alternatives
-        interrupted = [
-            self.interrupted(state, cause) for state in before.all for cause in other.interruptions
-        ]
-        states = for_a_grant = dict.fromkeys([*before.all, *interrupted])
+        yield from self._branches_of(before.all, _inputs(seen, seen.signal, other.signals), seen)
+        for cause in other.interruptions:
+            interrupted = list(dict.fromkeys(self.interrupted(state, cause) for state in before.all))
+            changed = [state for state in interrupted if state not in before.all]
+            branches = self._branches_of(changed, _inputs(seen, seen.signal, other.signals), seen)
+            # A supposed event explains nothing if the eNB must then be at fault as well.
+            yield from (branch for branch in branches if not branch.fault)
+            if cause in other.cancelled_by:
+                yield from self._branches_of(interrupted, _inputs(seen, None, (NO_SIGNAL,)), seen)
+
+    def _branches_of(
+        self, states: list[PossibleState], inputs: Iterable[tuple[Signal, Setting, bool]], seen: Observation
+    ) -> Iterator[_Branch]:
+        for_a_grant = states
         if self.probes.grant_overwrites and len(states) > 1:
-            for_a_grant = dict.fromkeys(map(_without_overwritten, states))
-        feedback = (Feedback.NACK, Feedback.ACK) if other.any_feedback else (seen.heard,)
+            for_a_grant = list(dict.fromkeys(map(_without_overwritten, states)))
+        feedback = (Feedback.NACK, Feedback.ACK) if seen.alternatives.any_feedback else (seen.heard,)
         # Nothing is known of the PRBs or the size in a grant that was not recorded.
-        of_the_grant = shows.OFF_GRANTED_PRB | shows.OFF_GRANTED_SIZE | shows.RESIZED | shows.SIZELESS
-        seen_of_another = seen._replace(clues=seen.clues & ~of_the_grant)
-        for signal, setting, recorded in _inputs(seen):
+        seen_of_another = seen._replace(clues=seen.clues & ~shows.OF_THE_GRANT)
+        for signal, setting, recorded in inputs:
             for state in for_a_grant if signal.source != Source.NONE and not signal.release else states:
                 for heard in feedback if state.process.awaiting else feedback[:1]:
                     for stepped, vague in self._stepped(state, signal, heard, setting, seen.tx_nb):
@@ -177,15 +199,17 @@ def _without_overwritten(state: PossibleState) -> PossibleState:
     return state.but(irv=0, feedback=Feedback.NACK, awaiting=False) if state.process.full else state
 
 
-def _inputs(seen: Observation) -> Iterator[tuple[Signal, Setting, bool]]:
+def _inputs(
+    seen: Observation, booked: Signal | None, others: tuple[Signal, ...]
+) -> Iterator[tuple[Signal, Setting, bool]]:
     """Each signal and setting that the occasion may have had, and whether that signal is the recorded one."""
     settings = [seen.setting]
     for name, value in seen.alternatives.settings:
         settings = list(dict.fromkeys([*settings, *(each._replace(**{name: value}) for each in settings)]))
-    for number, signal in enumerate((seen.signal, *seen.alternatives.signals)):
-        recorded = number == 0
+    signals = [] if booked is None else [(booked, True)]
+    for signal, recorded in [*signals, *((other, False) for other in others)]:
         ndis = (0, 1) if signal.ndi == UNKNOWN else (signal.ndi,)
-        rvs = range(4) if signal.rv == UNKNOWN else (signal.rv,)
+        rvs = EVERY_RV if signal.rv == UNKNOWN else (signal.rv,)
         for ndi, rv, setting in product(ndis, rvs, settings):
             if not recorded and signal.source == Source.RAR:
                 setting = setting._replace(random_access=not signal.contention_free)
@@ -204,13 +228,18 @@ def _branch(
     elif seen.clues & shows.RESIZED and done.request == Request.ADAPTIVE and state.process.full:
         fault = "size-changed"
     granted = done.granted or seen.setting.asynchronous
-    miss = miss_of(explained, name, granted, seen)
+    misses, judged = misses_of(explained, name, granted, seen), compared(done, name, granted, seen.clues)
+    # Its subframe follows from a recorded grant, or from an earlier PUSCH of the same block.
+    continues = not done.new and (not state.vague or seen.clues & shows.FOLLOWS)
+    if (granted and recorded) or continues:
+        judged |= shows.TIMING
     if seen.clues & shows.NAMED_PDU and done.on_air:
         name = PduName.AS_BEFORE
     after = PossibleState(done.process, name, vague) if done.process.full else PossibleState(done.process)
     if after.vague == Vague.OVERRUN:
         after = after.overrun()
-    return _Branch(after, explained, granted if recorded or not granted else None, miss, fault)
+    took_grant, miss = granted if recorded or not granted else None, next(iter(misses), None)
+    return _Branch(after, explained, took_grant, miss, fault, judged, misses in ([], ["wrong-rv"]))
 
 
 @lru_cache(maxsize=16)

@@ -1,9 +1,7 @@
 """Finds the values of unknown configuration keys under which a recording breaks the fewest rules."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice, pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from msgspec import to_builtins
 from msgspec.structs import replace
@@ -12,35 +10,55 @@ from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.feature import FLAGS
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.trace import Header
-from harqcheck.model.lte.features.gaps import in_gap
 from harqcheck.properties.monitor.candidates import KeyChange, key_changes
+from harqcheck.properties.monitor.changes import CHANGEABLE, ENOUGH_FAULTS, find_changes, overlays_of
 from harqcheck.properties.monitor.ledger import Item
+from harqcheck.properties.monitor.trials import Sieve, Trials, around
 from harqcheck.properties.monitor.unrecorded import plain_name, unknown_names
 from harqcheck.properties.monitor.verdict import Inference, Verdict
 
-if TYPE_CHECKING:
-    from harqcheck.properties.monitor.monitor import Monitor
-
-SAMPLE = 1_500
-"""Candidates are ranked on this many events around the first violation."""
 FINALISTS = 3
 MOST_ROUNDS = 8
-ENOUGH_FAULTS, ENOUGH_PUSCH = 3, 20
-_BATCH = 16
+ENOUGH_PUSCH = 20
 _PATTERNS = ("sps", "gap", "ce", "prach")
 """These have so many values that, among a few PUSCH, one of them explains any single fault."""
-_MSG3_ALLOWANCE = 4
-"""Msg3 is sent in gaps, so some PUSCH there need not be faults."""
 
 
-def best_verdict(
-    header: Header,
-    read: Callable[[], Iterable[Item]],
-    make: Callable[[Header], "Monitor"],
-    unlikely: frozenset[str],
-) -> Verdict:
+def best_verdict(header: Header, trials: Trials, unlikely: frozenset[str]) -> Verdict:
+    """The verdict under the values that explain most: one for each key, or else one after another."""
+    best = _with_one_value_each(header, trials, unlikely)
+    changeable = (unknown_names(header) | unlikely) & CHANGEABLE
+    enough = best.faults + sum(each.explains for each in best.inferred if each.taken) >= ENOUGH_FAULTS
+    if not (best.violations and changeable and enough):
+        return best
+    # A pattern that was inferred for the whole recording may hold in a part of it only.
+    patterns = changeable - {"max_harq_tx"}
+    config = replace(best.config, **{key: getattr(header.config, key) for key in patterns})
+    for start in dict.fromkeys((config, best.config)):
+        changing = _with_changes(replace(header, config=start), trials, changeable)
+        if changing is not None and changing.faults < best.faults:
+            undone = {key for key in patterns if getattr(start, key) != getattr(best.config, key)}
+            kept = (each for each in best.inferred if each.taken and each.key not in undone)
+            return changing._replace(inferred=(*kept, *changing.inferred))
+    return best
+
+
+def _with_changes(header: Header, trials: Trials, keys: frozenset[str]) -> Verdict | None:
+    """The verdict with the changes that the recording suggests, if it suggests any."""
+    found = find_changes(header, trials, keys)
+    if not found:
+        return None
+    breaks = trials.breaks._replace(layers=(overlays_of(found), *trials.breaks.layers))
+    inferred = (
+        Inference(change.key, _spelt(change.value), len(explained), explained[0], since=t)
+        for t, change, explained in found
+    )
+    return trials._replace(breaks=breaks).whole(header)._replace(inferred=tuple(inferred))
+
+
+def _with_one_value_each(header: Header, trials: Trials, unlikely: frozenset[str]) -> Verdict:
     """Start from the header's values, and change one unknown key at a time while that explains more."""
-    unknown, search = unknown_names(header), _Search(read, make)
+    unknown, search = unknown_names(header), _Search(trials)
     header, best = search.first_legal(header, unknown)
     inferred: dict[str, Inference] = {}
     for _ in range(MOST_ROUNDS):
@@ -98,35 +116,19 @@ def _convincing(key: str, gained: int, verdict: Verdict) -> bool:
 
 
 class _Search(NamedTuple):
-    read: Callable[[], Iterable[Item]]
-    make: Callable[[Header], "Monitor"]
+    trials: Trials
 
     def first_legal(self, header: Header, unknown: frozenset[str]) -> tuple[Header, Verdict]:
         """The header's own values, unless some event cannot exist under them."""
         try:
-            monitor = self.make(header)
-            monitor.run(self.read())
-            return header, monitor.finish()
+            return header, self.trials.whole(header)
         except InputError:
             enabling = unknown & {"sps", "ce", "cells", "duplex", "eimta_period"}
             for candidate in key_changes(header.config, enabling):
                 other = replace(header, config=candidate.config)
-                if (verdict := self.attempt(other, self.read(), None)) is not None:
+                if (verdict := self.trials.attempt(other, self.trials.read(), None)) is not None:
                     return other, verdict
             raise
-
-    def attempt(self, header: Header, items: Iterable[Item], to_beat: int | None) -> Verdict | None:
-        """The verdict under a header, if it has fewer faults than `to_beat`."""
-        monitor, remaining = self.make(header), iter(items)
-        try:
-            while batch := list(islice(remaining, _BATCH)):
-                monitor.run(batch)
-                if to_beat is not None and monitor.faults >= to_beat:
-                    return None
-        except InputError:
-            return None
-        verdict = monitor.finish()
-        return verdict if to_beat is None or verdict.faults < to_beat else None
 
     def improve(
         self, header: Header, unknown: frozenset[str], best: Verdict
@@ -138,7 +140,7 @@ class _Search(NamedTuple):
             found, to_beat = None, best.faults
             for candidate in self._ranked(part, items, unknown)[:FINALISTS]:
                 changed = replace(header, config=candidate.config)
-                if to_beat and (verdict := self.attempt(changed, self.read(), to_beat)):
+                if to_beat and (verdict := self.trials.attempt(changed, self.trials.read(), to_beat)):
                     found, to_beat = (candidate, verdict), verdict.faults
             if found:
                 return found
@@ -146,12 +148,11 @@ class _Search(NamedTuple):
 
     def _ranked(self, header: Header, items: list[Item], unknown: frozenset[str]) -> list[KeyChange]:
         """The candidates that leave fewer faults in a sample, the best first."""
-        baseline = self.attempt(header, items, None)
+        baseline = self.trials.attempt(header, items, None)
         if baseline is None or not baseline.violations:
             return []
         bar, ranked = baseline.faults, list[tuple[int, int, int, KeyChange]]()
-        sent = [event for _, event in items if isinstance(event, ev.Pusch)]
-        rars = sum(isinstance(event, ev.Rar) for _, event in items) + ("rar" in header.unknown)
+        sieve = Sieve(header, items)
         for n, candidate in enumerate(key_changes(header.config, unknown)):
             if ranked:
                 faults, unjudged, _, leader = min(ranked)
@@ -160,9 +161,9 @@ class _Search(NamedTuple):
                 )
                 if faults == unjudged == 0 or (costly and faults <= baseline.faults // 2):
                     break
-            if _is_hopeless(candidate, sent, bar + rars * _MSG3_ALLOWANCE):
+            if sieve.is_hopeless(candidate, bar):
                 continue
-            if verdict := self.attempt(replace(header, config=candidate.config), items, bar):
+            if verdict := self.trials.attempt(replace(header, config=candidate.config), items, bar):
                 ranked.append((verdict.faults, max(baseline.judged - verdict.judged, 0), n, candidate))
                 bar = min(bar, verdict.faults + 1)
         return [candidate for *_, candidate in sorted(ranked)]
@@ -172,49 +173,9 @@ class _Search(NamedTuple):
         covered = -1
         for t in sorted({v.kind: v.t for v in reversed(best.violations)}.values())[:4]:
             if t > covered:
-                part, items = _around(header, self.read(), t)
+                part, items = around(header, self.trials.read(), t)
                 covered = part.end if part.end is not None else ev.LAST_SUBFRAME
                 yield part, items
-
-
-def _is_hopeless(candidate: KeyChange, sent: list[ev.Pusch], faults: int) -> bool:
-    """Whether the PUSCH alone rule a candidate out, which is much quicker than trying it."""
-    config = candidate.config
-    if candidate.key == "gap" and config.gap is not None:
-        return sum(in_gap(config.gap.period, config.gap.offset, pusch.t) for pusch in sent) >= faults
-    if candidate.key in ("tti_bundling", "e_harq_pattern") and config.tti_bundling:
-        members = sum(
-            0 < later.t - one.t <= 5 and one.prb == later.prb and (one.rv != later.rv or one.rv is None)
-            for one, later in pairwise(sent)
-        )
-        return members * 3 < len(sent)
-    return False
-
-
-def _around(header: Header, items: Iterable[Item], t: int) -> tuple[Header, list[Item]]:
-    before: deque[Item] = deque(maxlen=SAMPLE // 2)
-    after: list[Item] = []
-    settings: dict[type, Item] = {}
-    cut = False
-    for item in items:
-        event = item[1]
-        if event.t <= t:
-            if len(before) == before.maxlen:
-                cut = True
-                if isinstance(before[0][1], ev.Reconfigure | ev.Data):
-                    settings[type(before[0][1])] = before[0]
-            before.append(item)
-        elif len(after) < SAMPLE // 2 or event.t == after[-1][1].t:
-            after.append(item)
-        else:
-            header = replace(header, end=event.t - 1)
-            break
-    if not cut:
-        return header, [*before, *after]
-    start = min(before[0][1].t + 1, t)
-    kept = [(line, replace(event, t=start)) for line, event in settings.values()]
-    header = replace(header, start=start, unknown=(*header.unknown, "history"))
-    return header, [*kept, *(item for item in before if item[1].t >= start), *after]
 
 
 def _spelt(value: object) -> str:

@@ -17,14 +17,16 @@ from harqcheck.model.ue.entities import HarqProcess
 from harqcheck.model.ue.reach import processes_within_reach
 from harqcheck.properties.enb.obligations import Obligations
 from harqcheck.properties.monitor.blame import Blame
+from harqcheck.properties.monitor.breaks import UNBROKEN, Breaks, BrokenRecording
 from harqcheck.properties.monitor.inference import best_verdict
 from harqcheck.properties.monitor.ledger import Item, Ledger
 from harqcheck.properties.monitor.observation import UNSEEN
 from harqcheck.properties.monitor.process_record import PhichDue
 from harqcheck.properties.monitor.subframe import SubframeJudge
 from harqcheck.properties.monitor.tracker import Tracker
+from harqcheck.properties.monitor.trials import Trials
 from harqcheck.properties.monitor.unrecorded import Unrecorded
-from harqcheck.properties.monitor.verdict import Counts, Verdict, Violation
+from harqcheck.properties.monitor.verdict import Counts, Judged, Verdict, Violation
 from harqcheck.properties.monitor.windows import Window, is_window
 
 PATIENCE = 1_500
@@ -44,39 +46,63 @@ def check_events(
     read: Callable[[], Iterable[Item]],
     edition: Edition | None = None,
     unlikely: Collection[str] = (),
+    breaks: Breaks = UNBROKEN,
 ) -> Verdict:
     """Judge a recording as a stream. It is read again to try other values of unknown configuration keys.
 
     The keys in `unlikely` are not known either, but are changed only on good evidence.
     """
-    return best_verdict(header, read, lambda candidate: Monitor(candidate, edition), frozenset(unlikely))
+
+    def make(candidate: Header, breaks: Breaks) -> Monitor | BrokenRecording:
+        if breaks == UNBROKEN:
+            return Monitor(candidate, edition)
+        return BrokenRecording(candidate, breaks, lambda first: Monitor(first, edition))
+
+    return best_verdict(header, Trials(read, make, breaks), frozenset(unlikely))
 
 
 class Monitor:
     """Judges events as they come, in order of time, under the header's configuration as it stands."""
 
     def __init__(self, header: Header, edition: Edition | None = None) -> None:
+        self._edition, self._ledger, self._warnings = edition, Ledger(), Ledger()
+        self._pusch = self._unjudged = self._unused_grants = 0
+        self._stretches: list[Header] = []
+        self._activity: list[tuple[int, Counts]] = []
+        self._stride, self._next_mark = 10, header.start
+        self._begin(header)
+
+    def _begin(self, header: Header) -> None:
+        """Set up all that lasts for one unbroken stretch."""
         self._header, config = header, header.config
-        rules = rules_of(edition or edition_named(config.edition, config.readings))
+        rules = rules_of(self._edition or edition_named(config.edition, config.readings))
         self._seen: list[Pusch] = []
         """The PUSCH of the present subframe."""
         self._unrecorded = unrecorded = Unrecorded(header, rules, self._seen)
-        self._scheduler, self._ledger = unrecorded.scheduler, Ledger()
-        self._obligations = Obligations(unrecorded, self._ledger)
+        self._scheduler = unrecorded.scheduler
+        self._obligations = Obligations(unrecorded, self._ledger, self._warnings)
         self._blame = Blame(rules.edition, self._ledger, header.viewpoint)
         self._tracker = Tracker(unrecorded, self._obligations)
         self._judge = SubframeJudge(unrecorded, self._tracker, self._obligations, self._blame)
         self._now, self._judged_through = header.start, header.start - 1
-        self._pusch = self._silent_grants = 0
         self._legal_grants: set[Any] = set()
+        self._watches_gaps = header.viewpoint == "enb" and config.gap is not None
         self._control: list[tuple[Dci | Pdsch, bool]] = []
         """In half duplex, the latest control messages, and whether the scheduler had the UE sending."""
         self._reached: dict[HarqProcess, int] = {}
         """From these subframes on, an open grant may have changed these asynchronous processes."""
-        self._activity: list[tuple[int, Counts]] = []
-        self._stride, self._next_mark = 10, header.start
         if unrecorded.history:
             self._tracker.start_anywhere(header.start)
+
+    def resume(self, header: Header) -> None:
+        """End the present stretch, and go on with a later one."""
+        self._end_stretch()
+        before, limit = self._tracker, self._header.config.max_harq_tx
+        self._begin(header)
+        self._tracker.counts.update(before.counts)
+        self._tracker.judged[:] = before.judged
+        if header.config.max_harq_tx < limit:
+            self._tracker.change_limit(lower=True)
 
     @property
     def violations(self) -> tuple[Violation, ...]:
@@ -163,7 +189,10 @@ class Monitor:
         self._judge.has_dmrs |= dci.dmrs is not None
         self._judge.has_layers |= dci.layers is not None
         legal = self._obligations.grant(dci)
-        ordinary = dci.rnti == "c" and legal and not (unrecorded.misplaces or scheduler.half_duplex)
+        if self._watches_gaps:
+            self._obligations.audible(dci)
+        each_matters = unrecorded.misplaces or scheduler.half_duplex or self._watches_gaps
+        ordinary = dci.rnti == "c" and legal and not each_matters
         if ordinary and len(self._legal_grants) < GRANTS_REMEMBERED:
             self._legal_grants.add(_judged_fields(dci))
         if dci.rnti != "sps" or (dci.ndi == 1 and not dci.release):
@@ -247,11 +276,11 @@ class Monitor:
     def _judge_subframe(self, t: int) -> None:
         scheduler, unrecorded, seen = self._scheduler, self._unrecorded, self._seen
         occasions = scheduler.next_subframe()
-        if not seen:
-            for occasion in occasions:
-                self._silent_grants += occasion.grant is not None
-        elif unrecorded.flags.pending:
+        if seen and unrecorded.flags.pending:
             unrecorded.take_answer(t, occasions)
+        elif not seen and t > unrecorded.until:
+            for occasion in occasions:
+                self._unused_grants += occasion.grant is not None and not occasion.open
         if self._control:
             self._check_hearing(t)
         if self._reached:
@@ -286,19 +315,37 @@ class Monitor:
             self._stride *= 2
         self._next_mark = t + self._stride
 
-    def finish(self) -> Verdict:
-        """Judge through the header's end, or else the last event, and sum up."""
+    def _end_stretch(self) -> int:
+        """Judge through the header's end, or else the last event, and say which subframe that is."""
         end = max(self._now if self._header.end is None else self._header.end, self._judged_through)
         self.advance(end)
         self._judge_pending(end)
+        self._stretches.append(self._header)
+        self._unjudged += self._judge.unjudged
+        return end
+
+    def finish(self) -> Verdict:
+        """Judge what is left, and sum up."""
+        end = self._end_stretch()
         met, times_met = self._ledger.met_through(end)
-        # A UE that never sends may have been kept silent from before the start, which proves nothing.
-        never_sent = self._unrecorded.history and self._unrecorded.flags.pending and not self._pusch
-        silences = 0 if never_sent or "pusch" in self._unrecorded.unknown else self._silent_grants
-        judged, counts = self._pusch - self._judge.unjudged + silences, Counts(**self._tracker.counts)
-        activity = (*self._activity, (end + 1, counts))
+        counts = Counts(**self._tracker.counts)
+        by_respects = list(enumerate(self._tracker.judged))
+        judged_on = (
+            sum(n for each, n in by_respects if each >> bit & 1) for bit in range(len(Judged._fields))
+        )
         return Verdict(
-            self.violations, met, self._pusch, judged, times_met, counts, activity, self._header.config
+            self.violations,
+            met,
+            self._pusch,
+            self._pusch - self._unjudged + self._unused_grants,
+            times_met,
+            counts,
+            (*self._activity, (end + 1, counts)),
+            self._header.config,
+            judged_on=Judged(*judged_on),
+            unused_grants=self._unused_grants,
+            warnings=tuple(sorted(self._warnings.violations, key=attrgetter("t"))),
+            stretches=tuple(self._stretches),
         )
 
     def _judge_pending(self, end: int) -> None:

@@ -7,6 +7,7 @@ from harqcheck.model.lte.mac.state import Setting, Signal
 from harqcheck.model.lte.mac.step import Step
 from harqcheck.model.lte.terms import SOURCES, Feedback, Interruption
 from harqcheck.properties.monitor.possible_states import PduName
+from harqcheck.properties.monitor.verdict import Judged
 
 # PDU names, PRBs and sizes are reduced to these bits, so that observations recur and can be cached.
 SENT = 1
@@ -25,6 +26,18 @@ SIZELESS = 1024
 """The grant's I_MCS gives no size."""
 UNSEEN = 2048
 """Whatever the process sends is taken to fit."""
+ON_STORED_PRB = 1 << 12
+ON_GRANTED_PRB = 1 << 13
+ON_STORED_SIZE = 1 << 14
+ON_GRANTED_SIZE = 1 << 15
+ANY_MSG3_PDU = 1 << 16
+"""The PDU in the Msg3 buffer is not known."""
+FOLLOWS = 1 << 17
+"""An earlier PUSCH of this process was seen, and nothing has been forgotten since."""
+OF_THE_GRANT = OFF_GRANTED_PRB | ON_GRANTED_PRB | OFF_GRANTED_SIZE | ON_GRANTED_SIZE | RESIZED | SIZELESS
+
+# What a PUSCH was judged on: a bit for each field of `Judged`.
+TIMING, RV, PRB, SIZE, PDU = (1 << bit for bit in range(len(Judged._fields)))
 
 MISSES = ("wrong-rnti", "wrong-size", "wrong-prb", "wrong-count", "wrong-rv", "wrong-pdu", "extra-pusch")
 """How a step can miss a PUSCH, the nearest miss first. Where there is no PUSCH, there is only one way."""
@@ -39,6 +52,8 @@ class Alternatives(NamedTuple):
     settings: tuple[tuple[str, Any], ...] = ()
     """Fields of the setting, each with another value that it may have."""
     interruptions: tuple[Interruption, ...] = ()
+    cancelled_by: tuple[Interruption, ...] = ()
+    """Those of the interruptions that may also have come after the grant, and so have cancelled it."""
 
 
 NO_ALTERNATIVES = Alternatives()
@@ -57,13 +72,13 @@ class Observation(NamedTuple):
     rnti: str | None = None
 
 
-def miss_of(explained: Explained[Step], name: PduName, granted: bool, seen: Observation) -> str | None:
-    """How a step differs from what was seen, if it does. With `granted`, it uses the grant's PRBs."""
+def misses_of(explained: Explained[Step], name: PduName, granted: bool, seen: Observation) -> list[str]:
+    """How a step differs from what was seen, the worst first. With `granted`, it uses the grant's PRBs."""
     done, clues = explained.value, seen.clues
     if clues & UNSEEN:
-        return None
+        return []
     if not clues & SENT:
-        return "missing-pusch" if done.on_air else None
+        return ["missing-pusch"] if done.on_air else []
     any_rnti = seen.rnti is None or any(ruling.scope == "scrambling" for ruling in explained.open)
     differs = {
         "extra-pusch": not done.on_air,
@@ -74,4 +89,13 @@ def miss_of(explained: Explained[Step], name: PduName, granted: bool, seen: Obse
         "wrong-size": clues & (OFF_GRANTED_SIZE if done.new else OFF_STORED_SIZE),
         "wrong-rnti": not any_rnti and SOURCES[seen.rnti or "c"] != done.rnti,
     }
-    return next(filter(differs.get, differs), None)
+    return list(filter(differs.get, differs))
+
+
+def compared(done: Step, name: PduName, granted: bool, clues: int) -> int:
+    """Which of a PUSCH's PRBs, size and PDU a step has a known value for."""
+    prb = ON_GRANTED_PRB | OFF_GRANTED_PRB if granted else ON_STORED_PRB | OFF_STORED_PRB
+    size = ON_GRANTED_SIZE | OFF_GRANTED_SIZE if done.new else ON_STORED_SIZE | OFF_STORED_SIZE
+    any_pdu = name == PduName.ANYTHING or (name == PduName.MSG3 and clues & ANY_MSG3_PDU)
+    known = {PRB: clues & prb, SIZE: clues & size, PDU: clues & NAMED_PDU and not any_pdu}
+    return sum(filter(known.get, known))

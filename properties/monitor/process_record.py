@@ -39,6 +39,10 @@ class ProcessRecord:
     """The last transmission reached the limit, and its feedback is still to come."""
     flushed: bool = False
     """The buffer is empty because of the limit."""
+    seen: int = 0
+    """The clue FOLLOWS, if it holds."""
+    crc: bool | None = None
+    """At the eNB, how the last PUSCH was decoded."""
     silent: int = 0
     """For how many occasions a vague state has had nothing to show for it."""
     last_fault: tuple[object, str, int] = (None, "", 0)

@@ -16,7 +16,7 @@ from harqcheck.properties.monitor.blame import Blame
 from harqcheck.properties.monitor.csi_reports import CsiReports, carries_no_block
 from harqcheck.properties.monitor.estimator import Transition
 from harqcheck.properties.monitor.matching import MISS, best_matchings
-from harqcheck.properties.monitor.observation import NO_ALTERNATIVES, Alternatives
+from harqcheck.properties.monitor.observation import NO_ALTERNATIVES, TIMING, Alternatives
 from harqcheck.properties.monitor.tracker import Tracker
 from harqcheck.properties.monitor.unrecorded import Unrecorded
 
@@ -60,7 +60,9 @@ class SubframeJudge:
             unrecorded.windows,
         )
         self._tracker, self._obligations, self._blame = tracker, obligations, blame
-        self._reports = CsiReports(unrecorded, blame, lambda occasion: self._expect(occasion).free)
+        self._reports = CsiReports(
+            unrecorded, blame, tracker.judged, lambda occasion: self._expect(occasion).free
+        )
         self._occasions: list[Occasion] = []
         self._seen: list[Pusch] = []
         self._displacing: list[Occasion] = []
@@ -214,6 +216,7 @@ class SubframeJudge:
             if free or self._is_unbooked(pusch, bool(bound)):
                 self._unjudged += 1
             else:
+                self._tracker.judged[TIMING] += 1
                 self._blame.stray(pusch, self._scheduler.cells[pusch.cell], bool(expected))
             self._forget_process_of(pusch)
 
@@ -233,9 +236,10 @@ class SubframeJudge:
             else:
                 # Several ways fit, so the process keeps the states of them all.
                 states = [state for each in transitions for state in each.states.all]
-                self._tracker.accept(
-                    occasion, fitting[0], states if all(t.plain for t in transitions) else None
-                )
+                plain = all(each.plain for each in transitions)
+                self._tracker.accept(occasion, fitting[0], states if plain else None)
+                if plain and fitting[0] is not None:
+                    self._tracker.judged[transitions[0].judged] += 1
         return [pusch for index, pusch in enumerate(seen) if index not in best[0]]
 
     def _cost(self, expectation: Expectation, pusch: Pusch | None) -> int:
@@ -287,8 +291,9 @@ class SubframeJudge:
             self._blame.miss(occasion, pusch, transition, self._tracker.msg3_pdu)
             self._tracker.recover(occasion, pusch, transition)
         else:
-            certain = None if others.signals else transition
-            self._commit(occasion, pusch, transition, grant_known=not others.signals)
+            grant_known = not (others.signals or others.cancelled_by)
+            certain = transition if grant_known else None
+            self._commit(occasion, pusch, transition, grant_known)
         self._served.append((occasion, pusch, certain))
 
     def _note_silence(self, occasion: Occasion) -> None:

@@ -22,7 +22,7 @@ from harqcheck.properties.monitor.observation import NO_ALTERNATIVES, Alternativ
 from harqcheck.properties.monitor.possible_states import BEYOND_LIMITS, PduName, PossibleState, Vague
 from harqcheck.properties.monitor.process_record import PhichDue, ProcessRecord
 from harqcheck.properties.monitor.unrecorded import Unrecorded
-from harqcheck.properties.monitor.verdict import Counts
+from harqcheck.properties.monitor.verdict import Counts, Judged
 
 PDUS_REMEMBERED = 16_384
 SIZES_REMEMBERED = 20_000
@@ -39,6 +39,8 @@ class Tracker:
         self._silence = shows.UNSEEN if "pusch" in unrecorded.unknown else 0
         self._limit_lowered = "reconfigure" in unrecorded.unknown
         self.counts = Counts()._asdict()
+        self.judged = [0] * (1 << len(Judged._fields))
+        """For each set of respects, how many PUSCH were judged in just those."""
         self.msg3_pdu: object = UNSET
         self._pdus: set[object] = set()
         self._older_pdus: set[object] = set()
@@ -94,22 +96,25 @@ class Tracker:
 
     def _clues_in(self, pusch: Pusch, record: ProcessRecord, grant: Dci | Rar | None) -> int:
         """How a PUSCH compares with the stored block and with the grant. What is not known never differs."""
-        pdu, prb, size, clues = pusch.pdu, pusch.prb, pusch.tbs, shows.SENT
+        pdu, prb, size, clues = pusch.pdu, pusch.prb, pusch.tbs, shows.SENT | record.seen
         if pdu is not UNSET:
             same = pdu == record.pdu
             old = same or pdu in self._pdus or pdu in self._older_pdus
             clues |= shows.NAMED_PDU | (0 if same else shows.OTHER_PDU) | (shows.OLD_PDU if old else 0)
-            first_msg3 = self.msg3_pdu is UNSET and not old
-            if not (pdu == self.msg3_pdu or first_msg3 or self._unrecorded.any_msg3_pdu):
+            if self._unrecorded.any_msg3_pdu:
+                clues |= shows.ANY_MSG3_PDU
+            elif pdu != self.msg3_pdu and (old or self.msg3_pdu is not UNSET):
                 clues |= shows.NOT_MSG3_PDU
         if prb is not None:
-            if prb != record.prb and record.prb is not None:
-                clues |= shows.OFF_STORED_PRB
-            if grant is not None and prb != grant.prb and grant.prb is not None:
-                clues |= shows.OFF_GRANTED_PRB
+            if record.prb is not None:
+                clues |= shows.ON_STORED_PRB if prb == record.prb else shows.OFF_STORED_PRB
+            if grant is not None and grant.prb is not None:
+                clues |= shows.ON_GRANTED_PRB if prb == grant.prb else shows.OFF_GRANTED_PRB
         if size is not None:
-            clues |= 0 if record.size in (None, size) else shows.OFF_STORED_SIZE
-            clues |= 0 if record.granted_size in (None, size) else shows.OFF_GRANTED_SIZE
+            if record.size is not None:
+                clues |= shows.ON_STORED_SIZE if size == record.size else shows.OFF_STORED_SIZE
+            if record.granted_size is not None:
+                clues |= shows.ON_GRANTED_SIZE if size == record.granted_size else shows.OFF_GRANTED_SIZE
         return clues
 
     def commit(self, occasion: Occasion, pusch: Pusch | None, transition: Transition) -> None:
@@ -118,6 +123,8 @@ class Tracker:
         record: ProcessRecord = process.memory
         if (record.at_limit or record.due) and not occasion.member:
             self.close_feedback(occasion)
+        if record.crc is False and transition.new:
+            self._obligations.abandoned(occasion)
         record.states = states = transition.states
         process.state = states.process
         if transition.granted is not False:
@@ -140,8 +147,10 @@ class Tracker:
         record.history.append((occasion.phich, occasion.grant, pusch))
         if not occasion.member:
             self.counts[done.counted_as] += 1
+        self.judged[done.judged] += 1
+        record.seen = shows.FOLLOWS
         if self._at_enb:
-            record.due = PhichDue.YES
+            record.due, record.crc = PhichDue.YES, pusch.crc
         record.prb = record.prb or pusch.prb
         record.size = record.size or pusch.tbs
         if pusch.pdu != record.pdu and pusch.pdu is not UNSET:
@@ -208,8 +217,8 @@ class Tracker:
         """Forget what was known of a process."""
         record: ProcessRecord = process.memory
         self._set(process, record.states.all + self._any_state(process, msg3))
-        record.prb = record.size = process.spatial = None
-        record.silent = 0
+        record.prb = record.size = record.crc = process.spatial = None
+        record.silent = record.seen = 0
 
     def change_limit(self, lower: bool) -> None:
         """Allow for a new maxHARQ-Tx where the count that it meets is not known."""
@@ -250,7 +259,8 @@ class Tracker:
             states = self._any_state(process) + self._as_the_model_goes(occasion)
         if any(state.process.msg3 for state in states + record.states.all):
             self._unrecorded.any_msg3_pdu = True
-        record.prb = record.size = process.spatial = None
+        record.prb = record.size = record.crc = process.spatial = None
+        record.seen = 0
         record.history.append((occasion.phich, occasion.grant, occasion.report, pusch))
         may_have_sent = pusch is not None or may_send(occasion) or (occasion.member > 0 and record.due)
         record.due = PhichDue.MAYBE if self._at_enb and may_have_sent else PhichDue.NO
@@ -283,6 +293,7 @@ class Tracker:
                 if not state.process.full or occasion.member or state.process.awaiting == (pusch is not None):
                     states += [state.but(ndi=ndi) for ndi in ndis]
         process.memory.silent = 0
+        self.judged[missed.judged] += pusch is not None
         self.accept(occasion, pusch, states)
 
 

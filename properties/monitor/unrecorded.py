@@ -8,10 +8,13 @@ from harqcheck.model.format import events as ev
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.fields import options
 from harqcheck.model.format.trace import Header
+from harqcheck.model.lte.block_sizes import granted_bytes
 from harqcheck.model.lte.collisions import CLAIMANTS
+from harqcheck.model.lte.content import LAST_SIZED_MCS
 from harqcheck.model.lte.features.semi_persistent import sps_period
 from harqcheck.model.lte.features.upper_layers import INTERRUPTIONS, clears_grants, ends_random_access
 from harqcheck.model.lte.frames import FRAME
+from harqcheck.model.lte.grant_limits import illegal_grant
 from harqcheck.model.lte.mac.state import UNKNOWN, Signal
 from harqcheck.model.lte.terms import Claim, Interruption, Source
 from harqcheck.model.ue.configured_grant import OCCASION
@@ -53,6 +56,8 @@ class Unrecorded:
             unknown.add("rar")
         self.scheduler = scheduler = Scheduler(with_recorded_flags(header.config, unknown), rules)
         self.flags, self.windows = UnknownFlags(scheduler.config, unknown), Windows(sent)
+        self._sent, self._msg3_sizes = sent, dict[ev.Prb, set[int | None]]()
+        self.width_known = unknown.isdisjoint(("n_prb", "cells"))
         self._probes = estimator_of(rules).probes
         self._interruptions = tuple(
             cause for kind, cause in INTERRUPTIONS.items() if any_unknown([kind], unknown)
@@ -195,10 +200,17 @@ class Unrecorded:
         signals = list(self._other_grants(occasion)) if synchronous and not occasion.member else []
         if occasion.grant is not None and self._may_be_cancelled(occasion):
             signals.append(NO_SIGNAL)
-        settings = (*self._other_obstacles(occasion, bool(signals)), *self._other_upper_layers(occasion))
+        cancelled_by = tuple(
+            cause
+            for cause in self._interruptions
+            if occasion.grant is not None and (clears_grants(cause) or occasion.claim == Claim.MSG3)
+        )
+        obstacles = self._other_obstacles(occasion, bool(signals or cancelled_by))
+        settings = (*obstacles, *self._other_upper_layers(occasion))
         before_start = occasion.t <= self._opening and occasion.phich_at < self.header.start
         any_feedback = synchronous and occasion.phich is None and ("phich" in self.unknown or before_start)
-        return Alternatives(tuple(dict.fromkeys(signals)), any_feedback, settings, self._interruptions)
+        distinct = tuple(dict.fromkeys(signals))
+        return Alternatives(distinct, any_feedback, settings, self._interruptions, cancelled_by)
 
     def _other_grants(self, occasion: Occasion) -> Iterator[Signal]:
         t, process, entity, scheduler = occasion.t, occasion.process, occasion.process.entity, self.scheduler
@@ -219,13 +231,24 @@ class Unrecorded:
         # A grant to the C-RNTI is no sign of a random access from before the recording.
         room = occasion.grant is None or (occasion.claim != Claim.MSG3 and "rar" in self.unknown)
         if entity is scheduler.msg3_entity and room and self._unseen("rar", t, self._msg3_leads):
-            yield from ANY_RAR
+            sent = [pusch for pusch in self._sent if pusch.cell == 0]
+            if not sent or any(map(self._may_be_msg3, sent)):
+                yield from ANY_RAR
+
+    def _may_be_msg3(self, pusch: ev.Pusch) -> bool:
+        """Whether some RAR gives a block of this size on these PRBs."""
+        if pusch.prb is None or not pusch.tbs:
+            return True
+        if pusch.prb not in self._msg3_sizes:
+            setup, cell = self.scheduler.setups[0], self.scheduler.cells[0].cell
+            rars = (ev.Rar(0, mcs=mcs, prb=pusch.prb) for mcs in range(LAST_SIZED_MCS + 1))
+            legal = (rar for rar in rars if illegal_grant(setup, rar, self.width_known) is None)
+            self._msg3_sizes[pusch.prb] = {granted_bytes(cell, rar, 0) for rar in legal}
+        return not self._msg3_sizes[pusch.prb].isdisjoint((pusch.tbs, None))
 
     def _may_be_cancelled(self, occasion: Occasion) -> bool:
         """Whether the UE may not have the grant that is booked."""
         t, claim, sps = occasion.t, occasion.claim, self.scheduler.config.sps
-        if any(clears_grants(cause) or claim == Claim.MSG3 for cause in self._interruptions):
-            return True
         if claim == Claim.CONFIGURED_PUSCH:
             released = sps.implicit_release_after and self._data_unknown
             return t <= self._sps_until or "dci" in self.unknown or bool(released)

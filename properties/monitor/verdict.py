@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Event, Pusch
+from harqcheck.model.format.trace import Header
 
 Party = Literal["ue", "enb"]
 
@@ -48,6 +49,16 @@ class Counts(NamedTuple):
         return self.adaptive + self.non_adaptive + self.other_retransmissions
 
 
+class Judged(NamedTuple):
+    """How many PUSCH were held against a rule in each respect, so that another value would be a fault."""
+
+    timing: int = 0
+    rv: int = 0
+    prb: int = 0
+    size: int = 0
+    pdu: int = 0
+
+
 class Inference(NamedTuple):
     """A value chosen for a configuration key that the recording lacks, and what hangs on it."""
 
@@ -59,6 +70,8 @@ class Inference(NamedTuple):
     """The first of those."""
     taken: bool = True
     """False for an unlikely value with too little behind it. The violations then stand."""
+    since: int | None = None
+    """The subframe from which it holds, if it changes during the recording."""
 
 
 class Verdict(NamedTuple):
@@ -70,7 +83,7 @@ class Verdict(NamedTuple):
     pusch: int
     """How many PUSCH were read."""
     judged: int = 0
-    """How many PUSCH, and grants rightly left unused, were held against a rule."""
+    """How many PUSCH, and grants rightly left unused, no open point or fault of the eNB left free."""
     open_counts: tuple[tuple[str, int], ...] = ()
     counts: Counts = Counts()
     activity: tuple[tuple[int, Counts], ...] = ()
@@ -78,6 +91,13 @@ class Verdict(NamedTuple):
     config: Config = Config()
     """The configuration that it was held to."""
     inferred: tuple[Inference, ...] = ()
+    judged_on: Judged = Judged()
+    unused_grants: int = 0
+    """How many grants the rules had the UE leave unused."""
+    warnings: tuple[Violation, ...] = ()
+    """What is legal but suspect."""
+    stretches: tuple[Header, ...] = ()
+    """The parts that were judged, between any holes and changes of the configuration."""
 
     @property
     def faults(self) -> int:

@@ -54,7 +54,9 @@ def test_the_monitor_accepts_either_choice_when_the_enb_makes_for_open_points():
     differing = 0
     for seed in range(80):
         dice, features = Dice(seed), frozenset(FEATURES)
-        enb = Enb(draw_config(dice, features), draw_start(dice), dice, draw_style(dice, features), exploring=True)
+        enb = Enb(
+            draw_config(dice, features), draw_start(dice), dice, draw_style(dice, features), exploring=True
+        )
         end = enb.t + 120
         while enb.t < end:  # What follows an open point is the harder part.
             enb.ue.open_point = None

@@ -25,12 +25,9 @@ def test_a_failure_says_where_whose_and_by_which_clause():
 def test_json_has_one_object_for_each_file():
     done = harqcheck("check", "--json", GOOD, "-", stdin=BAD.read_text())
     good, bad = map(json.loads, done.stdout.splitlines())
-    assert (done.returncode, good["verdict"], bad["verdict"], bad["checked"]) == (
-        1,
-        "pass",
-        "fail",
-        {"pusch": 3},
-    )
+    assert (done.returncode, good["verdict"], bad["verdict"]) == (1, "pass", "fail")
+    assert bad["checked"]["pusch"] == 3
+    assert bad["checked"]["judged"] == {"timing": 3, "rv": 3, "prb": 3, "size": 0, "pdu": 3}
     assert {point["id"] for point in good["open"]} == {"latitude/after-gap"}
     (violation,) = bad["violations"]
     assert [violation[key] for key in ("t", "sfn", "line", "party")] == [20, "2.0", 8, "ue"]

@@ -152,8 +152,6 @@ def test_simulate_fills_in_a_trace_from_standard_input():
     ]
 
 
-
-
 def test_a_baseline_stands_for_a_finding_whose_id_a_correction_has_moved(tmp_path):
     moved = "collision/msg3-among-another-grants-repetitions"
     baseline = tmp_path / "baseline.json"

@@ -77,7 +77,9 @@ def is_left_open(run, pusch):
     config, events = run.trace.header.config, run.trace.events
     own = next(event for event in events if isinstance(event, Dci) and event.prb == pusch.prb)
     named = {event.harq_id for event in events if isinstance(event, Dci) and event is not own}
-    times = [pusch.t] if pusch.harq_id in {None, *named} else []
+    # A grant for a process that does not exist may be taken for any.
+    misnumbered = any(point.id == "enb/process" for point in run.points)
+    times = [pusch.t] if misnumbered or pusch.harq_id in {None, *named} else []
     if config.ce and config.ce.half_duplex:
         times.append(own.t)
     # A bundle that the UE may have started comes round again, which only the monitor follows.
