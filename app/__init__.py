@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from harqcheck.api import check, diff, make_trace, read_trace, simulate, verify, write_trace
+    from harqcheck.cli.check_api import check_log
     from harqcheck.fuzz.stateful.machine import HarqMachine
     from harqcheck.model.core.errors import InputError
     from harqcheck.model.core.patch import Patch
@@ -20,6 +21,7 @@ __all__ = [
     "Patch",
     "Trace",
     "check",
+    "check_log",
     "diff",
     "make_trace",
     "read_trace",
@@ -30,6 +32,7 @@ __all__ = [
 _HOMES = {
     "HarqMachine": "fuzz.stateful.machine",
     "InputError": "model.core.errors",
+    "check_log": "cli.check_api",
     "Patch": "model.core.patch",
     "Trace": "model.format.trace",
 }

@@ -51,7 +51,7 @@ def check(trace: Trace, *, patch: Patch | None = None) -> Verdict:
     """Hold a trace against the model. One with nothing to judge is an InputError, and never a pass."""
     config = trace.header.config
     verdict = check_trace(trace, _edition(config.edition, config.readings, patch))
-    if not verdict.pusch and not verdict.violations:
+    if not (any(verdict.judged_on) or verdict.unused_grants or verdict.violations):
         raise InputError("the trace has nothing to judge")
     return verdict
 
@@ -85,11 +85,11 @@ def verify(
     return [failure, *done.results]
 
 
-def diff(one: str, other: str, *, only: Iterable[str] = ()) -> "list[Result]":
-    """How two editions differ on the air."""
+def diff(one: str, other: str, *, only: Iterable[str] = (), patch: Patch | None = None) -> "list[Result]":
+    """How two editions differ on the air. A patch applies to the second."""
     from harqcheck.solver.equivalence import divergence
 
-    return divergence.diff(edition_named(one), edition_named(other), None, _globs(only))
+    return divergence.diff(edition_named(one), _edition(other, (), patch), None, _globs(only))
 
 
 def _globs(only: Iterable[str]) -> Iterable[str]:

@@ -1,4 +1,4 @@
-"""What a patch needs: `Patch`, the terms in which facts are given, and the outcomes that clauses return."""
+"""What a patch needs: `Patch`, the terms of the facts and the outcomes, and the catalogues of properties."""
 
 from harqcheck.model.core.patch import Patch
 from harqcheck.model.lte.content import Content
@@ -25,8 +25,13 @@ from harqcheck.model.lte.terms import (
     Source,
     Space,
 )
+from harqcheck.properties.spec.invariants import INVARIANTS
+from harqcheck.properties.spec.timing_laws import EVERY_GRANT, EVERY_SUBFRAME
 
 __all__ = [
+    "EVERY_GRANT",
+    "EVERY_SUBFRAME",
+    "INVARIANTS",
     "CeMode",
     "Change",
     "Channel",

@@ -174,6 +174,11 @@ def _usual_verdicts() -> dict[str, str]:
     return in_mutant(None, _verdicts)
 
 
+def changes_another_result(bug: Bug) -> bool:
+    """Whether a whole `verify` gives any other verdict with the bug than without it."""
+    return in_mutant(bug, _verdicts) != _usual_verdicts()
+
+
 def _stimuli(connections: int) -> Iterator[Trace]:
     dice = Dice(REFEREE_SEED)
     for _ in range(connections):
@@ -220,7 +225,7 @@ class Referee:
         if not broken <= standing:
             return "breaks a property, and the solver does not prove it"
         print(f"  broken, and still proved: {', '.join(sorted(broken))}", file=sys.stderr)
-        if in_mutant(bug, _verdicts) != _usual_verdicts():
+        if changes_another_result(bug):
             return "breaks a property that is still proved, but another of verify's results changes"
         return STANDS
 

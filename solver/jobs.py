@@ -45,14 +45,16 @@ def cores() -> int:
 def run_jobs(jobs: Mapping[str, Callable[[], T]], workers: int | None, progress: Progress | None) -> list[T]:
     """Each job's result, in the jobs' order. Put the longest first."""
     done: dict[str, T] = {}
-    for name, result in _finished(jobs, min(workers or cores(), len(jobs))):
+    for name, result in finished(jobs, workers):
         done[name] = result
         if progress:
             progress(name, len(done), len(jobs))
     return [done[name] for name in jobs]
 
 
-def _finished(jobs: Mapping[str, Callable[[], T]], workers: int) -> Iterator[tuple[str, T]]:
+def finished(jobs: Mapping[str, Callable[[], T]], workers: int | None) -> Iterator[tuple[str, T]]:
+    """Each job's name and result, as it ends."""
+    workers = min(workers or cores(), len(jobs))
     # Workers are forked so that they inherit a user's patch, whose functions cannot be pickled.
     if workers <= 1 or "fork" not in multiprocessing.get_all_start_methods():
         yield from ((name, job()) for name, job in jobs.items())

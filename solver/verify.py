@@ -3,19 +3,24 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
-from harqcheck.model.core.clause import DECISIONS, Decision, sentence_of
+from harqcheck.model.core.clause import DECISIONS, Decision
 from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.excuses import sentence_of
+from harqcheck.model.core.property import CATALOGUES
 from harqcheck.model.core.ranges import values_of
 from harqcheck.model.format.config import Config
 from harqcheck.model.lte.features.aggregation import reference_of
 from harqcheck.model.lte.frames import UlDlConfiguration
 from harqcheck.model.lte.mac.step import MAC_DECISIONS
 from harqcheck.properties.spec.invariants import INVARIANTS
-from harqcheck.properties.spec.timing_laws import EVERY_GRANT, EVERY_SUBFRAME
+from harqcheck.properties.spec.timing_laws import EVERY_GRANT
+from harqcheck.solver.cache import JobCache, noted
 from harqcheck.solver.equivalence import divergence
-from harqcheck.solver.jobs import Progress, guarded, run_jobs
+from harqcheck.solver.findings import as_findings
+from harqcheck.solver.jobs import Progress, finished, guarded
 from harqcheck.solver.process.bounded_search import ProcessBackend
 from harqcheck.solver.process.lemmas import state_guesses
 from harqcheck.solver.process.questions import ObservedProcess
@@ -24,9 +29,9 @@ from harqcheck.solver.queries.asking import Wanted
 from harqcheck.solver.queries.backends import SCENARIO_DECISIONS, Backend, DecisionScenario
 from harqcheck.solver.queries.flaws import flaws, is_wanted, possible_flaws
 from harqcheck.solver.queries.laws import laws_of_grants, laws_of_subframes
-from harqcheck.solver.queries.proofs import applicable, asks_for, proof_id
+from harqcheck.solver.queries.proofs import asks_for, proof_id
 from harqcheck.solver.queries.reach import Part, beyond_ranges, reach
-from harqcheck.solver.results import Consequence, Result, merged, ranked
+from harqcheck.solver.results import Consequence, Result, merged
 from harqcheck.solver.symbolic.lifting import can_hold, lift
 from harqcheck.solver.symbolic.search import GaveUp
 from harqcheck.solver.symbolic.setups import Scope
@@ -34,21 +39,26 @@ from harqcheck.solver.symbolic.terms import all_of, any_of, negate, one_of
 from harqcheck.solver.wording import quoted
 
 BEYOND_RANGES = "a clause or table gives a value outside the range of the fact that it feeds"
+STOPPED = "The run was interrupted."
+PARTLY = "The solver did not finish every query that its proof needs."
 
 
 @dataclass
 class Answers:
-    """What one job found. `undecided` are the decisions with an open point that is not ruled out."""
+    """What one job found. It could not tell whether the `untold` parts are reached.
+
+    `undecided` are the decisions with an open point that is not ruled out.
+    """
 
     results: list[Result] = field(default_factory=list)
     reached: set[Part] = field(default_factory=set)
-    doubtful: set[Part] = field(default_factory=set)
+    untold: set[Part] = field(default_factory=set)
     undecided: set[str] = field(default_factory=set)
 
     def add(self, other: "Answers") -> None:
         self.results += other.results
         self.reached |= other.reached
-        self.doubtful |= other.doubtful
+        self.untold |= other.untold
         self.undecided |= other.undecided
 
 
@@ -68,34 +78,91 @@ class Analysis(NamedTuple):
     needless: set[Part]
 
 
+Job = Callable[[Analysis], Answers]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with what had been found by then. The jobs that had not ended are unknown."""
+
+    def __init__(self, so_far: Verification) -> None:
+        self.so_far = so_far
+
+
 def verify(
     edition: Edition,
     config: Config | None = None,
     only: Iterable[str] = (),
     workers: int | None = None,
     progress: Progress | None = None,
+    cache: JobCache | None = None,
 ) -> Verification:
-    """Analyse an edition over every configuration, or over one."""
+    """Analyse an edition over every configuration, or over one. A cache is for one `config` and `only`."""
     wanted = Wanted(tuple(only))
-    parts: list[Part] = [clause.id for clause in edition.clauses]
-    parts += [(name, key) for name, table in edition.tables.items() for key in table.cells]
-    needless = {part for part in parts if not _asked_for(part, wanted, config)}
+    needless = {part for part in _parts(edition) if not _asked_for(part, wanted, config)}
     analysis = Analysis(edition, Scope.of(edition.name, config=config), wanted, needless)
+    jobs, done = _jobs(), dict[str, Answers]()
+    try:
+        for name, answers in _solve(jobs, analysis, workers, cache):
+            done[name] = answers
+            if progress:
+                progress(name, len(done), len(jobs))
+    except KeyboardInterrupt:
+        stopped = Result("solver/interrupted", "The queries that had not ended", "unknown", text=STOPPED)
+        raise Interrupted(_conclude(analysis, [*done.values(), Answers([stopped])])) from None
+    return _conclude(analysis, [done[name] for name in jobs])
 
+
+def _parts(edition: Edition) -> list[Part]:
+    cells = ((name, key) for name, table in edition.tables.items() for key in table.cells)
+    return [*(clause.id for clause in edition.clauses), *cells]
+
+
+def _solve(
+    jobs: dict[str, Job], analysis: Analysis, workers: int | None, cache: JobCache | None
+) -> Iterator[tuple[str, Answers]]:
+    """Each job's answers as they come: from the cache, and then from the solver."""
+    edition, unsolved = analysis.edition, {}
+    for name, job in jobs.items():
+        if cache is not None and (answers := cache.find(name, edition)) is not None:
+            yield name, answers
+        else:
+            unsolved[name] = partial(noted, partial(_run, name, job, analysis), edition)
+    for name, solved in finished(unsolved, workers):
+        complete = not solved.answers.untold and all(
+            each.verdict != "unknown" for each in solved.answers.results
+        )
+        if cache is not None and edition is cache.published and complete:
+            cache.keep(name, solved)
+        yield name, solved.answers
+
+
+def _run(name: str, job: Job, analysis: Analysis, edition: Edition) -> Answers:
+    return guarded(name, partial(job, analysis._replace(edition=edition)), lambda result: Answers([result]))
+
+
+def _conclude(analysis: Analysis, of_the_jobs: list[Answers]) -> Verification:
+    edition, scope, wanted, needless = analysis
     found = Answers()
-    for answers in run_jobs(_jobs(analysis), workers, progress):
+    for answers in of_the_jobs:
         found.add(answers)
-    results = merged(found.results)
-    if not any(name.startswith("solver/") for name in results):
+    if any(result.id.startswith("solver/") for result in found.results):
+        # Several jobs share the proof of a law about any PUSCH, so one that is missing leaves it unproved.
+        laws = edition.properties_in(EVERY_GRANT)
+        results = merged(
+            [*found.results, *(Result(proof_id(law), law.title, "unknown", text=PARTLY) for law in laws)]
+        )
+    else:
+        results = merged(found.results)
         conclusions = list(_decided(edition, found))
-        if config is None:
-            unreached = {part for part in parts if part not in found.reached and part not in needless}
-            conclusions += [*_unreachable(edition, unreached, found.doubtful), *_vacuous(edition, results)]
+        if scope.config is None:
+            unreached = set(_parts(edition)) - found.reached - needless
+            conclusions += [*_unreachable(edition, unreached, found.untold), *_vacuous(edition, results)]
         results |= {result.id: result for result in conclusions}
     # A property's own id with the verdict "finding" has only served to void its proof.
     standing = (result for result in results.values() if result.verdict != "finding" or result.kind)
     shown = [result for result in standing if wanted(result.id) or result.id.startswith("solver/")]
-    return Verification(ranked(shown), frozenset(part for part in found.reached if isinstance(part, str)))
+    reached = frozenset(part for part in found.reached if isinstance(part, str))
+    return Verification(as_findings(shown, edition), reached)
 
 
 def _asked_for(part: Part, wanted: Wanted, config: Config | None) -> bool:
@@ -104,18 +171,19 @@ def _asked_for(part: Part, wanted: Wanted, config: Config | None) -> bool:
     return config is None and wanted(f"unreachable/table/{part[0]}")
 
 
-def _jobs(analysis: Analysis) -> dict[str, Callable[[], Answers]]:
+def _jobs() -> dict[str, Job]:
     """The independent pieces of work, the longest first."""
-    edition, scope, wanted, _ = analysis
-    jobs: dict[str, Callable[[], Answers]] = {
-        "invariants of the process": partial(_invariants, analysis),
-        "decisions of the process": partial(_process, analysis),
-        "laws of timing": lambda: Answers(list(laws_of_subframes(edition, scope, wanted))),
-        "readings": lambda: Answers(list(divergence.between_readings(edition, scope, wanted))),
+    return {
+        "invariants of the process": _invariants,
+        "decisions of the process": _process,
+        "laws of timing": partial(_results_of, laws_of_subframes),
+        "readings": partial(_results_of, divergence.between_readings),
+        **{f"decision {decision.id}": partial(_decision, decision) for decision in SCENARIO_DECISIONS},
     }
-    for decision in SCENARIO_DECISIONS:
-        jobs[f"decision {decision.id}"] = partial(_decision, analysis, decision)
-    return {name: partial(guarded, name, job, lambda result: Answers([result])) for name, job in jobs.items()}
+
+
+def _results_of(query: Callable[[Edition, Scope, Wanted], Iterable[Result]], analysis: Analysis) -> Answers:
+    return Answers(list(query(analysis.edition, analysis.scope, analysis.wanted)))
 
 
 def _is_asked_about(analysis: Analysis, decision: Decision[Any, Any]) -> bool:
@@ -133,8 +201,10 @@ def _questioned(backend: Backend, analysis: Analysis) -> Answers:
     return Answers([result for _, result in found], *reach(backend, analysis.needless), undecided)
 
 
-def _decision(analysis: Analysis, decision: Decision[Any, Any]) -> Answers:
-    laws = decision.starts and any(asks_for(analysis.wanted, law) for law in EVERY_GRANT)
+def _decision(decision: Decision[Any, Any], analysis: Analysis) -> Answers:
+    laws = decision.starts and any(
+        asks_for(analysis.wanted, law) for law in analysis.edition.properties_in(EVERY_GRANT)
+    )
     if not (laws or _is_asked_about(analysis, decision)):
         return Answers()
     scenario = DecisionScenario(analysis.edition, analysis.scope, decision)
@@ -165,7 +235,8 @@ def _process(analysis: Analysis) -> Answers:
 
 def _invariants(analysis: Analysis) -> Answers:
     wanted = analysis.wanted
-    if not (wanted.some_of("collision/process/") or any(asks_for(wanted, stated) for stated in INVARIANTS)):
+    invariants = analysis.edition.properties_in(INVARIANTS)
+    if not (wanted.some_of("collision/process/") or any(asks_for(wanted, stated) for stated in invariants)):
         return Answers()
     observed = ObservedProcess(analysis.edition, analysis.scope)
     beyond = any_of(
@@ -193,12 +264,12 @@ def _rests_on(edition: Edition, decision: Decision[Any, Any]) -> str:
     return f"This holds under a precondition. {sentence_of(decision.precondition)}"
 
 
-def _unreachable(edition: Edition, parts: set[Part], doubtful: set[Part]) -> Iterator[Result]:
+def _unreachable(edition: Edition, parts: set[Part], untold: set[Part]) -> Iterator[Result]:
     for clause in edition.clauses:
         if clause.id in parts and clause in edition.in_force[clause.decision.id]:
-            text = f"No input brings {quoted(clause)} to have its say."
+            text = f"{quoted(clause)} No input brings this rule to have its say."
             yield _unreached(
-                f"clause/{clause.id}", f"No input reaches {clause.id}", text, clause.id, clause.id in doubtful
+                f"clause/{clause.id}", f"No input reaches {clause.id}", text, clause.id, clause.id in untold
             )
     for name, table in edition.tables.items():
         if keys := [key for key in table.cells if (name, key) in parts]:
@@ -206,12 +277,12 @@ def _unreachable(edition: Edition, parts: set[Part], doubtful: set[Part]) -> Ite
             title = f"No input reaches some cells of {table.cite}"
             text = f"No input makes a clause answer from the cells at {places}."
             yield _unreached(
-                f"table/{name}", title, text, table.cite, any((name, key) in doubtful for key in keys)
+                f"table/{name}", title, text, table.cite, any((name, key) in untold for key in keys)
             )
 
 
 def _vacuous(edition: Edition, results: dict[str, Result]) -> Iterator[Result]:
-    for stated in applicable([*INVARIANTS, *EVERY_GRANT, *EVERY_SUBFRAME], edition):
+    for stated in chain.from_iterable(map(edition.properties_in, CATALOGUES)):
         if proof_id(stated) not in results:
             text = (
                 f"Nothing meets the premise of this property, so it is not counted as proved: {stated.title}."
@@ -221,8 +292,8 @@ def _vacuous(edition: Edition, results: dict[str, Result]) -> Iterator[Result]:
             )
 
 
-def _unreached(name: str, title: str, text: str, source: str, doubtful: bool) -> Result:
-    if doubtful:
+def _unreached(name: str, title: str, text: str, source: str, untold: bool) -> Result:
+    if untold:
         text = "The solver could not tell whether it is reached."
         return Result(f"unreachable/{name}", title, "unknown", (source,), text=text)
     everywhere = ("every configuration",)

@@ -1,4 +1,4 @@
-"""Outcomes and clauses in plain words."""
+"""Outcomes and clauses in plain words. The clauses are our paraphrases, so none stands in quotation marks."""
 
 from collections.abc import Iterable
 from enum import IntEnum
@@ -9,8 +9,8 @@ from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import Ruling
 from harqcheck.model.core.table import Tables
 from harqcheck.model.format.events import Pusch
-from harqcheck.model.lte.grant_timing import Delays
 from harqcheck.model.lte.mac.state import Process
+from harqcheck.model.lte.terms import in_words
 
 
 def outcome_in_words(outcome: Any) -> str:
@@ -18,57 +18,88 @@ def outcome_in_words(outcome: Any) -> str:
     if isinstance(outcome, bool):
         return "yes" if outcome else "no"
     if isinstance(outcome, IntEnum):
-        words = outcome.name.lower().replace("_", " ")
-        for term in ("C-RNTI", "ACK", "NACK", "SPS", "MAC", "UE", "Msg3", "RRC", "ARQ"):
-            words = f" {words} ".replace(f" {term.lower().replace('-', ' ')} ", f" {term} ").strip()
-        return words
-    if isinstance(outcome, Delays):
-        return " and ".join(f"n+{delay}" for delay in outcome if delay)
+        return in_words(outcome)
     if isinstance(outcome, Process):
         return (
-            f"CURRENT_TX_NB {outcome.tx_nb}, CURRENT_IRV {outcome.irv}" if outcome.full else "an empty buffer"
+            f"CURRENT_TX_NB {outcome.tx_nb} and CURRENT_IRV {outcome.irv}"
+            if outcome.full
+            else "an empty buffer"
         )
     if isinstance(outcome, tuple):
-        return ", ".join(f"{name} {outcome_in_words(value)}" for name, value in outcome._asdict().items())  # type: ignore[attr-defined]
+        return listed(f"{name} {outcome_in_words(value)}" for name, value in outcome._asdict().items())  # type: ignore[attr-defined]
     return str(outcome)
 
 
+def answer_in_words(ruling: Ruling, outcome: Any) -> str:
+    """An outcome for a ruling's facts, as a part of a sentence."""
+    decision = ruling.decision
+    if decision.answer is not None:
+        return decision.answer(ruling.facts, outcome)
+    if isinstance(outcome, bool):
+        return f"the answer is {outcome_in_words(outcome)}"
+    return f"the outcome is {outcome_in_words(outcome)}"
+
+
 def clauses_named(edition: Edition, ids: Iterable[str]) -> list[Clause]:
-    """An edition's clauses of these ids, in its own order."""
-    wanted = set(ids)
-    return [clause for clause in edition.clauses if clause.id in wanted]
+    """An edition's clauses of these ids, decision by decision."""
+    wanted = list(ids)
+    decisions = dict.fromkeys(name.partition(".")[0] for name in wanted)
+    return [clause for decision in decisions for clause in edition.in_force[decision] if clause.id in wanted]
 
 
 def quoted(clause: Clause) -> str:
-    """A clause with its citation."""
-    return f'{clause.cite} ({clause.layer}), "{clause.summary or clause.id}"'
+    """What a clause requires, with its citation, as a sentence."""
+    return f"By {clause.cite}, {continued(clause.summary or f'the clause {clause.id} applies.')}"
+
+
+def cited(statement: str, cite: str) -> str:
+    """A sentence with its source."""
+    return f"{statement.rstrip('.')} ({cite})."
 
 
 def answers(edition: Edition, ruling: Ruling, ids: Iterable[str]) -> str:
-    """What each of some clauses says to a ruling's facts."""
+    """What each of some clauses requires, and what that means for a ruling's facts."""
     return " ".join(
-        f"{quoted(clause)}, gives: {outcome_in_words(clause.rule(ruling.facts, Tables(edition.tables)))}."
+        f"{quoted(clause)} Here that means that "
+        f"{answer_in_words(ruling, clause.rule(ruling.facts, Tables(edition.tables)))}."
         for clause in clauses_named(edition, ids)
     )
 
 
 def pusch_in_words(sent: Iterable[Pusch], prb: bool = False) -> str:
     """What a UE sends in a subframe."""
-    blocks = [
-        "a CSI report alone"
-        if pusch.pdu is None
-        else f"PDU {pusch.pdu} with RV {pusch.rv}"
-        + (f" from PRB {pusch.prb[0]}" if prb and pusch.prb else "")
-        + (
-            f" on {pusch.layers} layer{'s' * (pusch.layers > 1)}, precoder {pusch.precoder}"
-            if pusch.layers
-            else ""
-        )
-        for pusch in sent
-    ]
-    return " and ".join(blocks) or "nothing"
+    return " and ".join(_block_in_words(pusch, prb) for pusch in sent) or "nothing"
+
+
+def _block_in_words(pusch: Pusch, prb: bool) -> str:
+    if pusch.pdu is None:
+        return "a CSI report alone"
+    words = f"PDU {pusch.pdu} with RV {pusch.rv}"
+    if prb and pusch.prb:
+        words += f" from PRB {pusch.prb[0]}"
+    if pusch.layers:
+        words += f" on {counted(pusch.layers, 'layer')} with precoder {pusch.precoder}"
+    return words
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """A number with its noun."""
+    return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(items: Iterable[str]) -> str:
+    """Some things, each named once, with commas and an "and"."""
+    *others, last = list(dict.fromkeys(items)) or [""]
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def sentence(text: str) -> str:
     """With a capital first letter."""
     return text[:1].upper() + text[1:]
+
+
+def continued(text: str) -> str:
+    """A sentence as the later part of another. A name such as MAC, Msg3 or Table 8-2 keeps its capital."""
+    first = text.partition(" ")[0].rstrip(",")
+    is_a_word = first == "A" or (first.isalpha() and first[1:].islower() and first != "Table")
+    return text[:1].lower() + text[1:] if is_a_word else text

@@ -19,6 +19,7 @@ PROVED = {
     "silent-while-not-aligned",
     "skipped-grant-flushes",
     "sps-whole-frames",
+    "superseded-pdu",
     "uplink-grantable",
     "within-limit",
 }

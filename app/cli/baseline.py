@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 from harqcheck.fuzz.files import write_text
@@ -15,7 +16,7 @@ VERSION = 1
 
 def save_baseline(path: Path, edition: str, results: Iterable[Result]) -> None:
     """Write the ids of the findings, one to a line, so that a change to them reviews well."""
-    ids = sorted(result.id for result in results if result.verdict == "finding")
+    ids = sorted(name for result in results if result.verdict == "finding" for name in result.ids)
     write_text(
         path,
         json.dumps({"harqcheck_baseline": VERSION, "edition": edition, "findings": ids}, indent=2) + "\n",
@@ -35,9 +36,9 @@ def _ids(data: object, edition: str) -> frozenset[str]:
     plain = data if isinstance(data, dict) else {}
     ids = plain.get("findings")
     if isinstance(results := plain.get("results"), list):
-        ids = [
-            item.get("id") for item in results if isinstance(item, dict) and item.get("verdict") == "finding"
-        ]
+        findings = [item for item in results if isinstance(item, dict) and item.get("verdict") == "finding"]
+        merged = (item["merged"] for item in findings if isinstance(item.get("merged"), list))
+        ids = [*(item.get("id") for item in findings), *chain.from_iterable(merged)]
     if plain.get("harqcheck_baseline", VERSION) != VERSION:
         raise InputError(
             f"baseline format {brief(plain['harqcheck_baseline'])} is not known; this release reads {VERSION}"

@@ -6,6 +6,7 @@ import sys
 import typer
 
 from harqcheck.cli import check, diff, fuzz, replay, show, simulate, suite, verify
+from harqcheck.cli.patches import fault_of_a_patch
 from harqcheck.model.core.errors import InputError
 from harqcheck.report.text import printable
 
@@ -57,6 +58,10 @@ def main() -> None:
             # Typer and Rich answer a closed pipe with status 1, which here means a broken rule.
             if isinstance(stop.__context__, BrokenPipeError):
                 raise stop.__context__ from None
+            raise
+        except Exception as error:
+            if fault := fault_of_a_patch(error):
+                raise fault from None
             raise
         finally:
             sys.stdout.flush()

@@ -23,6 +23,11 @@ Junit = Annotated[Path | None, Option("--junit", metavar="FILE", help="Also writ
 Html = Annotated[
     Path | None, Option("--html", metavar="FILE", help="Also write a self-contained HTML report.")
 ]
+Patches = Annotated[
+    list[Path] | None,
+    Option("--patch", metavar="FILE", help="Apply a change request, written in Python. It can be repeated."),
+]
+All = Annotated[bool, Option("--all", help="Print every finding in full, and list the proofs.")]
 Only = Annotated[
     list[str] | None, Option("--only", metavar="GLOB", help="Only results whose id matches, such as 'gap/*'.")
 ]

@@ -1,43 +1,83 @@
-"""Loads a user's change request."""
+"""Loads a user's change requests. That comes before all else, since a patch may declare keys and events."""
 
 import sys
 import traceback
+from collections.abc import Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from harqcheck.logs.source import opened
-from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError
-from harqcheck.model.core.patch import Patch
+
+if TYPE_CHECKING:
+    from harqcheck.model.core.edition import Edition
+    from harqcheck.model.core.patch import Patch
+
+_LOADED: list[str] = []
 
 
-def load_patch(path: Path, edition: Edition) -> Edition:
-    """Run a Python file, and apply the one `Patch` that it makes."""
-    with opened(path) as source:
-        text = "".join(block for _, block in source.blocks())
+class PatchFiles:
+    """The files of `--patch`, in order."""
+
+    def __init__(self, paths: Sequence[Path] | None) -> None:
+        self.paths = list(dict.fromkeys(paths or ()))
+        self._patches = [_load(path) for path in self.paths]
+
+    def apply(self, published: "Edition") -> "Edition":
+        """An edition with every patch, once the solver has made sure that it can follow their functions."""
+        from harqcheck.solver.equivalence.changes import check_patch
+
+        edition = published
+        for path, patch in zip(self.paths, self._patches, strict=True):
+            try:
+                edition = patch.apply(edition)
+            except InputError as error:
+                raise error.at(str(path)) from None
+        check_patch(edition, published)
+        return edition
+
+
+def use_patches(paths: Sequence[Path] | None) -> None:
+    """Have all that this command does go by the patched model."""
+    if paths:
+        from harqcheck.model.core.edition import put_in_force
+
+        put_in_force(PatchFiles(paths).apply)
+
+
+def fault_of_a_patch(error: BaseException, what: str = "the patch fails") -> InputError | None:
+    """An error as a message with its line, if a patch's own code has raised it."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _LOADED]
+    if not frames:
+        return None
+    cause = error.cause if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return InputError(f"{what}: {cause}", frames[-1].filename, frames[-1].lineno)
+
+
+def _load(path: Path) -> "Patch":
+    """Run a Python file, and take the one `Patch` that it makes."""
+    from harqcheck.model.core.patch import Patch
+
+    try:
+        program = compile(path.read_bytes(), str(path), "exec")
+    except OSError as error:
+        raise InputError(f"cannot read it ({error.strerror})", str(path)) from None
+    except (SyntaxError, ValueError) as error:
+        cause, line = getattr(error, "msg", error), getattr(error, "lineno", None)
+        raise InputError(f"the patch is not Python: {cause}", str(path), line) from None
+    _LOADED.append(str(path))
     names: dict[str, object] = {"__name__": "harqcheck_patch", "__file__": str(path)}
     try:
         with redirect_stdout(sys.stderr):
-            exec(compile(text, str(path), "exec"), names)
-    except SyntaxError as error:
-        raise InputError(f"the patch is not Python: {error.msg}", str(path), error.lineno) from None
+            exec(program, names)
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
-        cause = error.cause if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        raise InputError(
-            f"the patch does not load: {cause}", str(path), lines[-1] if lines else None
-        ) from None
+        raise fault_of_a_patch(error, "the patch does not load") or error from None
     patches = {id(value): value for value in names.values() if isinstance(value, Patch)}
     if len(patches) != 1:
         raise InputError(
             f"it makes {len(patches)} patches; it needs one, as in `patch = harqcheck.Patch()`", str(path)
         )
-    patch = next(iter(patches.values()))
+    [patch] = patches.values()
     if patch == Patch(patch.title):
         raise InputError("the patch changes nothing", str(path))
-    try:
-        return patch.apply(edition)
-    except InputError as error:
-        raise error.at(str(path)) from None
+    return patch

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from harqcheck.cli import options
+from harqcheck.cli.patches import use_patches
 
 MOST_NOTICES = 100
 
@@ -16,6 +17,7 @@ def simulate(
     edition: options.Edition = None,
     config: options.ConfigFile = None,
     sets: options.Sets = None,
+    patches: options.Patches = None,
     detail: Annotated[
         bool, Option("--detail", help="Add each PUSCH's scrambling RNTI and CURRENT_TX_NB.")
     ] = False,
@@ -27,6 +29,7 @@ def simulate(
     ] = False,
 ) -> None:
     """Print a trace with the model's PUSCH in place of its own."""
+    use_patches(patches)
     from harqcheck.fuzz.files import write_text
     from harqcheck.logs.native import load_trace
     from harqcheck.logs.settings import Settings

@@ -1,6 +1,7 @@
 """What `verify` and `diff` share: their scope, progress, saved traces and output."""
 
 import json
+import shlex
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,12 +16,14 @@ from rich.progress import Progress as Bar
 from harqcheck.cli.outputs import write_reports
 from harqcheck.fuzz.files import write_text
 from harqcheck.logs.settings import Settings
+from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError, brief
 from harqcheck.model.format.codec import dumps
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Trace
 from harqcheck.report.findings import Report
-from harqcheck.report.terminal import print_document
+from harqcheck.report.findings_text import print_findings
+from harqcheck.solver.ids import HOW_IDS_START, refuse_if_mistyped
 from harqcheck.solver.jobs import Progress
 from harqcheck.solver.results import Result
 
@@ -54,13 +57,25 @@ def progress(subject: str) -> Iterator[Progress]:
         yield lambda _, done, total: bar.update(task, completed=done, total=total, refresh=True)
 
 
+def globs_of(only: Sequence[str] | None, edition: Edition) -> tuple[str, ...]:
+    """The ids that `--only` picks. The path of a finding's trace stands for its id."""
+    globs = tuple(_id_of_trace(glob) if glob.endswith(".jsonl") else glob for glob in only or ())
+    for glob in globs:
+        refuse_if_mistyped(glob, edition)
+    return globs
+
+
+def _id_of_trace(path: str) -> str:
+    parts = Path(path).stem.split(".")
+    has_two_traces = parts[0] in ("divergence", "two-ends") and len(parts) > 2
+    return "/".join(parts[:-1] if has_two_traces else parts)
+
+
 def need_results(results: Sequence[Result], only: Sequence[str] | None) -> None:
     """Refuse to pass on nothing."""
     if not results:
-        globs = ", ".join(map(brief, only or ()))
         raise InputError(
-            f"no result has an id that matches {globs}; ids start with property/, decided/, equal/, gap/, "
-            "conflict/, collision/, latitude/, divergence/, unreachable/ or violation/"
+            f"no result has an id that matches {', '.join(map(brief, only or ()))}; {HOW_IDS_START}"
         )
 
 
@@ -75,9 +90,9 @@ def save_traces(results: Sequence[Result], folder: Path) -> dict[str, tuple[str,
     return saved
 
 
-def save_counterexample(conformance: "Conformance", folder: Path) -> dict[str, tuple[str, ...]]:
+def save_counterexample(conformance: "Conformance | None", folder: Path) -> dict[str, tuple[str, ...]]:
     """Save the trace on which the UE failed the conformance test, if it did."""
-    if conformance.failure is None:
+    if conformance is None or conformance.failure is None:
         return {}
     path = folder / "conformance.jsonl"
     _save(conformance.failure.trace, path, f"conformance: look at t={conformance.failure.breach.t}")
@@ -88,10 +103,14 @@ def _save(trace: Trace, path: Path, note: str) -> None:
     write_text(path, dumps(trace._replace(header=replace(trace.header, note=note))))
 
 
-def show(report: Report, as_json: bool, junit: Path | None, html: Path | None) -> None:
+def show(report: Report, as_json: bool, junit: Path | None, html: Path | None, in_full: bool = True) -> None:
     """Write the files asked for, then print the results."""
     write_reports(junit, lambda: report.document(for_ci=True), html, report.document)
     if as_json:
         print(json.dumps(report.json()))
     else:
-        print_document(report.document(brief=True))
+        print_findings(report, in_full, _again_with("--all"))
+
+
+def _again_with(option: str) -> str:
+    return shlex.join(["harqcheck", *sys.argv[1:], option])

@@ -7,6 +7,7 @@ from typer import Option
 
 from harqcheck.cli import options
 from harqcheck.cli.outputs import check_writable
+from harqcheck.cli.patches import use_patches
 
 
 def suite(
@@ -15,8 +16,10 @@ def suite(
         "harqcheck-out/suite"
     ),
     as_json: options.Json = False,
+    patches: options.Patches = None,
 ) -> None:
     """Write a conformance suite that reaches every clause."""
+    use_patches(patches)
     import json
 
     from harqcheck.fuzz.campaign.corpus import clause_counts

@@ -8,17 +8,70 @@ from dataclasses import replace
 from functools import partial
 from multiprocessing.connection import Connection
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from hypothesis.configuration import set_hypothesis_home_dir
 
+from harqcheck.cli.solving import progress
 from harqcheck.fuzz.stateful.conformance import Conformance, Exploration, conclude, explore
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.config import Config
+from harqcheck.model.lte.declarations import has_declarations
+from harqcheck.solver.cache import JobCache, users_folder
 from harqcheck.solver.results import Result
-from harqcheck.solver.verify import Verification
+from harqcheck.solver.symbolic.search import LIMITS
+from harqcheck.solver.verify import Interrupted, Verification, verify
 
 WITHDRAWN = "The solver's answer does not stand, because the UE failed the conformance test."
+UNTESTED = (
+    "The solver's answer does not stand, because the run was interrupted before the UE had been tested."
+)
+
+
+class Question(NamedTuple):
+    """What `verify` is asked. `edition` is the published one, or that with patches."""
+
+    published: Edition
+    edition: Edition
+    scope: Config | None
+    only: tuple[str, ...]
+    workers: int | None
+    steps: int | None
+    seed: int
+    use_cache: bool
+
+
+class Answer(NamedTuple):
+    """The results, and with a patch those without it. An interrupted run has no conformance test."""
+
+    done: Verification
+    before: list[Result] | None
+    conformance: Conformance | None
+
+
+def answer(question: Question) -> Answer:
+    """Solve the published edition and then, for a patch, only the jobs that it touches."""
+    published, edition, scope, only, workers, steps, seed, use_cache = question
+    # What a patch declares is in every formula, even in those of the published edition.
+    folder = users_folder() if use_cache and not has_declarations() else None
+    cache, solved = JobCache(published, folder, (scope, only, LIMITS.timeout)), list[Verification]()
+
+    def solve() -> Verification:
+        for text in dict.fromkeys((published, edition)):
+            with progress(text.label) as tell:
+                solved.append(verify(text, scope, only, workers, tell, cache))
+        return solved[-1]
+
+    try:
+        done, conformance = with_conformance(solve, edition, scope, steps, seed)
+    except KeyboardInterrupt as stop:
+        begun = [*solved, stop.so_far] if isinstance(stop, Interrupted) else solved
+        if len(begun) < len({published, edition}):
+            raise
+        return Answer(_withdrawn(begun[-1], UNTESTED), None, None)
+    compared = edition is not published and conformance.failure is None
+    return Answer(done, solved[0].results if compared else None, conformance)
 
 
 def with_conformance(
@@ -42,14 +95,16 @@ def with_conformance(
     proved = [result.id.removeprefix("property/") for result in done.results if result.verdict == "proved"]
     conformance = conclude(found, proved, edition, scoped=scope is not None)
     if conformance.failure is not None:
-        done = done._replace(results=[_withdrawn(result) for result in done.results])
+        done = _withdrawn(done, WITHDRAWN)
     return done, conformance
 
 
-def _withdrawn(result: Result) -> Result:
-    if result.verdict in ("proved", "bounded"):
-        return replace(result, verdict="unknown", text=WITHDRAWN)
-    return result
+def _withdrawn(done: Verification, why: str) -> Verification:
+    results = [
+        replace(result, verdict="unknown", text=why) if result.verdict in ("proved", "bounded") else result
+        for result in done.results
+    ]
+    return done._replace(results=results)
 
 
 @contextmanager

@@ -2,22 +2,50 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from harqcheck.model.core.clause import EDITIONS
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.format.codec import config_dict
 from harqcheck.model.format.config import Config
 from harqcheck.report.document import Document, Entry, Figure, Mark
 from harqcheck.solver.equivalence.changes import Changes
-from harqcheck.solver.results import Consequence, Result
+from harqcheck.solver.results import CLASSES, Result, Witness
+from harqcheck.solver.wording import counted
 
 if TYPE_CHECKING:
     from harqcheck.fuzz.stateful.conformance import Conformance
 
 MOST_VALUES = 12
 MOST_CLAUSES = 6
+MOST_IDS = 12
+_CLASS_NOUNS = {
+    "defect": ("defect", "defects"),
+    "misuse": ("misuse", "misuses"),
+    "intended": ("intended", "intended"),
+}
+
+
+def _some(ids: Iterable[str]) -> str:
+    names = list(ids)
+    more = [f"and {len(names) - MOST_IDS} more, which --json lists"] if len(names) > MOST_IDS else []
+    return "\n".join([*names[:MOST_IDS], *more]) or "none"
+
+
+def _proofs_in_words(kind: str, count: int) -> str:
+    if kind == "decided":
+        return f"{counted(count, 'decision')} with one answer to every input"
+    if kind == "equal":
+        return f"{counted(count, 'comparison')} with no difference on the air"
+    return counted(count, "property", "properties")
+
+
+def _findings_in_words(findings: Sequence[Result]) -> str:
+    classes = Counter(finding.finding_class for finding in findings)
+    parts = [counted(classes[name], *_CLASS_NOUNS[name]) for name in CLASSES if classes[name]]
+    return f"{len(findings)}: {', '.join(parts)}" if parts else str(len(findings))
 
 
 def _tested(conformance: "Conformance") -> str:
@@ -44,20 +72,20 @@ class Report:
     conformance: "Conformance | None" = None
 
     @property
-    def _conforms(self) -> bool:
+    def conforms(self) -> bool:
+        """The UE has not failed the conformance test."""
         return self.conformance is None or self.conformance.failure is None
 
-    def _with(self, verdict: str) -> list[Result]:
+    def having(self, verdict: str) -> list[Result]:
+        """The results with one verdict."""
         return [result for result in self.results if result.verdict == verdict]
 
     @property
     def new(self) -> list[str]:
         """The findings that a baseline lacks."""
-        return (
-            []
-            if self.baseline is None
-            else [r.id for r in self._with("finding") if r.id not in self.baseline]
-        )
+        if self.baseline is None:
+            return []
+        return [result.id for result in self.having("finding") if self.baseline.isdisjoint(result.ids)]
 
     def json(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -86,6 +114,9 @@ class Report:
         traces = self.traces.get(result.id, ())
         more = {
             "kind": result.kind if result.verdict == "finding" else None,
+            "class": result.finding_class if result.verdict == "finding" else None,
+            "grounds": result.grounds,
+            "merged": result.merged,
             "consequence": result.consequence.words
             if result.verdict == "finding" and result.consequence is not None
             else None,
@@ -100,74 +131,46 @@ class Report:
         plain = {"id": result.id, "title": result.title, "verdict": result.verdict, "clauses": result.clauses}
         return plain | {key: value for key, value in more.items() if value not in (None, "", ())}
 
-    def document(self, brief: bool = False, for_ci: bool = False) -> Document:
-        """With `brief`, proofs are one list; with `for_ci`, a finding that the baseline lacks fails."""
-        shown = [result for result in self.results if not (brief and result.verdict == "proved")]
-        if brief and self.changes is not None:
-            shown = [
-                result for result in shown if result.verdict != "finding" or result.id in self.changes.opened
-            ]
-        elif brief and self.baseline is not None:
-            shown = [result for result in shown if result.id not in self.baseline]
-        entries = [self._entry(result, for_ci) for result in shown]
-        if brief and self.changes is None and self.baseline is None:
-            entries[:0] = self._index()
-        if self.conformance is not None and not (brief and self._conforms):
-            # On a terminal, a failure is not to be buried under the results that it puts in doubt.
-            entries = [self._conformance_entry(self.conformance), *(() if brief else entries)]
-        return Document(self.title, tuple(self._summary()), tuple(entries), self.coverage)
+    def document(self, for_ci: bool = False) -> Document:
+        """Every result. With `for_ci`, a finding that the baseline lacks fails."""
+        entries = [self.entry(result, for_ci) for result in self.results]
+        if self.conformance is not None:
+            entries.insert(len(entries) if self.conforms else 0, self.conformance_entry(self.conformance))
+        return Document(self.title, tuple(self.summary()), tuple(entries), self.coverage)
 
-    def _summary(self) -> Iterator[tuple[str, str]]:
-        yield (
-            "scope",
-            "every legal configuration" if self.config is None else json.dumps(config_dict(self.config)),
-        )
-        proofs = Counter(result.id.partition("/")[0] for result in self._with("proved"))
-        what = {
-            "property": "properties",
-            "decided": "decisions with one answer to every input",
-            "equal": "with no difference on the air",
-        }
-        yield (
-            "proved",
-            "; ".join(f"{count} {what[name]}" for name, count in proofs.most_common()) or "nothing",
-        )
+    def summary(self) -> Iterator[tuple[str, str]]:
+        """Labelled lines on the whole."""
+        scope = "every legal configuration" if self.config is None else json.dumps(config_dict(self.config))
+        yield "scope", scope
+        proofs = Counter(result.id.partition("/")[0] for result in self.having("proved"))
+        yield "proved", "; ".join(_proofs_in_words(*each) for each in proofs.most_common()) or "nothing"
         if self.conformance is not None:
             yield "conformance", _tested(self.conformance)
-        findings = self._with("finding")
-        kinds = Counter(result.kind for result in findings)
-        yield (
-            "findings",
-            f"{len(findings)}"
-            + "".join(f"{', ' if i else ': '}{n} {kind}" for i, (kind, n) in enumerate(kinds.most_common())),
-        )
-        for consequence in Consequence:
-            if count := sum(result.consequence == consequence for result in findings):
-                yield "", f"{count:>2} {consequence.words}"
+        yield "findings", _findings_in_words(self.having("finding"))
         for verdict in ("bounded", "unknown"):
-            if self._conforms and (results := self._with(verdict)):
-                yield verdict, "\n".join(result.id for result in results)
+            if results := self.having(verdict):
+                yield verdict, _some(result.id for result in results)
         if self.changes is not None:
-            labels = ("findings closed", "findings opened", "proofs broken", "proofs gained")
-            yield from (
-                (label, "\n".join(ids) or "none") for label, ids in zip(labels, self.changes, strict=True)
-            )
+            yield from self._changes(self.changes)
         if self.baseline is not None:
-            yield "not in the baseline", "\n".join(self.new) or "none"
+            yield "not in the baseline", _some(self.new)
 
-    def _index(self) -> Iterator[Entry]:
-        proofs = self._with("proved")
-        properties = [f"- {result.title}" for result in proofs if result.id.startswith("property/")]
-        for start, lead in (
-            ("decided/", "Every input has one answer in"),
-            ("equal/", "No difference on the air in"),
-        ):
-            names = [result.id.removeprefix(start) for result in proofs if result.id.startswith(start)]
-            properties += [f"- {lead}: {', '.join(names)}"] * bool(names)
-        if properties:
-            yield Entry("", "Proved for all time", "info", text="\n".join(properties))
+    def _changes(self, changes: Changes) -> Iterator[tuple[str, str]]:
+        yield "findings closed", _some(changes.closed)
+        yield "findings opened", _some(changes.opened)
+        yield "proofs broken", _some(changes.broken)
+        yield "proofs gained", _some(changes.proved)
+        classes = {name: result.finding_class for result in self.results for name in result.ids}
+        if changes.reclassified:
+            yield "in another class", _some(f"{name} (now {classes[name]})" for name in changes.reclassified)
+        if changes.unknown:
+            yield (
+                "not compared",
+                f"{counted(len(changes.unknown), 'result')}, which the solver did not finish",
+            )
 
-    def _conformance_entry(self, conformance: "Conformance") -> Entry:
+    def conformance_entry(self, conformance: "Conformance") -> Entry:
+        """The outcome of the conformance test."""
         if conformance.failure is None:
             return Entry("conformance", conformance.title, "pass", text=_tested(conformance))
         trace, breach = conformance.failure
@@ -178,7 +181,8 @@ class Report:
         figures = () if breach.message.startswith("The model crashed") else (figure,)
         return Entry("conformance", conformance.title, "fail", text=text, details=details, figures=figures)
 
-    def _entry(self, result: Result, for_ci: bool) -> Entry:
+    def entry(self, result: Result, for_ci: bool = False) -> Entry:
+        """A result in full."""
         found = result.verdict == "finding"
         details = (
             [("consequence", result.consequence.words)] if found and result.consequence is not None else []
@@ -187,6 +191,8 @@ class Report:
             rows = [f"({', '.join(map(str, row.values()))})" for row in result.values]
             more = f" and {len(rows) - MOST_VALUES} more, listed by --json" if len(rows) > MOST_VALUES else ""
             details.append((f"every ({', '.join(result.values[0])})", " ".join(rows[:MOST_VALUES]) + more))
+        if result.merged:
+            details.append(("also", "\n".join(result.merged)))
         if traces := self.traces.get(result.id):
             details.append(("trace", "\n".join(traces)))
         figures = tuple(
@@ -194,16 +200,16 @@ class Report:
                 w.trace,
                 w.label,
                 (Mark(w.t, w.note, w.cell),),
-                self.patched and self.patched.read_as(*w.trace.header.config.readings),
+                self._edition_of(w),
             )
             for w in result.witnesses
-            if self._conforms
+            if self.conforms
         )
         clauses = result.clauses
         if found and len(clauses) > MOST_CLAUSES:
             clauses = tuple(f"all of {name}" for name in dict.fromkeys(c.partition(".")[0] for c in clauses))
         verdict = "fail" if for_ci and result.id in self.new else result.verdict
-        kind = (result.kind or "") if found else ""
+        kind = (result.finding_class or result.kind or "") if found else ""
         return Entry(
             result.id,
             result.title,
@@ -215,3 +221,9 @@ class Report:
             tuple(details),
             figures,
         )
+
+    def _edition_of(self, witness: Witness) -> Edition | None:
+        """The patched edition, unless the trace is the unpatched side of a comparison."""
+        if self.patched is None or (witness.label in EDITIONS):
+            return None
+        return self.patched.read_as(*witness.trace.header.config.readings)

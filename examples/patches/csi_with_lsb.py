@@ -1,5 +1,7 @@
 """36.213 §8.0 maps a requested CSI report onto n+k, where §7.2.1 says n+7 if only the UL index's LSB is set.
 
+It also takes k by the cell's own configuration, where §7.2.1 goes by the UL-reference.
+
 harqcheck verify --patch examples/patches/csi_with_lsb.py
 """
 

@@ -1,13 +1,14 @@
 """Clauses and the decisions that they answer."""
 
-import inspect
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Protocol, TypeVar, get_type_hints
 
+from harqcheck.model.core.excuses import Excusable, Excuse, sentence_of
 from harqcheck.model.core.table import Tables
 
 if TYPE_CHECKING:
+    from harqcheck.model.core.edition import Edition
     from harqcheck.model.format.events import Event
     from harqcheck.model.lte.cell import Setup
     from harqcheck.model.ue.trace_builder import TraceBuilder
@@ -35,6 +36,8 @@ CLAUSES: dict[str, "Clause"] = {}
 class Judge(Protocol):
     """Answers decisions: concretely in `Rules`, symbolically in the solver."""
 
+    edition: "Edition"
+
     def decide(self, decision: "Decision[Facts, Outcome]", facts: Facts) -> Outcome:
         """The outcome of the clauses that apply."""
 
@@ -49,15 +52,11 @@ class Start(NamedTuple):
     granted_at: int | None
     t: int
     valid: bool = True
-
-
-def sentence_of(function: Callable[..., Any]) -> str:
-    """A function's docstring, on one line."""
-    return " ".join((inspect.getdoc(function) or "").split())
+    repeated: bool = False
 
 
 @dataclass(eq=False)
-class Decision(Generic[Facts, Outcome]):
+class Decision(Excusable[Facts], Generic[Facts, Outcome]):
     """A question that clauses answer. The types of its facts declare their ranges."""
 
     id: str
@@ -71,6 +70,11 @@ class Decision(Generic[Facts, Outcome]):
     """The facts whose values a finding lists."""
     choice: Outcome | None = None
     """The outcome, if there is one, by which a clause leaves the matter to the UE."""
+    answer: Callable[[Facts, Outcome], str] | None = None
+    """An outcome in words, as they would follow "Here that means"."""
+    declared_facts: type | None = None
+    """For a patch's decision, whose clauses need no type annotations."""
+    excuses: list[Excuse] = field(default_factory=list, init=False)
     precondition: "Callable[[Judge, Setup, Facts], bool]" = field(default=lambda *_: True, init=False)
     examples: "Callable[[TraceBuilder, Facts], Examples]" = field(default=lambda *_: (), init=False)
     starts: Callable[[Facts, Outcome], list[Start]] | None = field(default=None, init=False)
@@ -81,6 +85,8 @@ class Decision(Generic[Facts, Outcome]):
     @property
     def facts(self) -> type:
         """The type of the facts, as the first clause declares it."""
+        if self.declared_facts is not None:
+            return self.declared_facts
         rule = next(clause.rule for clause in CLAUSES.values() if clause.decision is self)
         kind: type = next(iter(get_type_hints(rule).values()))
         return kind

@@ -68,6 +68,11 @@ def latitude_id(clause: Clause) -> str:
 
 def points_of(ruling: Ruling, t: int, cell: int, first: int, last: int) -> list[OpenPoint]:
     """The open points of a ruling at which the text did not decide."""
+    if ruling.breaks:
+        reasons = (
+            Reason(f"enb/{each.obligation}", each.cite, each.summary.rstrip(".")) for each in ruling.breaks
+        )
+        return [reason.point(t, cell, first, last) for reason in reasons]
     assert ruling.open
     decision = ruling.decision
     if ruling.open == "latitude":

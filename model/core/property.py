@@ -2,12 +2,14 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from harqcheck.model.core.clause import EDITIONS
+from harqcheck.model.core.excuses import Excusable, Excuse
 
 Subject = TypeVar("Subject")
+CATALOGUES: "list[Catalogue[Any]]" = []
 
 
 def one_case(subject: object) -> str:
@@ -16,7 +18,7 @@ def one_case(subject: object) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Property(Generic[Subject]):
+class Property(Excusable[Subject]):
     """`statement` gives None where its premise is false, and otherwise whether it holds.
 
     `failure` words a violation, and `case` tells its causes apart. `decisions` are those that it tests.
@@ -32,6 +34,7 @@ class Property(Generic[Subject]):
     kind: str
     harmful: bool
     """A violation loses data or puts the peers out of step."""
+    excuses: list[Excuse] = field(default_factory=list)
 
     @property
     def title(self) -> str:
@@ -41,6 +44,10 @@ class Property(Generic[Subject]):
 
 class Catalogue(list[Property[Subject]]):
     """The properties of one kind of subject."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        CATALOGUES.append(self)
 
     def state(
         self,

@@ -15,6 +15,8 @@ class Ambiguity:
     usual: str
     other: str
     either: bool = True
+    settled: str = ""
+    """If a clause outside the model picks one reading, a sentence that cites it."""
 
     def __post_init__(self) -> None:
         AMBIGUITIES.append(self)

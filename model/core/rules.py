@@ -6,6 +6,7 @@ from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from harqcheck.model.core.clause import Clause, Decision, Facts, Outcome, Scope
 from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.excuses import Excuse
 from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.core.table import Key, Tables
 
@@ -27,15 +28,19 @@ class Ruling(NamedTuple):
     """The clauses that leave the matter to the UE, or the one that the model assumes."""
     ambiguity: str = ""
     """For a divergence, the sentence with two readings."""
+    breaks: tuple[Excuse, ...] = ()
+    """The obligations that the eNB has broken in bringing these facts about."""
 
     @property
     def frees(self) -> bool:
-        """Whether it is open in a way that can show on the air."""
-        return self.open is not None and self.scope != "nothing"
+        """Whether it leaves the UE free in a way that can show on the air."""
+        return bool(self.breaks) or (self.open is not None and self.scope != "nothing")
 
     @property
     def scope(self) -> Scope:
         """What it leaves free, if it is open."""
+        if self.breaks:
+            return "process"
         scopes = {clause.scope or self.decision.scope for clause in self.left_by}
         return scopes.pop() if len(scopes) == 1 else self.decision.scope
 
@@ -73,7 +78,7 @@ def _answers(
     """The outcome of each clause that applies, and the table cells that those clauses read."""
     answers: dict[Clause, Outcome] = {}
     cells: list[tuple[str, Key]] = []
-    for clause in edition.in_force[decision.id]:
+    for clause in edition.clauses_for(decision, facts):
         if clause.default and answers:
             continue
         tables = Tables(edition.tables)
@@ -133,6 +138,10 @@ class Rules:
 
     def _rule(self, decision: Decision[Facts, Outcome], facts: Facts) -> Ruling:
         ruling = rule_on(self.edition, decision, facts)
+        if broken := [
+            each for on, each in self.edition.obligations if on is decision and each.applies(facts)
+        ]:
+            return ruling._replace(breaks=tuple(broken))
         for concerned, ambiguity, edition in self._other_readings:
             if concerned is decision and ruling.open is None:
                 other = rule_on(edition, decision, facts)

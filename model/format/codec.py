@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from harqcheck.model.core.additions import DCI_FIELDS
 from harqcheck.model.core.errors import InputError, brief, unknown_name
 from harqcheck.model.core.feature import FEATURES
 from harqcheck.model.format.config import Cell, Config
@@ -82,7 +83,19 @@ def event_from(value: object) -> Event:
         raise InputError(unknown_name("event", name, EVENT_TYPES))
     if name == "dci" and value.get("release") is True:
         value = {key: item for key, item in value.items() if key not in ("mcs", "prb")}
+    if name == "dci":
+        value = _with_added_fields(value)
     return _convert(value, EVENT_TYPES[name], name)
+
+
+def _with_added_fields(dci: dict[str, Any]) -> dict[str, Any]:
+    added = {
+        digit.name: _convert(dci[digit.name], bool, f"dci.{digit.name}")
+        for digit in DCI_FIELDS.digits
+        if digit.name in dci
+    }
+    others = {key: item for key, item in dci.items() if key not in added}
+    return others | {"added": DCI_FIELDS.packed(added)} if added else others
 
 
 def decode_events(
@@ -151,7 +164,9 @@ def config_dict(config: Config) -> dict[str, Any]:
 
 def event_dict(event: Event) -> dict[str, Any]:
     """An event as plain JSON data, time first."""
-    return {"t": event.t, "event": name_of(event), **_plain(event)}
+    plain = {"t": event.t, "event": name_of(event), **_plain(event)}
+    added = plain.pop("added", 0)
+    return plain | DCI_FIELDS.unpacked(added) if added else plain
 
 
 def header_line(header: Header) -> str:

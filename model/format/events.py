@@ -63,6 +63,7 @@ class Dci(Event, frozen=True, tag="dci"):
     precoder: Precoder = 0
     channel: Literal["pdcch", "epdcch", "mpdcch"] | None = None
     search_space: Literal["common", "ue", "type0", "type2"] | None = None
+    added: Annotated[int, Meta(ge=0, description="Reserved for the fields that patches add.")] = 0
 
 
 class Phich(Event, frozen=True, tag="phich", kw_only=True):

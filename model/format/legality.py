@@ -6,6 +6,7 @@ signalled but that no eNB should send is legal input: judging it is the monitor'
 
 from collections.abc import Iterable, Iterator
 
+from harqcheck.model.core.additions import DCI_FIELDS
 from harqcheck.model.core.clause import EDITIONS
 from harqcheck.model.core.errors import InputError, unknown_name
 from harqcheck.model.core.feature import FEATURES
@@ -82,6 +83,8 @@ def check_event(config: Config, event: ev.Event) -> None:
         raise InputError(f"{ev.name_of(event)}: {cause}")
     if type(event) in (ev.Pusch, ev.Phich):
         return
+    if isinstance(event, ev.Dci) and event.added >= len(DCI_FIELDS):
+        raise InputError("dci: `added` is reserved for the fields that patches add")
     setup = setups(config)[event.cell]
     for rule in _EVENT_RULES:
         if fault := rule(setup, event):

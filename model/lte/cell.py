@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
+from harqcheck.model.core.additions import CELL_KEYS, AddedKeys
 from harqcheck.model.core.feature import Feature
 from harqcheck.model.core.ranges import alike, implies
 from harqcheck.model.lte.frames import UlDlConfiguration, is_uplink
@@ -33,6 +34,7 @@ class Serving(NamedTuple):
     bundling: bool = False
     e_harq: bool = False
     ce: CeMode = CeMode.NONE
+    added: AddedKeys = 0
 
     @property
     def tdd(self) -> bool:
@@ -137,6 +139,7 @@ def serving_among(config: "Config", own: "Cell", others: OtherCells) -> Serving:
         bundling=config.tti_bundling,
         e_harq=config.e_harq_pattern,
         ce=CeMode[config.ce.mode] if config.ce else CeMode.NONE,
+        added=sum(key.weight for key in CELL_KEYS.digits if getattr(config, key.name)),
         **others._asdict(),
     )
 

@@ -116,9 +116,37 @@ def _case_of_rival(own: Claim, rival: Claim) -> str:
     return f"PUSCH against {CLAIMANTS[rival].name}"
 
 
+_FATES = {
+    Fate.SENT: "the {} is sent",
+    Fate.DROPPED_IN_THE_SUBFRAME: "the {} is not sent in this subframe",
+    Fate.DROPPED_WHOLE: "the {} is dropped with all its repetitions",
+    Fate.UE_CHOOSES: "the UE may send the {} or not",
+    Fate.LEFT_TO_MAC: "MAC's own rules decide on the {}",
+    Fate.NOT_DELIVERED: "no PDU is built for the {}",
+}
 COLLISION = Decision[Clash, Fate](
-    "collision", "What is sent when these two collide?", lambda _: Fate.SENT, _case, choice=Fate.UE_CHOOSES
+    "collision",
+    "What is sent when these two collide?",
+    lambda _: Fate.SENT,
+    _case,
+    choice=Fate.UE_CHOOSES,
+    answer=lambda x, fate: _FATES[fate].format(CLAIMANTS[x.own].name),
 )
+
+
+@COLLISION.misuse("36.213 §8.0")
+def _booked_twice(x: Clash) -> bool:
+    """The eNB books one subframe of a UE twice."""
+    # It does not know whose Msg3 it has granted, and a lost ACK brings a retransmission that it never booked.
+    # A suspended bundle may be resumed at any time, so its subframes count as booked.
+    unforeseen = x.has(Claim.MSG3) or (x.has(Claim.RETRANSMISSION) and not x.bundling)
+    return (is_pusch(x.rival) and not unforeseen) or x.rival == Claim.PDSCH
+
+
+@COLLISION.after_a_loss("36.213 §8.3")
+def _ack_not_decoded(x: Clash) -> bool:
+    """An ACK that the UE fails to decode counts as a NACK, so the eNB cannot rule out the retransmission."""
+    return x.has(Claim.RETRANSMISSION)
 
 
 @COLLISION.given

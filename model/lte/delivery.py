@@ -10,18 +10,13 @@ if TYPE_CHECKING:
     from harqcheck.model.ue.trace_builder import TraceBuilder
 
 
-def _case(cell: Serving) -> str:
-    if cell.laa:
-        return "LAA"
-    return "PDCCH" if cell.synchronous else "MPDCCH"
-
-
 DELIVERY = Decision[Serving, bool](
     "delivery",
     "Are a grant's NDI, RV and block size delivered to MAC?",
     lambda _: True,
-    _case,
+    lambda cell: "FDD and TDD cells" if cell.synchronous else "MPDCCH and LAA",
     scope="nothing",
+    answer=lambda _, delivered: "they are delivered" if delivered else "they are not delivered",
 )
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from msgspec.structs import replace
 
+from harqcheck.model.core.additions import AddedFields
 from harqcheck.model.core.clause import PUBLISHED, REL14, Decision, Examples, Judge, Start
 from harqcheck.model.core.ranges import implies
 from harqcheck.model.core.table import Tables
@@ -27,6 +28,7 @@ class Granted(NamedTuple):
     lsb: bool = False
     repeated: bool = False
     format_4: bool = False
+    added: AddedFields = 0
 
     @property
     def indexed(self) -> bool:
@@ -58,9 +60,22 @@ def _case(x: Granted) -> str:
 CARRIES_GRANT = Decision[Granted, bool](
     "carries-grant", "May this DCI come in this subframe?", lambda _: False
 )
+
+
+def _in_words(x: Granted, delays: Delays) -> str:
+    subframes = " and ".join(f"n+{delay}" for delay in delays if delay)
+    return f"a PUSCH is sent in {subframes}" if subframes else "nothing is sent"
+
+
 GRANT_TIMING = Decision[Granted, Delays](
-    "grant-timing", "In which subframes does this DCI send?", lambda _: Delays(), _case
+    "grant-timing", "In which subframes does this DCI send?", lambda _: Delays(), _case, answer=_in_words
 )
+
+
+@GRANT_TIMING.intended("36.213 §9.3")
+def _names_no_subframe(x: Granted) -> bool:
+    """A UL index of 00 names no subframe, and a UE discards a DCI that is not consistent."""
+    return x.indexed and not x.msb and not x.lsb
 
 
 def grant_delays(judge: Judge, grant: Granted) -> Delays | None:
@@ -99,7 +114,7 @@ def dci_of(build: "TraceBuilder", x: Granted) -> Dci:
     dci = build.two_blocks() if x.format_4 else build.dci()
     if x.repeated:
         dci = replace(dci, repetitions=build.repetitions(above=1))
-    return replace(dci, t=x.subframe, ul_index=ul_index(x.msb, x.lsb))
+    return replace(dci, t=x.subframe, ul_index=ul_index(x.msb, x.lsb), added=x.added)
 
 
 def _that_dci(build: "TraceBuilder", x: Granted) -> Examples:

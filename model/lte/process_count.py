@@ -48,6 +48,7 @@ PROCESS_COUNT = Decision[Counted, int](
     "How many HARQ processes has this cell?",
     lambda x: x.round_trip * x.cell.blocks,
     _case,
+    answer=lambda _, count: f"there are {count} processes",
 )
 
 
@@ -113,7 +114,12 @@ def fdd_from_tdd(x: Counted, tables: Tables) -> int | None:
     return doubled(x, x.round_trip) if x.cell.fdd and x.cell.scheduler_tdd else None
 
 
-BUNDLE_SIZE = Decision[Serving, int]("bundle-size", "How many subframes does one grant fill?", lambda _: 1)
+BUNDLE_SIZE = Decision[Serving, int](
+    "bundle-size",
+    "How many subframes does one grant fill?",
+    lambda _: 1,
+    answer=lambda _, size: f"the grant fills {size} subframes",
+)
 
 
 @BUNDLE_SIZE.clause("unbundled", "36.321 §5.4.2.1")

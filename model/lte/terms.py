@@ -156,3 +156,23 @@ SOURCES = {"c": Source.C_RNTI, "temp": Source.TEMPORARY_C_RNTI, "sps": Source.SP
 SOURCE_NAMES = {source: name for name, source in SOURCES.items()}
 FORMAT_NAMES = {member: name for name, member in FORMATS.items()}
 RNTI_NAMES = {member: name for name, member in RNTIS.items()}
+
+
+def in_words(member: IntEnum) -> str:
+    """A term as it is written in a sentence."""
+    words = f" {member.name.lower().replace('_', ' ')} "
+    for term in (
+        "Temporary C-RNTI",
+        "C-RNTI",
+        "ACK",
+        "NACK",
+        "SPS",
+        "MAC",
+        "UE",
+        "Msg3",
+        "RRC",
+        "ARQ",
+        "RAR",
+    ):
+        words = words.replace(f" {term.lower().replace('-', ' ')} ", f" {term} ")
+    return words.strip()

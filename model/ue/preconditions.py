@@ -3,7 +3,8 @@
 from functools import lru_cache
 from typing import Any
 
-from harqcheck.model.core.clause import Decision, sentence_of
+from harqcheck.model.core.clause import Decision
+from harqcheck.model.core.excuses import sentence_of
 from harqcheck.model.core.ranges import out_of_range
 from harqcheck.model.core.rules import MOST_REMEMBERED, Rules
 from harqcheck.model.format.config import Config

@@ -120,7 +120,7 @@ def _route_licensed(judge: Judge, ue: Receiver, dci: Dci, change: Change) -> Rou
     cell = ue.cell
     repeated = not cell.synchronous and not dci.release and (dci.repetitions or 1) > 1
     msb, lsb = (bit == "1" for bit in dci.ul_index)
-    grant = Granted(cell, ue.reference, dci.t, msb, lsb, repeated, dci.format == "4")
+    grant = Granted(cell, ue.reference, dci.t, msb, lsb, repeated, dci.format == "4", dci.added)
     found = grant_delays(judge, grant)
     if found is None:
         return Route(fault=BAD_SUBFRAME)
@@ -161,7 +161,11 @@ def _signal(dci: Dci, ndi: object, tb: int, rv: int, change: Change = Change.KEP
         return Signal(SOURCES[dci.rnti], 0, release=True)
     own = ndi[tb] if isinstance(ndi, tuple) else ndi
     return Signal(
-        SOURCES[dci.rnti], own if isinstance(own, int) else UNKNOWN, rv, configured=change == Change.STORED
+        SOURCES[dci.rnti],
+        own if isinstance(own, int) else UNKNOWN,
+        rv,
+        configured=change == Change.STORED,
+        added=dci.added,
     )
 
 

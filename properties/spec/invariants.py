@@ -83,6 +83,7 @@ def silent_after_ack(seen: Seen) -> bool | None:
     PROCESS,
     "A NACK goes unanswered before the limit",
     ("feedback", "generate", "send", "limit"),
+    lambda seen: "Msg3" if seen.past.msg3 else "any",
 )
 def nack_answered(seen: Seen) -> bool | None:
     """A NACK is answered within one round trip, unless the limit is reached or the subframe is taken."""
@@ -115,6 +116,18 @@ def no_silent_loss(seen: Seen) -> bool | None:
     return past.transmissions + (1 if step.sent else 0) >= past.limit if step.at_limit else True
 
 
+@no_silent_loss.intended("36.321 §5.4.2.2, NOTE 2")
+def _counts_occasions(seen: Seen) -> bool:
+    """CURRENT_TX_NB counts occasions on purpose, used or not, so that the eNB knows when the PDU ends."""
+    return seen.step.at_limit and not seen.step.new and seen.past.occasions + 1 >= seen.past.limit
+
+
+@no_silent_loss.intended("36.321 §5.4.1, §5.4.2.1")
+def _grant_for_new_data(seen: Seen) -> bool:
+    """The configured grant and a RAR's are for new data, whatever the process holds. RLC repairs the loss."""
+    return seen.step.new and (seen.signal.configured or seen.signal.source == Source.RAR)
+
+
 @INVARIANTS.state(
     "agree-on-new",
     ENTITY,
@@ -130,6 +143,12 @@ def agree_on_new(seen: Seen) -> bool | None:
     if seen.signal.source != Source.C_RNTI or past.ndi == NO_NDI or not past.held or _reconfigured(seen):
         return None
     return seen.step.new == (seen.signal.ndi != past.ndi) if seen.setting.has_data else None
+
+
+@agree_on_new.intended(ENTITY)
+def _new_data_after_the_limit(seen: Seen) -> bool:
+    """A grant for a buffer that the limit has flushed brings new data on purpose, and so is not wasted."""
+    return seen.step.new and not seen.setting.asynchronous and seen.past.occasions >= seen.past.limit
 
 
 @INVARIANTS.state(

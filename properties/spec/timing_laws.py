@@ -28,6 +28,7 @@ class Flight(NamedTuple):
     t: int
     other: int
     valid: bool = True
+    repeated: bool = False
 
     def trip(self, t: int) -> RoundTrip:
         """The round trip of a PUSCH that starts in subframe t."""
@@ -73,6 +74,12 @@ def referenced_pusch_in_uplink(flight: Flight) -> bool | None:
     return flight.uplink(flight.t) if flight.reference != flight.cell.config else None
 
 
+@referenced_pusch_in_uplink.misuse(TIMING)
+def _need_not_grant_it(flight: Flight) -> bool:
+    """The eNB grants a subframe that only the UL-reference configuration has as uplink."""
+    return is_uplink(flight.reference, flight.t)
+
+
 @EVERY_GRANT.state("four-after-grant", TIMING, "A PUSCH comes less than 4 subframes after its grant", GRANTS)
 def four_after_grant(flight: Flight) -> bool | None:
     """A PUSCH comes at least 4 subframes after its grant."""
@@ -90,6 +97,12 @@ def four_after_grant(flight: Flight) -> bool | None:
 def pusch_in_bitmap(flight: Flight) -> bool | None:
     """A BL/CE PUSCH lies in a BL/CE uplink subframe."""
     return None if flight.cell.ce == CeMode.NONE else flight.valid
+
+
+@pusch_in_bitmap.intended("36.213 §6.1.1, §8.0")
+def _bitmap_is_for_repetitions(flight: Flight) -> bool:
+    """The bitmap places repetitions only, and a PUSCH without any goes where its grant points."""
+    return not flight.repeated
 
 
 @EVERY_SUBFRAME.state("own-phich", PHICH, "A PUSCH has no PHICH of its own", ("phich-timing", "phich-exists"))
@@ -113,6 +126,12 @@ def own_phich(flight: Flight) -> bool | None:
 def cross_carrier_phich(flight: Flight) -> bool | None:
     """A PUSCH that a different kind of cell schedules has a PHICH resource in that cell."""
     return flight.trip(flight.t).phich_exists if flight.cell.synchronous and flight.cell.borrowed else None
+
+
+@cross_carrier_phich.intended("36.213 §8.3")
+def _suspended_until_a_dci(flight: Flight) -> bool:
+    """The text foresees this. The ACK suspends the process, and the eNB can resume it with a DCI."""
+    return flight.cell.borrowed
 
 
 @EVERY_SUBFRAME.state("phich-leads-back", TIMING, "A PHICH leads to another process, or nowhere", TRIP)
@@ -262,3 +281,16 @@ def uplink_startable(flight: Flight) -> bool | None:
     """A PUSCH can start in every uplink subframe of a BL/CE or cross-scheduled cell."""
     special = flight.cell.ce != CeMode.NONE or (flight.cell.synchronous and flight.cell.borrowed)
     return grantable(flight) if special and flight.uplink(flight.other) else None
+
+
+@uplink_startable.intended("36.213 §8.0, Table 8-0A")
+def _no_control_region(flight: Flight) -> bool:
+    """The scheduling cell is uplink where the DCI would be, which is the accepted cost of such a pair."""
+    from_an_fdd_cell = flight.cell._replace(scheduler_tdd=False, scheduler_config=0)
+    return flight.cell.borrowed and grantable(flight._replace(cell=from_an_fdd_cell))
+
+
+@uplink_startable.intended("36.212 §5.3.3.1.11")
+def _no_ul_index_in_mode_b(flight: Flight) -> bool:
+    """Format 6-0B has no UL index. Repetitions that start in other subframes fill these."""
+    return flight.cell.ce == CeMode.B and flight.cell.tdd and flight.reference == 0

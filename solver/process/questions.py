@@ -20,12 +20,12 @@ from harqcheck.solver.queries.asking import Wanted, ask, sent_at
 from harqcheck.solver.queries.backends import Solution
 from harqcheck.solver.queries.proofs import (
     LiftedProperty,
-    applicable,
     examine,
     lift_property,
     replay_invariant,
+    what_is_required,
 )
-from harqcheck.solver.results import Consequence, Result, Witness
+from harqcheck.solver.results import Result, Witness
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.judge import SymbolicJudge
 from harqcheck.solver.symbolic.search import Search
@@ -33,7 +33,7 @@ from harqcheck.solver.symbolic.setups import Scope
 from harqcheck.solver.symbolic.shapes import Shape, either, leaves, mapped
 from harqcheck.solver.symbolic.terms import all_of, any_of, negate
 from harqcheck.solver.symbolic.variables import Substitution
-from harqcheck.solver.wording import clauses_named, pusch_in_words, quoted, sentence
+from harqcheck.solver.wording import clauses_named, listed, pusch_in_words, sentence
 
 SEEN = Shape(Seen, "seen")
 """Properties are lifted on plain variables, which is quick, and then applied to the step."""
@@ -70,15 +70,18 @@ class ObservedProcess:
 
     def lift(self, stated: Property[Seen]) -> LiftedProperty:
         """An invariant on the system's variables. It speaks of occasions at which the text decides."""
-        premise, holds, cases = lift_property(self._judge, stated, SEEN.value)
+        premise, holds, cases, excuses = lift_property(self._judge, stated, SEEN.value)
         at = self._at
         return LiftedProperty(
-            all_of(self.decided, at(premise)), at(holds), {name: at(term) for name, term in cases.items()}
+            all_of(self.decided, at(premise)),
+            at(holds),
+            {name: at(term) for name, term in cases.items()},
+            {excuse: at(term) for excuse, term in excuses.items()},
         )
 
     def invariants(self, wanted: Wanted) -> Iterator[Result]:
         """Each invariant's proof or violations."""
-        for stated in applicable(INVARIANTS, self.edition):
+        for stated in self.edition.properties_in(INVARIANTS):
             confirm = partial(replay_invariant, self.edition, stated)
             yield from examine(self.backend, stated, wanted, partial(self.lift, stated), confirm)
 
@@ -92,7 +95,7 @@ class ObservedProcess:
                 "finding",
                 (),
                 "collision",
-                Consequence.SETTLED,
+                finding_class="intended",
             )
             if wanted(name):
                 result = ask(
@@ -131,8 +134,11 @@ class ObservedProcess:
             name for ruling in turn.rulings if ruling.decision.id in deciding for name in ruling.clauses
         )
         sends = pusch_in_words(sent_at(run.trace, t, cell))
-        text = " ".join(f"{quoted(clause)}." for clause in clauses_named(self.edition, used))
-        witness = Witness(run.trace, t, cell, f"the UE sends {sends}")
+        cites = listed(clause.cite for clause in clauses_named(self.edition, used))
         return replace(
-            blank, clauses=used, text=f"{text} At t={t} the UE sends {sends}.", witnesses=(witness,)
+            blank,
+            clauses=used,
+            text=f"{what_is_required(self.edition, used)} So at t={t} the UE sends {sends}.",
+            witnesses=(Witness(run.trace, t, cell, "the text decides"),),
+            grounds=f"The text decides it, in {cites}.",
         )

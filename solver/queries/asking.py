@@ -1,12 +1,14 @@
 """Puts one question to a back end, and accepts a trace only once the concrete UE has shown the same thing."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import partial
 
 from msgspec import structs
 
+from harqcheck.model.core.excuses import Excuse
 from harqcheck.model.core.rules import Ruling
 from harqcheck.model.format.events import Pusch
 from harqcheck.model.format.trace import Trace
@@ -14,11 +16,14 @@ from harqcheck.model.lte.frames import FRAME
 from harqcheck.model.lte.terms import Claim
 from harqcheck.model.ue.simulate import Run
 from harqcheck.solver.queries.backends import Backend, Hints, OnlyBounded, Solution, Stimuli
-from harqcheck.solver.results import SUCCESSORS, Result
+from harqcheck.solver.results import CLASSES, SUCCESSORS, Result
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.search import GaveUp
+from harqcheck.solver.symbolic.terms import all_of, any_of, negate
+from harqcheck.solver.wording import cited
 
 MOST_REPETITIONS_SHOWN = 8
+NOT_RULED_OUT = "The solver cannot rule out another way to get here, but no trace that was tried shows one."
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,49 @@ def ask(
     except OnlyBounded as bound:
         return _bounded(blank, bound.depth)
     return _bounded(blank, None) if offered else None
+
+
+def classify(
+    backend: Backend,
+    blank: Result,
+    condition: Term,
+    excuses: Mapping[Excuse, Term],
+    confirm: Callable[[Result, Solution], Result | None],
+    hints: Hints | None = None,
+) -> Result | None:
+    """Like `ask`, but the trace is one to which no excuse applies, if there is any. That gives the class.
+
+    `confirm` is told the class that is being tried, since only a misuse may have an eNB at fault.
+    """
+    if not excuses:
+        blank = replace(blank, finding_class="defect")
+        return ask(backend, blank, condition, partial(confirm, blank), hints)
+    unshown = None
+    for rank, finding_class in enumerate(CLASSES):
+        own = {excuse: term for excuse, term in excuses.items() if excuse.finding_class == finding_class}
+        milder = (term for excuse, term in excuses.items() if excuse.finding_class in CLASSES[rank + 1 :])
+        narrowed = all_of(condition, negate(any_of(*milder)), any_of(*own.values()) if rank else True)
+        tried = replace(blank, finding_class=finding_class)
+        result = ask(backend, tried, narrowed, partial(_with_grounds, own, tried, confirm), hints)
+        if result is not None and result.verdict == "finding" and unshown is not None:
+            return replace(result, grounds=f"{result.grounds} {NOT_RULED_OUT}")
+        if result is not None and result.verdict != "bounded":
+            return result
+        unshown = unshown or result
+    return unshown
+
+
+def _with_grounds(
+    excuses: Mapping[Excuse, Term],
+    blank: Result,
+    confirm: Callable[[Result, Solution], Result | None],
+    solution: Solution,
+) -> Result | None:
+    finding = confirm(blank, solution)
+    if finding is None or not excuses:
+        return finding
+    applying = (excuse for excuse, term in excuses.items() if solution.value(term))
+    return replace(finding, grounds=" ".join(cited(each.summary, each.cite) for each in applying))
 
 
 def _bounded(blank: Result, depth: int | None) -> Result:

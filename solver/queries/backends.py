@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
+from msgspec.structs import replace
+
 from harqcheck.model.core.clause import DECISIONS, Decision, Examples, Judge
 from harqcheck.model.core.edition import Edition
-from harqcheck.model.format.events import Event
+from harqcheck.model.format.events import Event, Reconfigure
 from harqcheck.model.format.trace import Header, Trace
 from harqcheck.model.lte.cell import Serving, Setup
 from harqcheck.model.lte.features.bl_ce.drops import SENDING_SPELL
@@ -22,7 +24,9 @@ from harqcheck.solver.symbolic.setups import Scope, symbolic_setup
 from harqcheck.solver.symbolic.shapes import Shape, mapped, same, typed
 from harqcheck.solver.symbolic.terms import all_of, choose, negate, truth
 
-GIVEN = "the given configuration"
+GIVEN, CROSS_CARRIER = "the given configuration", "cross-carrier"
+FDD = -1
+"""Stands for FDD among the UL/DL configurations."""
 MOST_CELLS_TRIED, MOST_FACTS_TRIED = 4, 2
 MOST_EXAMPLES = 1000
 """No more stimuli than this are tried for one solution."""
@@ -85,6 +89,16 @@ def stimuli_of(
         end = last + (LONGEST_PUSCH if build.config.ce else 2 * LATEST_GRANT)
     trace = Trace(Header(config=build.config, end=max(end, last, focus)), tuple(ordered))
     return Stimuli(trace, focus, build.setup.number)
+
+
+def _with_limit_configured(stimuli: Stimuli) -> Stimuli:
+    """An example that needs another maxHARQ-Tx sets it in subframe 0. A reader expects it in the header."""
+    header, events = stimuli.trace
+    first = [event for event in events if isinstance(event, Reconfigure) and event.t == 0]
+    if not first:
+        return stimuli
+    header = replace(header, config=replace(header.config, max_harq_tx=first[-1].max_harq_tx))
+    return stimuli._replace(trace=Trace(header, tuple(event for event in events if event not in first)))
 
 
 class Scenario:
@@ -150,22 +164,38 @@ class Scenario:
     def _stimuli(self, model: Model, hints: Hints, careless: bool) -> Iterator[Solution]:
         if build := self.builder(model, careless):
             for events in islice(hints(build, typed(mapped(model, self.parameters))), MOST_EXAMPLES):
-                yield Solution(stimuli_of(build, [*build.prelude, *events]), model)
+                stimuli = stimuli_of(build, [*build.prelude, *events])
+                yield Solution(stimuli if self.narrowed else _with_limit_configured(stimuli), model)
 
     def affected(self, condition: Term) -> list[str]:
         if self.narrowed:
             return [GIVEN]
         cell, found = self.setup.cell, list[str]()
-        frame = choose(cell.tdd, cell.config, -1)
         frames_of_normal_harq: set[int] = set()
         for name, used in _operations(cell).items():
-            frames = {value for (value,) in self.search.every(all_of(condition, used), [frame])}
+            met = all_of(condition, used)
+            frames = {frame for (frame,) in self.search.every(met, [choose(cell.tdd, cell.config, FDD)])}
             if name == "normal HARQ":
                 frames_of_normal_harq = frames
-            if frames and not (name == "cross-carrier" and frames <= frames_of_normal_harq):
-                mode = "" if self.search.possible(condition, used, negate(cell.mode_2)) else ", uplink mode 2"
-                found.append(name + mode + ("" if name == "LAA" else f": {_frames_in_words(frames)}"))
+            if not frames or (name == CROSS_CARRIER and frames <= frames_of_normal_harq):
+                continue
+            mode = "" if self.search.possible(met, negate(cell.mode_2)) else ", uplink mode 2"
+            cells = self._scheduled_from(met, frames) if name == CROSS_CARRIER else _frames_in_words(frames)
+            found.append(name + mode + ("" if name == "LAA" else f": {cells}"))
         return found
+
+    def _scheduled_from(self, condition: Term, frames: set[int]) -> str:
+        """Each frame structure of a scheduled cell, with every one of its scheduling cell."""
+        cell = self.setup.cell
+        both = [choose(cell.tdd, cell.config, FDD), choose(cell.scheduler_tdd, cell.scheduler_config, FDD)]
+        pairs = set(self.search.every(condition, both))
+        scheduled: dict[str, set[int]] = {}
+        for frame in sorted(frames):
+            schedulers = _frames_in_words({scheduler for own, scheduler in pairs if own == frame})
+            scheduled.setdefault(schedulers, set()).add(frame)
+        return "; ".join(
+            f"{_frames_in_words(own)} scheduled from {words}" for words, own in scheduled.items()
+        )
 
 
 def _operations(cell: Serving) -> dict[str, Term]:
@@ -173,7 +203,7 @@ def _operations(cell: Serving) -> dict[str, Term]:
     unbundled = all_of(cell.synchronous, negate(cell.bundling))
     return {
         "normal HARQ": all_of(unbundled, negate(cell.cross_scheduled)),
-        "cross-carrier": all_of(unbundled, cell.cross_scheduled),
+        CROSS_CARRIER: all_of(unbundled, cell.cross_scheduled),
         "bundling": cell.bundling,
         "CE mode A": cell.ce == CeMode.A,
         "CE mode B": cell.ce == CeMode.B,
@@ -182,9 +212,9 @@ def _operations(cell: Serving) -> dict[str, Term]:
 
 
 def _frames_in_words(frames: set[int]) -> str:
-    """FDD, which is -1, and TDD configurations."""
+    """FDD and TDD configurations."""
     tdd = [str(config) for config in sorted(frames) if config >= 0]
-    words = ["FDD"] if -1 in frames else []
+    words = ["FDD"] if FDD in frames else []
     if tdd:
         words.append("TDD " + (f"{tdd[0]}-{tdd[-1]}" if len(tdd) == len(PATTERNS) else ", ".join(tdd)))
     return " and ".join(words)

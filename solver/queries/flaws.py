@@ -5,34 +5,59 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
-from harqcheck.model.core.clause import Clause, Decision
+from harqcheck.model.core.clause import CLAUSES, Clause, Decision, Scope
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.open_points import finding_id, latitude_id, slug
 from harqcheck.model.core.rules import Ruling
 from harqcheck.model.lte.collisions import CLAIMANTS, COLLISION
 from harqcheck.model.ue.simulate import simulate
-from harqcheck.solver.queries.asking import Wanted, ask, blames_the_enb, cut_after, sent_at
+from harqcheck.solver.queries.asking import Wanted, ask, blames_the_enb, classify, cut_after, sent_at
 from harqcheck.solver.queries.backends import Backend, Hints, Scenario, Solution
 from harqcheck.solver.results import Consequence, Result, Witness
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.judge import Call
-from harqcheck.solver.symbolic.lifting import LiftedDecision, can_hold, cases_of
+from harqcheck.solver.symbolic.lifting import LiftedDecision, can_hold, cases_of, lift_excuse
 from harqcheck.solver.symbolic.terms import all_of, any_of, negate
-from harqcheck.solver.wording import answers, outcome_in_words, pusch_in_words, sentence
+from harqcheck.solver.wording import (
+    answer_in_words,
+    answers,
+    clauses_named,
+    continued,
+    listed,
+    pusch_in_words,
+    quoted,
+    sentence,
+)
 
 FlawKind = Literal["gap", "conflict", "settled", "latitude"]
 EXTENTS = {"lost in part": True, "lost in whole": False}
 """For a rival that may take only some repetitions: whether any is still sent."""
 
 _OF_A_COLLISION = {
-    "gap": "no clause says what is sent",
+    "gap": "no rule says what is sent",
     "conflict": "the clauses disagree",
     "settled": "the text settles it",
 }
 _OF_A_QUESTION = {
-    "gap": "No clause says",
+    "gap": "No rule says",
     "conflict": "The clauses disagree",
     "settled": "One clause overrides others",
+}
+_NOTES = {
+    "gap": "no rule applies",
+    "conflict": "the clauses disagree",
+    "settled": "the text decides",
+    "latitude": "the UE has a choice",
+}
+_WHAT_IS_OPEN: dict[Scope, str] = {
+    "process": "UEs that follow the text may send different things, so the eNB cannot know what to receive.",
+    "silence": "A UE that follows the text may send or not, so the eNB cannot know what to receive.",
+    "csi": "The eNB cannot know which PUSCH has the report, and so how that PUSCH's data is rate-matched.",
+    "precoding": "The eNB cannot know the layers and the precoder, which it needs to receive the PUSCH.",
+    "scrambling": "The eNB cannot know with which RNTI to descramble the PUSCH.",
+    "feedback": "The UE may take the feedback on one PUSCH for that on another.",
+    "size": "The UE has no size for the block, so it may send nothing, or one that the eNB cannot decode.",
+    "nothing": "Nothing changes on the air, but an implementer has to guess.",
 }
 
 
@@ -65,8 +90,10 @@ class Flaw:
             return f"Left to the UE: {self.clause.summary.rstrip('.')}"
         if self.decision is COLLISION:
             return f"{sentence(self.case)}: {self.extent or _OF_A_COLLISION[self.kind]}"
-        title = f"{self.decision.question} {_OF_A_QUESTION[self.kind]}"
-        return title if self.case == "any" else f"{title}, for {self.case}"
+        question = self.decision.question
+        if self.case != "any":
+            question = f"For {self.case}: {continued(question)}"
+        return f"{question} {_OF_A_QUESTION[self.kind]}"
 
     def shows_in(self, ruling: Ruling) -> bool:
         """Whether a concrete ruling has this flaw."""
@@ -94,7 +121,9 @@ def by_decision(calls: list[Call]) -> dict[Decision[Any, Any], list[Call]]:
 def possible_flaws(lifted: LiftedDecision) -> Iterator[tuple[Flaw, Term]]:
     """Each flaw that some facts within the declared ranges have, with the condition on those facts."""
     decision = lifted.decision
-    settled = all_of(negate(lifted.open), decision is COLLISION or lifted.overruled)
+    # What a patch's own clause settles is no news to its author.
+    patched = any_of(*(says for clause, says in lifted.standing.items() if clause.id not in CLAUSES))
+    settled = all_of(negate(lifted.open), negate(patched), decision is COLLISION or lifted.overruled)
     kinds: dict[FlawKind, Term] = {"gap": lifted.gap, "conflict": lifted.conflict, "settled": settled}
     for kind, condition in kinds.items():
         for case, in_case in cases_of(decision).items() if can_hold(decision, condition) else ():
@@ -125,22 +154,31 @@ def flaws(backend: Backend, wanted: Wanted) -> Iterator[tuple[Flaw, Result]]:
 
 
 def _examine(backend: Backend, calls: list[Call], flaw: Flaw, formal: Term) -> Result | None:
-    consequence = Consequence.UNDEFINED if flaw.kind in ("gap", "conflict") else Consequence.SETTLED
-    cited = tuple(clause.id for clause in calls[0].lifted.clauses) if flaw.kind == "gap" else ()
-    blank = Result(flaw.id, flaw.title, "finding", cited, flaw.finding_kind, consequence)
-    condition = any_of(*(call.when(formal) for call in calls))
-    result = ask(
-        backend, blank, condition, partial(_confirm, backend.edition, blank, flaw), hints_for(flaw.clause)
-    )
-    if result and result.verdict == "finding" and flaw.kind == "gap" and isinstance(backend, Scenario):
-        names = flaw.decision.listed
-        rows = (
-            backend.search.every(condition, [getattr(calls[0].facts, name) for name in names])
-            if names
-            else ()
-        )
+    lifted = calls[0].lifted
+    cited = tuple(clause.id for clause in lifted.clauses) if flaw.kind == "gap" else ()
+    blank = Result(flaw.id, flaw.title, "finding", cited, flaw.finding_kind)
+    condition, confirm = _met(calls, formal), partial(_confirm, backend.edition, flaw)
+    if flaw.kind in ("settled", "latitude"):
+        blank = replace(blank, finding_class="intended")
+        return ask(backend, blank, condition, partial(confirm, blank), hints_for(flaw.clause))
+    on_facts = {
+        excuse: lift_excuse(flaw.decision, excuse) for excuse in backend.edition.excuses_of(flaw.decision)
+    }
+    relevant = {
+        excuse: _met(calls, formal, applies)
+        for excuse, applies in on_facts.items()
+        if can_hold(flaw.decision, all_of(formal, applies))
+    }
+    result = classify(backend, blank, condition, relevant, confirm)
+    names = flaw.decision.listed
+    if result and result.verdict == "finding" and names and isinstance(backend, Scenario):
+        rows = backend.search.every(condition, [getattr(calls[0].facts, name) for name in names])
         return replace(result, values=tuple(dict(zip(names, row, strict=True)) for row in sorted(rows)))
     return result
+
+
+def _met(calls: list[Call], *formal: Term) -> Term:
+    return any_of(*(call.when(*formal) for call in calls))
 
 
 def hints_for(clause: Clause | None) -> Hints | None:
@@ -150,10 +188,15 @@ def hints_for(clause: Clause | None) -> Hints | None:
     return lambda build, facts: examples(build)
 
 
-def _confirm(edition: Edition, blank: Result, flaw: Flaw, solution: Solution) -> Result | None:
+def _confirm(edition: Edition, flaw: Flaw, blank: Result, solution: Solution) -> Result | None:
     run = simulate(solution.stimuli.trace, edition, explain=True)
     rulings = [ruling for ruling in run.rulings if flaw.shows_in(ruling)]
-    if not rulings or blames_the_enb(run):
+    if blank.finding_class == "defect":
+        excuses = [each for each in edition.excuses_of(flaw.decision) if each.finding_class != "defect"]
+        rulings = [
+            ruling for ruling in rulings if not any(excuse.applies(ruling.facts) for excuse in excuses)
+        ]
+    if not rulings or (blames_the_enb(run) and not rulings[0].breaks):
         return None
     if flaw.extent and any(turn.step.on_air for turn in run.turns) != EXTENTS[flaw.extent]:
         return None
@@ -161,38 +204,30 @@ def _confirm(edition: Edition, blank: Result, flaw: Flaw, solution: Solution) ->
     ruling = max(rulings, key=lambda each: each.outcome) if flaw.decision is COLLISION else rulings[0]
     trace, t, cell = cut_after(run, ruling, solution.stimuli)
     answered = simulate(trace, edition).trace
-    note, text = _in_words(
-        edition, flaw, ruling, f"sends {pusch_in_words(sent_at(answered, t, cell))} at t={t}"
-    )
+    sends = f"At t={t} the simulated UE sends {pusch_in_words(sent_at(answered, t, cell))}."
+    text = f"{_what_the_text_says(edition, flaw, ruling)} {sends}"
     clauses = (flaw.clause.id,) if flaw.clause else (*ruling.overridden, *ruling.clauses)
-    return replace(
-        blank, clauses=clauses or blank.clauses, text=text, witnesses=(Witness(answered, t, cell, note),)
-    )
+    witness = Witness(answered, t, cell, _NOTES[flaw.kind])
+    found = replace(blank, clauses=clauses or blank.clauses, text=text, witnesses=(witness,))
+    if flaw.kind in ("gap", "conflict"):
+        consequence = Consequence.UNDEFINED if ruling.frees else Consequence.UNSEEN
+        return replace(found, text=f"{text}\n{_WHAT_IS_OPEN[ruling.scope]}", consequence=consequence)
+    deciding = [flaw.clause] if flaw.clause else clauses_named(edition, ruling.clauses)
+    does = "leaves the choice to the UE" if ruling.open == "latitude" else "decides it"
+    return replace(found, grounds=f"The text {does}, in {listed(clause.cite for clause in deciding)}.")
 
 
-def _in_words(edition: Edition, flaw: Flaw, ruling: Ruling, sends: str) -> tuple[str, str]:
-    """A note for the timeline, and the finding's text."""
+def _what_the_text_says(edition: Edition, flaw: Flaw, ruling: Ruling) -> str:
     if flaw.clause is not None:
-        return (
-            "the UE has a choice",
-            f"By {flaw.clause.cite}, right UEs may differ here. The simulated UE {sends}.",
-        )
-    if flaw.kind == "gap" and ruling.left_by:
-        return (
-            "the text does not say",
-            f"No clause applies here. The model assumes: {ruling.left_by[0].summary}",
-        )
-    if flaw.kind == "gap" and not ruling.frees:
-        return (
-            "the text does not say",
-            f"No clause applies here. The model assumes: {outcome_in_words(ruling.outcome)}.",
-        )
-    if flaw.kind == "gap":
-        return (
-            "the text does not say what is sent",
-            f"No clause applies here, so UEs may differ. The simulated UE {sends}.",
-        )
-    says = answers(edition, ruling, (*ruling.overridden, *ruling.clauses))
-    if flaw.kind == "conflict":
-        return "the clauses disagree", f"{says} The simulated UE follows the first."
-    return outcome_in_words(ruling.outcome), f"{says} The UE {sends}."
+        return quoted(flaw.clause)
+    if flaw.kind != "gap":
+        return answers(edition, ruling, (*ruling.overridden, *ruling.clauses))
+    places = listed(sorted({clause.cite for clause in edition.in_force[flaw.decision.id]}))
+    silence = f"No rule of {places} covers this." if places else "No rule covers this."
+    if flaw.decision is COLLISION:
+        silence = "No rule gives either of the two priority."
+    if ruling.left_by:
+        return f"{silence} The model assumes that {continued(ruling.left_by[0].summary)}"
+    if not ruling.frees:
+        return f"{silence} The model assumes that {answer_in_words(ruling, ruling.outcome)}."
+    return silence

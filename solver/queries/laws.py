@@ -21,11 +21,12 @@ from harqcheck.properties.spec.timing_laws import EVERY_GRANT, EVERY_SUBFRAME, F
 from harqcheck.solver.queries.asking import Wanted, blames_the_enb, cut_after
 from harqcheck.solver.queries.backends import DecisionScenario, Scenario, Solution
 from harqcheck.solver.queries.proofs import (
+    BROKEN,
     LiftedProperty,
-    applicable,
     asks_for,
     examine,
     lift_property,
+    what_is_required,
     what_should_hold,
 )
 from harqcheck.solver.results import Result, Witness
@@ -40,7 +41,7 @@ def laws_of_grants(scenario: DecisionScenario, wanted: Wanted) -> Iterator[Resul
     if starts is None or not scenario.meets(True):
         return
     for start in starts(scenario.parameters, scenario.outcome):
-        for law in applicable(EVERY_GRANT, scenario.edition):
+        for law in scenario.edition.properties_in(EVERY_GRANT):
             lift, confirm = (
                 partial(_lift_on_start, scenario, law, start),
                 partial(_replay_start, scenario, law),
@@ -50,7 +51,14 @@ def laws_of_grants(scenario: DecisionScenario, wanted: Wanted) -> Iterator[Resul
 
 def _flight(judge: Judge, cell: Serving, start: Start) -> Flight:
     return Flight(
-        judge, cell, judge.call(reference_of, cell), start.granted_at, start.t, start.t, start.valid
+        judge,
+        cell,
+        judge.call(reference_of, cell),
+        start.granted_at,
+        start.t,
+        start.t,
+        start.valid,
+        start.repeated,
     )
 
 
@@ -75,15 +83,12 @@ def _replay_start(
         ]
         if any(law.statement(flight) is False and law.case(flight) == case for flight in flights):
             trace, t, index = cut_after(run, ruling, stimuli)
-            what = "the grant, which the UE cannot act on," if blames_the_enb(run) else "the PUSCH"
-            text = f"{what_should_hold(law)} It does not for {what} at t={t}."
             used = [
                 name for each in run.rulings if each.decision.id in law.decisions for name in each.clauses
             ]
-            witness = Witness(simulate(trace, edition).trace, t, index, law.failure)
-            return replace(
-                blank, clauses=tuple(dict.fromkeys(used)) or blank.clauses, text=text, witnesses=(witness,)
-            )
+            what = "the grant, which the UE cannot act on," if blames_the_enb(run) else "the PUSCH"
+            witness = Witness(simulate(trace, edition).trace, t, index, BROKEN)
+            return _broken(edition, law, blank, used, what, witness)
     return None
 
 
@@ -116,10 +121,13 @@ def _grants_from_it_on(build: TraceBuilder, x: TwoSubframes) -> Examples:
 
 def laws_of_subframes(edition: Edition, scope: Scope, wanted: Wanted) -> Iterator[Result]:
     """Hold the tables to the laws about a cell's subframes."""
-    laws = [law for law in applicable(EVERY_SUBFRAME, edition) if asks_for(wanted, law)]
+    laws = [law for law in edition.properties_in(EVERY_SUBFRAME) if asks_for(wanted, law)]
     if laws:
         shape = Shape(TwoSubframes, "subframes", logical=True)
-        scenario = Scenario(edition, scope, shape, _in_a_licensed_cell, _grants_from_it_on)
+        # The tables must agree with each other whatever the eNB may not send.
+        scenario = Scenario(
+            replace(edition, obligations=()), scope, shape, _in_a_licensed_cell, _grants_from_it_on
+        )
     for law in laws:
         scenario.afresh()
         yield from examine(
@@ -156,14 +164,21 @@ def _replay_subframes(
     answered = simulate(
         trace._replace(header=structs.replace(trace.header, end=flight.t + FRAME)), scenario.edition
     ).trace
-    used = tuple(dict.fromkeys(name for ruling in rulings for name in ruling.clauses))
-    text = f"{what_should_hold(law)} It does not for the PUSCH at t={flight.t}."
-    return replace(
-        blank,
-        clauses=used or blank.clauses,
-        text=text,
-        witnesses=(Witness(answered, flight.t, index, law.failure),),
+    used = [name for ruling in rulings if ruling.decision.id in law.decisions for name in ruling.clauses]
+    return _broken(
+        scenario.edition, law, blank, used, "the PUSCH", Witness(answered, flight.t, index, BROKEN)
     )
+
+
+def _broken(
+    edition: Edition, law: Property[Flight], blank: Result, used: list[str], what: str, witness: Witness
+) -> Result:
+    text = (
+        f"{what_is_required(edition, used)}\n"
+        f"{what_should_hold(law)} That does not hold for {what} at t={witness.t}."
+    )
+    clauses = tuple(dict.fromkeys(used)) or blank.clauses
+    return replace(blank, clauses=clauses, text=text.strip(), witnesses=(witness,))
 
 
 def _where(cell: Serving, t: int) -> str:
@@ -172,4 +187,4 @@ def _where(cell: Serving, t: int) -> str:
         place += " scheduled from " + (
             f"TDD configuration {cell.scheduler_config}" if cell.scheduler_tdd else "FDD"
         )
-    return f"It does not, for one, in subframe {t % FRAME} of {place}."
+    return f"That does not hold, for one, in subframe {t % FRAME} of {place}."

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.excuses import Excuse
 from harqcheck.model.core.open_points import finding_id
 from harqcheck.model.core.property import Property, one_case
 from harqcheck.model.lte.mac.history import History, Seen, history_after
@@ -13,15 +14,18 @@ from harqcheck.model.lte.mac.state import Process, Signal
 from harqcheck.model.ue.entities import HarqProcess
 from harqcheck.model.ue.simulate import simulate
 from harqcheck.model.ue.ue import Turn
-from harqcheck.solver.queries.asking import Wanted, ask, sent_at
+from harqcheck.solver.queries.asking import Wanted, classify, sent_at
 from harqcheck.solver.queries.backends import Backend, OnlyBounded, Solution
 from harqcheck.solver.results import Consequence, Result, Witness
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.judge import SymbolicJudge
+from harqcheck.solver.symbolic.lifting import lifting
 from harqcheck.solver.symbolic.paths import by_name, follow
 from harqcheck.solver.symbolic.search import GaveUp
 from harqcheck.solver.symbolic.terms import all_of, negate, truth
-from harqcheck.solver.wording import pusch_in_words
+from harqcheck.solver.wording import clauses_named, continued, pusch_in_words, quoted
+
+BROKEN = "the property is broken"
 
 
 class LiftedProperty(NamedTuple):
@@ -30,6 +34,7 @@ class LiftedProperty(NamedTuple):
     premise: Term
     holds: Term
     cases: dict[str, Term]
+    excuses: dict[Excuse, Term]
 
 
 def proof_id(stated: Property[Any]) -> str:
@@ -44,16 +49,13 @@ def asks_for(wanted: Wanted, stated: Property[Any]) -> bool:
     return any(map(wanted, names)) or (stated.case is not one_case and wanted.some_of(f"{name}/"))
 
 
-def applicable(catalogue: list[Property[Any]], edition: Edition) -> list[Property[Any]]:
-    """The properties that an edition is held to."""
-    return [stated for stated in catalogue if edition.name in stated.editions]
-
-
 def lift_property(judge: SymbolicJudge, stated: Property[Any], subject: Any) -> LiftedProperty:
     """Run a property's statement and cases symbolically."""
-    premise, holds = judge.run(stated.statement, subject)
+    with lifting(stated.statement, f"the property {stated.id}"):
+        premise, holds = judge.run(stated.statement, subject)
     cases = by_name(follow(judge.search, lambda: stated.case(subject)))
-    return LiftedProperty(premise, True if holds is None else truth(holds), cases)
+    excuses = {excuse: truth(judge.run(excuse.applies, subject).value) for excuse in stated.excuses}
+    return LiftedProperty(premise, True if holds is None else truth(holds), cases, excuses)
 
 
 def examine(
@@ -67,7 +69,7 @@ def examine(
     in_force = backend.edition.in_force
     clauses = tuple(clause.id for decision in stated.decisions for clause in in_force[decision])
     proof = Result(proof_id(stated), stated.title, "proved", clauses)
-    consequence = Consequence.HARMFUL if stated.harmful else Consequence.SETTLED
+    consequence = Consequence.HARMFUL if stated.harmful else None
     if not asks_for(wanted, stated):
         return
     lifted = lift()
@@ -79,10 +81,16 @@ def examine(
         title = stated.failure + ("" if case == "any" else f": {case}")
         blank = Result(ids[case], title, "finding", clauses, stated.kind, consequence)
         condition = all_of(lifted.premise, negate(lifted.holds), in_case)
-        if result := ask(backend, blank, condition, partial(confirm, blank, case)):
+        if result := classify(backend, blank, condition, lifted.excuses, partial(_in_case, confirm, case)):
             results.append(result)
     yield from (result for result in results if result.verdict == "finding")
     yield from _verdict(backend, proof, lifted.premise, results)
+
+
+def _in_case(
+    confirm: Callable[[Result, str, Solution], Result | None], case: str, blank: Result, solution: Solution
+) -> Result | None:
+    return confirm(blank, case, solution)
 
 
 def _verdict(backend: Backend, proof: Result, premise: Term, results: list[Result]) -> Iterator[Result]:
@@ -103,7 +111,12 @@ def _verdict(backend: Backend, proof: Result, premise: Term, results: list[Resul
 
 def what_should_hold(stated: Property[Any]) -> str:
     """A property with its source, as a sentence."""
-    return f'What should hold is "{stated.title}" ({stated.cite}).'
+    return f"From {stated.cite} one would expect that {continued(stated.title)}."
+
+
+def what_is_required(edition: Edition, clauses: Iterable[str]) -> str:
+    """What some clauses require, a sentence each."""
+    return " ".join(map(quoted, clauses_named(edition, clauses)))
 
 
 def replay_invariant(
@@ -125,9 +138,10 @@ def replay_invariant(
     )
     sends = pusch_in_words(sent_at(run.trace, t, cell))
     text = (
-        f"{what_should_hold(stated)} A UE that follows the text breaks this at t={t}, where it sends {sends}."
+        f"{what_is_required(edition, used)} So at t={t} the UE sends {sends}.\n"
+        f"{what_should_hold(stated)} That does not hold here."
     )
-    return replace(blank, clauses=used, text=text, witnesses=(Witness(run.trace, t, cell, blank.title),))
+    return replace(blank, clauses=used, text=text.strip(), witnesses=(Witness(run.trace, t, cell, BROKEN),))
 
 
 def observed(turns: Iterable[Turn]) -> Iterator[tuple[Turn, Seen]]:

@@ -22,7 +22,7 @@ class Reachability(NamedTuple):
     """What a back end reaches, and what it could not tell. Everything else is proved out of its reach."""
 
     reached: set[Part]
-    doubtful: set[Part]
+    untold: set[Part]
 
 
 def conditions(backend: Backend) -> Iterator[tuple[Part, Term]]:
@@ -55,7 +55,7 @@ def reach(backend: Backend, known: set[Part]) -> Reachability:
         try:
             value = backend.meets(condition)
         except (GaveUp, OnlyBounded):
-            found.doubtful.add(part)
+            found.untold.add(part)
             continue
         if value is not None:
             also = [other for other, when in pending.items() if isinstance(other, str) and value(when)]

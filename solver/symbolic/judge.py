@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 from harqcheck.model.core.clause import Decision, Facts, Outcome
 from harqcheck.model.core.edition import Edition
 from harqcheck.solver.symbolic.formulas import Term
-from harqcheck.solver.symbolic.lifting import LiftedDecision, facts_of, lift
+from harqcheck.solver.symbolic.lifting import LiftedDecision, facts_of, lift, lift_excuse
 from harqcheck.solver.symbolic.paths import Joined, current_path, follow, join
 from harqcheck.solver.symbolic.search import Search
 from harqcheck.solver.symbolic.shapes import leaves, mapped
-from harqcheck.solver.symbolic.terms import all_of, identity, implies, negate
+from harqcheck.solver.symbolic.terms import all_of, any_of, identity, implies, negate
 from harqcheck.solver.symbolic.variables import Substitution
 
 
@@ -45,7 +45,7 @@ class SymbolicJudge:
         self.edition, self.search, self._past_open_points = edition, search, past_open_points
         self.calls: list[Call] = []
         self.decided: Term = True
-        """No call so far has left the process at an open point."""
+        """No call so far has left the process at an open point, or broken an obligation of the eNB."""
         self._made: set[tuple[object, ...]] = set()
         self._lifted: dict[str, LiftedDecision] = {}
         self._known: dict[tuple[object, ...], _Summary] = {}
@@ -58,7 +58,8 @@ class SymbolicJudge:
             if decision.id not in self._lifted:
                 self._lifted[decision.id] = lift(self.edition, decision)
             lifted, at = self._lifted[decision.id], Substitution(facts_of(decision).symbols, terms)
-            decided = self._past_open_points or negate(at(lifted.frees_the_process))
+            breaches = (lift_excuse(on, each) for on, each in self.edition.obligations if on is decision)
+            decided = self._past_open_points or negate(at(any_of(lifted.frees_the_process, *breaches)))
             self._known[key] = _Summary(mapped(at, lifted.outcome), [Call(lifted, facts, True, at)], decided)
         outcome: Outcome = self._use(key)
         return outcome

@@ -1,7 +1,8 @@
 """Turns the clauses of a decision into formulas, by running them."""
 
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations
@@ -10,12 +11,13 @@ from typing import Any, NamedTuple
 from harqcheck.model.core.clause import Clause, Decision
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.excuses import Excuse
 from harqcheck.model.core.table import Table, Tables
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.paths import Path, by_name, follow, join
 from harqcheck.solver.symbolic.search import GaveUp, Search
 from harqcheck.solver.symbolic.shapes import Shape, either, same
-from harqcheck.solver.symbolic.terms import Sym, all_of, any_of, is_boolean, negate
+from harqcheck.solver.symbolic.terms import Sym, all_of, any_of, is_boolean, negate, truth
 
 
 class Read(NamedTuple):
@@ -56,6 +58,30 @@ def cases_of(decision: Decision[Any, Any]) -> dict[str, Term]:
     return by_name(follow(_search(decision), lambda: decision.case(facts_of(decision).value)))
 
 
+@cache
+def lift_excuse(decision: Decision[Any, Any], excuse: Excuse) -> Term:
+    """The formal facts to which an excuse applies."""
+    facts = facts_of(decision).value
+    with lifting(excuse.applies, excuse.obligation or "this condition"):
+        return truth(join(follow(_search(decision), lambda: bool(excuse.applies(facts)))).value)
+
+
+@contextmanager
+def lifting(function: Callable[..., Any], name: str) -> Iterator[None]:
+    """Turn whatever a function raises while it is lifted into an error that names its line."""
+    try:
+        yield
+    except (GaveUp, InputError):
+        raise
+    except Exception as error:
+        cause = (
+            f"there is no table {error}"
+            if isinstance(error, KeyError)
+            else str(error).replace("'Sym'", "'fact'")
+        )
+        raise blame(function, f"the solver cannot lift {name}: {cause}", error) from None
+
+
 def _fits(outcome: Any, model: Any) -> bool:
     if isinstance(model, tuple):
         return type(outcome) is type(model) and all(map(_fits, outcome, model))
@@ -93,17 +119,8 @@ def lift_clause(clause: Clause, tables: Mapping[str, Table]) -> LiftedClause:
             raise TypeError(f"it must return None or a value of type {_type_name(expected)}")
         return outcome, view
 
-    try:
+    with lifting(clause.rule, clause.id):
         paths = follow(_search(clause.decision), run)
-    except GaveUp:
-        raise
-    except Exception as error:
-        cause = (
-            f"there is no table {error}"
-            if isinstance(error, KeyError)
-            else str(error).replace("'Sym'", "'fact'")
-        )
-        raise blame(clause.rule, f"the solver cannot lift {clause.id}: {cause}", error) from None
     answering = [path for path in paths if path.result[0] is not None]
     reads = tuple(Read(path.condition, *read) for path in answering for read in path.result[1].reads)
     lifted = LiftedClause(*join([Path(path.condition, path.result[0]) for path in paths]), reads)

@@ -1,7 +1,6 @@
 """Variables, and putting terms in their place."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import z3
 
@@ -32,6 +31,8 @@ def variable(name: str, boolean: bool = False, values: Sequence[int] | None = No
         return Bool(node)
     if values is None or len(values) > MOST_CASES:
         return opaque(node)
+    if len(values) == 1:
+        return Int({}, {int(values[0]): True}, node)
     return Int(
         {}, {int(value): Bool(Node(binary(z3.Z3_mk_eq, node, numeral(value)))) for value in values}, node
     )
@@ -57,11 +58,6 @@ def within(symbol: Sym, values: Sequence[int] | None) -> Term:
     return all_of(symbol >= values[0], symbol <= values[-1]) if large else any_of(*cases.values())
 
 
-def adopt(expr: Any) -> Term:
-    """A Boolean object of Z3's Python API as a term."""
-    return _folded(Node(expr.as_ast()))
-
-
 def _folded(node: Node) -> Term:
     return node.id == TRUE.id if node.id in (TRUE.id, FALSE.id) else Bool(node)
 
@@ -82,7 +78,7 @@ class Substitution:
             )
             self._actual[formal.node.id] = term
             pairs.append((formal.node, node_of(term)))
-            if isinstance(formal, Int) and not formal.large:
+            if isinstance(formal, Int) and not formal.large and len(formal.cases) > 1:
                 pairs += [(when.node, node_of(equal(term, value))) for value, when in formal.cases.items()]
         self._count, self._from, self._to = (
             len(pairs),

@@ -19,4 +19,5 @@ def test_the_referee_sees_a_bug_that_verify_catches_and_would_tell_if_it_did_not
     referee = Referee(PROVED, connections=3)
     assert referee.outcome(deaf_to_nacks) == "breaks a property, and conformance fails"
     monkeypatch.setattr(planted_bugs, "_broken_in_conformance", list)
+    monkeypatch.setattr(planted_bugs, "changes_another_result", lambda bug: False)
     assert referee.outcome(deaf_to_nacks) == planted_bugs.STANDS

@@ -1,6 +1,8 @@
 """TTI bundling and the e-HARQ pattern (36.213 §8, §8.0; 36.321 §5.4.2.1)."""
 
-from harqcheck.model.core.clause import DRAFT, EDITIONS, PUBLISHED, REL14
+from typing import TYPE_CHECKING
+
+from harqcheck.model.core.clause import DRAFT, EDITIONS, PUBLISHED, REL14, Examples
 from harqcheck.model.core.feature import Feature
 from harqcheck.model.core.open_points import Reason
 from harqcheck.model.core.readings import Ambiguity
@@ -15,6 +17,9 @@ from harqcheck.model.lte.grant_timing import GRANT_TIMING, Delays, Granted, k_of
 from harqcheck.model.lte.latitude import LATITUDE, Situation
 from harqcheck.model.lte.process_count import BUNDLE_SIZE, PROCESS_COUNT, TTI_BUNDLE_SIZE, Counted, doubled
 from harqcheck.model.lte.terms import CeMode, Feedback
+
+if TYPE_CHECKING:
+    from harqcheck.model.ue.trace_builder import TraceBuilder
 
 BUNDLING = Feature("bundling", "TTI bundling", configured=lambda setup: setup.cell.bundling)
 BUNDLING.key("tti_bundling", bool, False, inferred=True)
@@ -194,9 +199,13 @@ def e_harq_count(x: Counted, tables: Tables) -> int | None:
     return doubled(x, 3) if x.cell.e_harq else None
 
 
-@LATITUDE.clause(
-    "bundle-overlap", "36.321 §5.4.2.1", examples=lambda build: build.pairs(build.grants(), build.grants())
-)
+def _beside_a_suspended_bundle(build: "TraceBuilder") -> Examples:
+    for grant, later in build.pairs(build.grants(), build.grants()):
+        yield from ([grant, ack, later] for ack in build.feedback_on(grant, ack=True) if ack.t < later.t)
+    yield from build.pairs(build.grants(), build.grants())
+
+
+@LATITUDE.clause("bundle-overlap", "36.321 §5.4.2.1", examples=_beside_a_suspended_bundle)
 def bundle_overlap(x: Situation, tables: Tables) -> bool | None:
     """A bundle overlaps another process's subframes, and the UE may have no process for it."""
     return x.beside_bundle or None

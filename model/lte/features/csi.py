@@ -43,12 +43,17 @@ def _case(x: Granted) -> str:
     return "only the LSB of the UL index" if x.indexed and not x.msb else "any other UL index"
 
 
+def _in_words(x: object, delay: int) -> str:
+    return f"the report goes in n+{delay}" if delay else "no subframe has the report"
+
+
 CSI_TIMING = Decision[Granted, int](
     "csi-timing",
     "Which PUSCH carries the requested CSI report?",
     lambda _: 0,
     _case,
     scope="csi",
+    answer=_in_words,
 )
 
 
@@ -99,7 +104,11 @@ class LaaRequest(NamedTuple):
 
 
 LAA_CSI_TIMING = Decision[LaaRequest, int](
-    "laa-csi-timing", "Which PUSCH of an LAA cell carries the CSI report?", lambda x: x.reporting, scope="csi"
+    "laa-csi-timing",
+    "Which PUSCH of an LAA cell carries the CSI report?",
+    lambda x: x.reporting,
+    scope="csi",
+    answer=_in_words,
 )
 
 
@@ -138,7 +147,10 @@ CLAIMANTS[Claim.CSI_REPORT] = Claimant(
 
 
 REPORT_LENGTH = Decision[Serving, int](
-    "report-length", "With bundling, how many subframes does a CSI-only PUSCH fill?", lambda _: 1
+    "report-length",
+    "With bundling, how many subframes does a CSI-only PUSCH fill?",
+    lambda _: 1,
+    answer=lambda _, count: f"the PUSCH lasts {count} ms",
 )
 
 

@@ -106,7 +106,20 @@ LAA_TIMING = Decision[Trigger, int](
     lambda x: x.l + x.k,
     _case,
     listed=("p", "l", "k"),
+    answer=lambda _, delay: f"the PUSCH starts in n+{delay}" if delay else "no PUSCH starts",
 )
+
+
+@LAA_TIMING.misuse("36.213 §8.0")
+def _too_soon(x: Trigger) -> bool:
+    """The eNB triggers a PUSCH less than 4 subframes after its grant, although p+l+k must be at least 4."""
+    return x.two_step and x.p + x.l + x.k < 4
+
+
+@LAA_TIMING.misuse("36.331 LAA-Parameters")
+def _beyond_the_capability(x: Trigger) -> bool:
+    """The eNB goes below the least l+k that the UE has stated as its capability."""
+    return x.two_step and x.l + x.k < x.min_l_plus_k
 
 
 @LAA_TIMING.given

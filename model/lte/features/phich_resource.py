@@ -12,7 +12,7 @@ from harqcheck.model.core.ranges import implies
 from harqcheck.model.core.table import Tables
 from harqcheck.model.format.events import Dci, Event
 from harqcheck.model.lte.cell import Setup
-from harqcheck.model.lte.collisions import CLAIMANTS, Claimant
+from harqcheck.model.lte.collisions import CLAIMANTS, COLLISION, Claimant, Clash
 from harqcheck.model.lte.frames import MOST_PRBS
 from harqcheck.model.lte.terms import Claim
 
@@ -102,3 +102,9 @@ CLAIMANTS[Claim.SHARED_PHICH] = Claimant(
     lambda setup: setup.cell.synchronous & setup.cell.cross_scheduled,
     against=_same_grant_on_another_cell,
 )
+
+
+@COLLISION.misuse("36.213 §9.1.2")
+def _one_resource_twice(x: Clash) -> bool:
+    """The eNB books one PHICH resource twice, which another DMRS cyclic shift would avoid."""
+    return x.rival == Claim.SHARED_PHICH

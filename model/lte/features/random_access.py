@@ -16,6 +16,8 @@ from harqcheck.model.lte.frames import SubframeNumber
 from harqcheck.model.lte.grant_limits import SHORT_FIELD_MCS, Allocation
 from harqcheck.model.lte.latitude import LATITUDE, Situation
 from harqcheck.model.lte.mac.history import INVARIANTS, Seen
+from harqcheck.model.lte.mac.process import SCRAMBLING, UPDATE
+from harqcheck.model.lte.mac.state import Moment
 from harqcheck.model.lte.terms import CeMode, Claim, Fate, Source
 
 if TYPE_CHECKING:
@@ -75,7 +77,12 @@ class Response(NamedTuple):
     repeated: bool = False
 
 
-MSG3_TIMING = Decision[Response, int]("msg3-timing", "In which subframe is Msg3 sent?", lambda _: 0)
+MSG3_TIMING = Decision[Response, int](
+    "msg3-timing",
+    "In which subframe is Msg3 sent?",
+    lambda _: 0,
+    answer=lambda _, delay: f"Msg3 is sent in n+{delay}",
+)
 
 
 @MSG3_TIMING.given
@@ -129,10 +136,36 @@ def msg3_over_retransmission(x: Clash, tables: Tables) -> Fate | None:
     return Fate.LEFT_TO_MAC if x.between(Claim.MSG3, Claim.RETRANSMISSION) else None
 
 
+@COLLISION.intended("36.321 §5.1.4")
+def _stops_at_the_first_rar(x: Clash) -> bool:
+    """A UE may stop listening for RARs once it has received one."""
+    return x.own == Claim.MSG3 and x.rival == Claim.MSG3
+
+
+@COLLISION.intended("36.321 §5.4.1")
+def _rar_or_report(x: Clash) -> bool:
+    """A CSI-only grant is a grant to the C-RNTI, and a UE may take either that or a RAR's."""
+    return x.between(Claim.MSG3, Claim.CSI_REPORT)
+
+
+def _not_for_msg3(x: Moment) -> bool:
+    """The eNB sends a grant to the Temporary C-RNTI for a process that holds no Msg3."""
+    return x.signal.source == Source.TEMPORARY_C_RNTI and not x.process.msg3
+
+
+for _decision in (UPDATE, SCRAMBLING):
+    _decision.misuse("36.321 §5.4.2.2")(_not_for_msg3)
+
+
+def _two_attempts(build: "TraceBuilder") -> Examples:
+    # The second RAR comes as late as it can, as it would after a second preamble.
+    return sorted(build.pairs([build.rar()], [build.rar()]), key=lambda rars: rars[0].t - rars[1].t)
+
+
 @LATITUDE.clause(
     "msg3-of-failed-attempt",
     "36.321 §5.1.5",
-    examples=lambda build: build.pairs([build.rar()], [build.rar()]),
+    examples=_two_attempts,
 )
 def msg3_of_failed_attempt(x: Situation, tables: Tables) -> bool | None:
     """A new RAR means that the last attempt has failed, so its Msg3 may have been flushed."""

@@ -56,6 +56,7 @@ Ambiguity(
     "In TDD, does an SPS occasion's process follow from the rounded interval or the signalled one?",
     "sps-process-by-rounded-interval",
     "sps-process-by-signalled-interval",
+    settled="By 36.331 SPS-Config, a TDD UE rounds the interval itself down to whole frames.",
 )
 
 SPS_OFFSET = Table(
@@ -159,9 +160,10 @@ class Activation(NamedTuple):
 
 SPS_START = Decision[Activation, int](
     "sps-start",
-    "From which PUSCH of this activation, counting from 0, do the occasions recur?",
+    "From which PUSCH of an SPS activation do the occasions recur?",
     lambda x: 1 if x.both_bits else 0,
     lambda x: "both UL index bits" if x.both_bits else "one PUSCH",
+    answer=lambda _, nth: f"they recur from the {'second' if nth else 'first'} PUSCH",
 )
 
 
@@ -192,7 +194,12 @@ class Period(NamedTuple):
     odd: bool
 
 
-SPS_PERIOD = Decision[Period, int]("sps-period", "How long until the next occasion?", lambda x: x.interval)
+SPS_PERIOD = Decision[Period, int](
+    "sps-period",
+    "How long until the next occasion?",
+    lambda x: x.interval,
+    answer=lambda _, delay: f"the next occasion is {delay} subframes later",
+)
 
 
 def sps_period(judge: Judge, cell: Serving, sps: Sps) -> int:
@@ -251,7 +258,12 @@ class SpsOccasion(NamedTuple):
     tdd: bool
 
 
-SPS_PROCESS = Decision[SpsOccasion, int]("sps-process", "Which process does this occasion use?", lambda _: 0)
+SPS_PROCESS = Decision[SpsOccasion, int](
+    "sps-process",
+    "Which process does this occasion use?",
+    lambda _: 0,
+    answer=lambda _, number: f"the occasion uses process {number}",
+)
 
 
 @SPS_PROCESS.given

@@ -24,7 +24,7 @@ def _has_nothing_to_send(setting: Setting) -> bool:
     return not (setting.has_data or setting.csi_requested or setting.other_pdu)
 
 
-@ASSEMBLY.clause("skipped", "36.321 §5.4.3.1", REL14, overrides=("padding",))
+@ASSEMBLY.clause("skipped", "36.321 §5.4.3.1", REL14)
 def skipped(x: Moment, tables: Tables) -> bool | None:
     """With skipUplinkTxDynamic, no data and no CSI request, no PDU is built for a C-RNTI grant."""
     if SKIPS.of(x.setting.flags) and x.signal.source == Source.C_RNTI and _has_nothing_to_send(x.setting):

@@ -113,7 +113,12 @@ def _as_if_fdd(x: Spatial) -> Precoding:
 
 
 PRECODING = Decision[Spatial, Precoding](
-    "precoding", "Which layers and precoder does this PUSCH use?", _as_if_fdd, _case, "precoding"
+    "precoding",
+    "Which layers and precoder does this PUSCH use?",
+    _as_if_fdd,
+    _case,
+    "precoding",
+    answer=lambda _, chosen: f"the number of layers is {chosen.layers}, with precoder {chosen.precoder}",
 )
 
 

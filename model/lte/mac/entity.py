@@ -127,7 +127,7 @@ def no_grant(x: Moment, tables: Tables) -> Passed | None:
 ASSEMBLY = Decision[Moment, bool]("assembly", "Would multiplexing build a PDU?", lambda _: False)
 
 
-@ASSEMBLY.clause("padding", "36.321 §5.4.3.1", PUBLISHED)
+@ASSEMBLY.clause("padding", "36.321 §5.4.3.1", PUBLISHED, default=True)
 def padding(x: Moment, tables: Tables) -> bool:
     """Without uplink skipping a PDU is always built, of padding if there is no data."""
     return True

@@ -26,6 +26,7 @@ def can_be_signalled(signal: Signal, setting: Setting) -> bool:
     return (
         (by_dci == (signal.ndi != NO_NDI))
         & implies(signal.rv != 0, (by_dci & (signal.release ^ True)) | setting.asynchronous)
+        & implies(signal.added != 0, by_dci & (signal.release ^ True))
         & implies(signal.release, sps_command)
         & implies(sps_command, signal.configured != signal.release)
         & implies(signal.disabled, none)

@@ -6,7 +6,7 @@ from harqcheck.model.core.clause import FROM_REL10, PUBLISHED, REL14, Decision
 from harqcheck.model.core.table import Tables
 from harqcheck.model.lte.mac.entity import occasion_case
 from harqcheck.model.lte.mac.state import Moment, Process, RvIndex
-from harqcheck.model.lte.terms import Feedback, Notice, Request, Source
+from harqcheck.model.lte.terms import Feedback, Notice, Request, Source, in_words
 
 
 def _update_case(x: Moment) -> str:
@@ -14,8 +14,14 @@ def _update_case(x: Moment) -> str:
 
 
 UPDATE = Decision[Moment, Process](
-    "update", "What does the request do to the process's variables?", lambda x: x.process, _update_case
+    "update", "What does the process do with the HARQ entity's request?", lambda x: x.process, _update_case
 )
+
+
+@UPDATE.after_a_loss("36.321 §5.4.1")
+def _missed_activation(x: Moment) -> bool:
+    """If the UE misses an SPS activation, the eNB receives nothing, and asks for a retransmission."""
+    return x.signal.source == Source.SPS_C_RNTI and not x.process.full
 
 
 def _origin(x: Moment) -> Source:
@@ -100,6 +106,7 @@ SEND = Decision[Moment, bool](
     "Does MAC hand the transmission to the physical layer?",
     lambda _: False,
     lambda x: "a disabled block" if x.signal.disabled else "an enabled block",
+    answer=lambda _, sent: "the block is sent" if sent else "the block is not sent",
 )
 
 
@@ -160,6 +167,12 @@ SIZE = Decision[Moment, bool](
 )
 
 
+@SIZE.after_a_loss("36.213 §8.6.1")
+def _missed_first_grant(x: Moment) -> bool:
+    """If the UE misses a block's first DCI, the first that it sees is the grant for a retransmission."""
+    return x.new and x.signal.rv != 0
+
+
 @SIZE.clause("from-mcs", "36.213 §8.6.2")
 def from_mcs(x: Moment, tables: Tables) -> bool | None:
     """I_MCS 0 to 28, which signals RV 0, gives the size together with the PRBs."""
@@ -202,7 +215,14 @@ SCRAMBLING = Decision[Moment, Source](
     lambda x: x.process.origin,
     lambda _: "a retransmission granted to another RNTI",
     "scrambling",
+    answer=lambda _, rnti: f"the {in_words(rnti)} scrambles the PUSCH",
 )
+
+
+@SCRAMBLING.after_a_loss("36.321 §5.4.2.1")
+def _other_pdu_than_granted(x: Moment) -> bool:
+    """After a missed DCI or a RAR, the process holds another PDU than the eNB thinks."""
+    return x.signal.source in (Source.C_RNTI, Source.SPS_C_RNTI)
 
 
 def _scrambled_by(x: Moment, rnti: Source) -> Source | None:

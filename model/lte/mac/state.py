@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
+from harqcheck.model.core.additions import AddedFields, AddedVariables
 from harqcheck.model.core.feature import FLAGS, Flags
 from harqcheck.model.lte.terms import Feedback, Passed, Request, Source
 
@@ -38,10 +39,11 @@ class Process(NamedTuple):
     """The last grant was an SPS one."""
     used: bool = False
     """It has had a new transmission."""
+    added: AddedVariables = 0
 
     def flushed(self) -> "Process":
         """With an empty buffer. The variables that only describe the PDU go back to their first values."""
-        return Process(ndi=self.ndi, after_sps=self.after_sps, used=self.used)
+        return Process(ndi=self.ndi, after_sps=self.after_sps, used=self.used, added=self.added)
 
 
 class Signal(NamedTuple):
@@ -59,6 +61,7 @@ class Signal(NamedTuple):
     """The grant is that of a RAR which ends the procedure, so it is not for Msg3."""
     ccch: bool = False
     """The grant is that of a RAR whose Msg3 carries a CCCH SDU."""
+    added: AddedFields = 0
 
 
 class Setting(NamedTuple):

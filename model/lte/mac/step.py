@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from harqcheck.model.core.clause import Decision, Judge
+from harqcheck.model.core.edition import AddedDecisions
 from harqcheck.model.lte.cell import Setup
 from harqcheck.model.lte.mac.entity import (
     ASSEMBLY,
@@ -53,12 +54,14 @@ def step(judge: Judge, process: Process, signal: Signal, heard: Feedback, settin
     x = Moment(process, signal if processed else Signal(), heard, setting)
     feedback = judge.decide(FEEDBACK, x)
     x = x._replace(process=process._replace(feedback=feedback))
+    x = _with_added(judge, x, judge.edition.asked_first)
     x = x._replace(passed=judge.decide(RECEPTION, x), built=judge.decide(ASSEMBLY, x))
     x = x._replace(request=judge.decide(ENTITY, x))
     memory = judge.decide(NDI_MEMORY, x)
     x = x._replace(process=judge.decide(UPDATE, x)._replace(ndi=memory.ndi, after_sps=memory.after_sps))
     x = x._replace(generated=judge.decide(GENERATE, x))
     sent = judge.decide(SEND, x)
+    x = _with_added(judge, x, judge.edition.asked_last)
     after, rv, rnti = x.process, 0, Source.NONE
     if sent:
         rv, irv = judge.decide(VERSION, x)
@@ -97,6 +100,15 @@ def step(judge: Judge, process: Process, signal: Signal, heard: Feedback, settin
     )
 
 
+def _with_added(judge: Judge, x: Moment, decisions: AddedDecisions) -> Moment:
+    """Put the decisions that patches add, and keep their outcomes in the process."""
+    for decision, digit in decisions:
+        x = x._replace(
+            process=x.process._replace(added=digit.set_to(x.process.added, judge.decide(decision, x)))
+        )
+    return x
+
+
 def interrupted(judge: Judge, process: Process, cause: Interruption) -> Process:
     """A process after an event from outside HARQ, if there was one."""
     return process if cause == Interruption.NONE else judge.decide(INTERRUPTION, Interrupted(process, cause))
@@ -108,10 +120,10 @@ MAC_DECISIONS: set[Decision[Any, Any]] = {*STEP_DECISIONS, GRANT_PROCESSING, INT
 """These depend on a process's state, so the solver questions them on the process as a whole."""
 
 
-def _possible_inputs(judge: Judge, setup: Setup, x: Moment) -> bool:
+def possible_inputs(judge: Judge, setup: Setup, x: Moment) -> bool:
     """The inputs can be signalled, and the cell is configured for them."""
     return can_be_signalled(x.signal, x.setting) & is_configured_for(setup, x.signal, x.setting)
 
 
 for _decision in STEP_DECISIONS:
-    _decision.given(_possible_inputs)
+    _decision.given(possible_inputs)

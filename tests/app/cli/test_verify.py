@@ -18,7 +18,7 @@ def test_a_finding_is_printed_with_its_clauses_timeline_and_trace(tmp_path):
     done = harqcheck("verify", *TDD_0, "--only", "*/both-ul-index-bits/*", cwd=tmp_path)
     assert done.returncode == 0 and "Analysing rel14" in done.stderr
     for text in (
-        "FINDING",
+        "FINDING  Intended.",
         "grant-timing.both-bits (36.213 §8.0)",
         "TDD 0",
         "SFN.sf",
@@ -31,7 +31,7 @@ def test_a_finding_is_printed_with_its_clauses_timeline_and_trace(tmp_path):
 @pytest.mark.parametrize(
     ("patch", "only", "closed", "proved"),
     [
-        ("csi_with_lsb", "*/csi-timing*", 1, "decided/csi-timing"),
+        ("csi_with_lsb", "*/csi-timing*", 2, "decided/csi-timing"),
         ("empty_buffer", "*/update*", 2, "decided/update"),
     ],
 )
@@ -135,8 +135,9 @@ def test_bad_input_is_one_message(tmp_path, arguments, message):
 
 def test_diff_saves_both_outcomes(tmp_path):
     done = harqcheck("diff", "rel8", "rel10", "--json", "--html", "diff.html", cwd=tmp_path)
-    [finding] = [result for result in json.loads(done.stdout)["results"] if "trace" in result]
-    assert done.returncode == 0 and finding["id"] == "divergence/csi-timing/only-the-lsb-of-the-ul-index"
+    results = {result["id"]: result for result in json.loads(done.stdout)["results"]}
+    finding = results["divergence/csi-timing/only-the-lsb-of-the-ul-index"]
+    assert done.returncode == 0
     editions = [
         json.loads((tmp_path / path).read_text().splitlines()[0])["config"]["edition"]
         for path in finding["traces"]

@@ -51,6 +51,10 @@ BREAKS = {
         reworded("entity.nothing-built", lambda x, _: Request.NOTHING),
         FDD | {"skip_uplink_tx_dynamic": True},
     ),
+    "superseded-pdu": (
+        reworded("entity.new", lambda x, _: Request.NOTHING if x.process.full else Request.NEW),
+        FDD,
+    ),
     "nack-answered": (reworded("feedback.nack", lambda x, _: Feedback.ACK), FDD),
     "quiet-in-gap": (reworded("send.outside-gaps", lambda x, _: True), {"gap": {"period": 40, "offset": 6}}),
     "msg3-on-rar": (reworded("entity.new-msg3", lambda x, _: Request.NEW), FDD),

@@ -146,7 +146,7 @@ def _any_pusch(build: "TraceBuilder", x: Candidate) -> Examples:
 @TAKES_REPETITION.books
 def _that_subframe(x: Candidate, takes: bool) -> list[Start]:
     # The subframe of a single PUSCH is chosen, and answered for, by the decision that gives n+x.
-    return [Start(takes & (x.repeated | x.uplink), None, x.subframe, x.in_bitmap)]
+    return [Start(takes & (x.repeated | x.uplink), None, x.subframe, x.in_bitmap, x.repeated)]
 
 
 @TAKES_REPETITION.clause("ul-delay", "36.213 §6.1.1", REL14)

@@ -1,0 +1,116 @@
+"""From the queries' answers to findings that a reader can use: one for each cause, each with its story."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
+
+from msgspec import structs
+
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.readings import AMBIGUITIES
+from harqcheck.model.lte.mac.history import INVARIANTS
+from harqcheck.model.ue.simulate import Run, simulate
+from harqcheck.solver.queries.proofs import observed
+from harqcheck.solver.results import Consequence, Result, ranked, widest
+from harqcheck.solver.situations import situation_of
+from harqcheck.solver.wording import continued, listed
+
+_CLASS_IN_WORDS = {
+    "defect": "This is a defect: the eNB need break no obligation to get here.",
+    "misuse": "This is a misuse: only an eNB that errs gets here.",
+    "intended": "This is intended.",
+}
+_OPEN = (Consequence.UNDEFINED, Consequence.CHOICE)
+
+
+def as_findings(results: Iterable[Result], edition: Edition) -> list[Result]:
+    """The results in their order, with each finding classed, merged and written out."""
+    findings, others = list[Result](), list[Result]()
+    for result in results:
+        (findings if result.verdict == "finding" else others).append(result)
+    judged = [_with_class(_with_consequence(finding, edition)) for finding in findings]
+    return ranked([*map(_written_out, _one_for_each_cause(judged)), *others])
+
+
+def _with_consequence(finding: Result, edition: Edition) -> Result:
+    """A query that found harm or a hole has said so. For any other finding, look at its trace."""
+    if finding.consequence not in (None, Consequence.SETTLED):
+        return finding
+    if not finding.witnesses:
+        return replace(finding, consequence=Consequence.UNUSED)
+    run = simulate(finding.witnesses[0].trace, edition, explain=True)
+    return replace(finding, consequence=next(_shown_by(run, edition), Consequence.SETTLED))
+
+
+def _shown_by(run: Run, edition: Edition) -> Iterator[Consequence]:
+    # Past an open point, the trace shows only one of the things that a UE may do.
+    if any(point.kind != "latitude" for point in run.points):
+        yield Consequence.UNDEFINED
+    if run.points:
+        yield Consequence.CHOICE
+    harmful = [stated for stated in edition.properties_in(INVARIANTS) if stated.harmful]
+    if any(stated.statement(seen) is False for _, seen in observed(run.turns) for stated in harmful):
+        yield Consequence.HARMFUL
+    if any(turn.step.generated and not turn.step.on_air for turn in run.turns):
+        yield Consequence.DROPPED
+
+
+def _with_class(finding: Result) -> Result:
+    for ambiguity in AMBIGUITIES:
+        if ambiguity.settled and finding.id == f"divergence/{ambiguity.id}":
+            return replace(finding, finding_class="intended", grounds=ambiguity.settled)
+    return replace(finding, finding_class=finding.finding_class or "defect")
+
+
+def _is_settled(finding: Result) -> bool:
+    return finding.id.endswith("/settled")
+
+
+def _is_an_open_point(finding: Result) -> bool:
+    """Whether `check` reports it under this id, which must then stay a finding's own."""
+    return finding.consequence in _OPEN and finding.kind != "divergence" and not _is_settled(finding)
+
+
+def _causes(finding: Result) -> set[Hashable]:
+    """Two findings have one cause if one trace shows both, or the same clauses settle both alike."""
+    causes: set[Hashable] = set()
+    for witness in finding.witnesses[:1]:
+        config = structs.replace(witness.trace.header.config, readings=())
+        causes.add((finding.finding_class, config, tuple(witness.trace.stimuli), witness.t))
+    if finding.kind == "latitude" or _is_settled(finding):
+        causes.add((finding.clauses, finding.grounds))
+    return causes
+
+
+def _one_for_each_cause(findings: list[Result]) -> list[Result]:
+    kept: list[Result] = []
+    # The one that stands for the others is an open point if there is one, and else the one that says most.
+    for finding in sorted(
+        findings, key=lambda f: (not _is_an_open_point(f), _is_settled(f), len(f.id), f.id)
+    ):
+        twins = (i for i, first in enumerate(kept) if _causes(first) & _causes(finding))
+        twin = None if _is_an_open_point(finding) else next(twins, None)
+        if twin is None:
+            kept.append(finding)
+        else:
+            places = dict.fromkeys((*kept[twin].configurations, *finding.configurations))
+            kept[twin] = replace(
+                kept[twin], merged=(*kept[twin].merged, finding.id), configurations=widest(places)
+            )
+    return kept
+
+
+def _written_out(finding: Result) -> Result:
+    """Its paragraphs: the situation, what the text requires and why that matters, the class, and for whom."""
+    assert finding.finding_class is not None
+    situation = situation_of(finding.witnesses[0].trace) if finding.witnesses else ""
+    verdict = f"{_CLASS_IN_WORDS[finding.finding_class]} {finding.grounds}".strip()
+    places = listed(map(_place_in_words, finding.configurations))
+    affected = f"It affects {continued(places)}." if places else ""
+    paragraphs = (situation, finding.text, verdict, affected)
+    return replace(finding, text="\n".join(filter(None, paragraphs)))
+
+
+def _place_in_words(place: str) -> str:
+    operation, _, cells = place.partition(": ")
+    operation = operation.replace("cross-carrier", "cross-carrier scheduling").replace(", ", " in ")
+    return f"{operation} ({cells})" if cells else operation
