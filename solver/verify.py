@@ -25,6 +25,7 @@ from harqcheck.solver.process.bounded_search import ProcessBackend
 from harqcheck.solver.process.lemmas import state_guesses
 from harqcheck.solver.process.questions import ObservedProcess
 from harqcheck.solver.process.system import System, lifted_process
+from harqcheck.solver.process.two_ends import two_ends
 from harqcheck.solver.queries.asking import Wanted
 from harqcheck.solver.queries.backends import SCENARIO_DECISIONS, Backend, DecisionScenario
 from harqcheck.solver.queries.flaws import flaws, is_wanted, possible_flaws
@@ -176,6 +177,7 @@ def _jobs() -> dict[str, Job]:
     return {
         "invariants of the process": _invariants,
         "decisions of the process": _process,
+        "two ends": partial(_results_of, two_ends),
         "laws of timing": partial(_results_of, laws_of_subframes),
         "readings": partial(_results_of, divergence.between_readings),
         **{f"decision {decision.id}": partial(_decision, decision) for decision in SCENARIO_DECISIONS},

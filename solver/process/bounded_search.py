@@ -13,7 +13,7 @@ from harqcheck.solver.queries.backends import GIVEN, Hints, OnlyBounded, Solutio
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.search import Model, Search
 from harqcheck.solver.symbolic.shapes import Shape, mapped, same, typed
-from harqcheck.solver.symbolic.terms import Sym, all_of, choose, negate, split
+from harqcheck.solver.symbolic.terms import Sym, all_of, choose, implies, negate, split
 from harqcheck.solver.symbolic.variables import Substitution, choice, variable
 
 SHALLOW = 2
@@ -39,40 +39,35 @@ class Unrolling:
         self.at: list[Substitution] = []
         self.reaches: list[Term] = []
         """For each occasion, that the run gets there."""
-        self._memory = Carried()
+        self._carried = [Carried() for _ in system.viewpoints]
 
     def grow(self, depth: int) -> None:
         """Unroll to this many occasions."""
-        system = self.system
         while len(self.at) < depth:
-            i = len(self.at)
-            state, typed_state = zip(
-                *(_like(old, f"at{i}!{j}") for j, old in enumerate(system.now)), strict=True
-            )
-            inputs = Shape(Inputs, f"in{i}", logical=True)
-            at = Substitution([*system.now, *INPUTS.symbols], [*state, *inputs.symbols])
-            if i:
-                arrives = all_of(
-                    self.reaches[-1],
-                    self.at[-1](system.goes_on),
-                    same(tuple(state), tuple(map(self.at[-1], system.next))),
-                )
-            else:
-                arrives = at(system.start)
-            fits, self._memory = self.timeline.extend(
-                i, inputs.value, mapped(at, system.processes[0].before), self._memory
-            )
-            reaches = variable(f"reaches{i}", True)
-            self.search.assume(
-                negate(
-                    all_of(
-                        reaches, negate(all_of(arrives, *typed_state, inputs.bounds, fits, at(system.legal)))
-                    )
-                )
-            )
-            self.inputs.append(inputs)
-            self.at.append(at)
-            self.reaches.append(reaches)
+            self._add_occasion(len(self.at))
+
+    def _add_occasion(self, nth: int) -> None:
+        system = self.system
+        own = [*system.now, *system.choices]
+        fresh, typed_fresh = zip(*(_like(old, f"at{nth}!{i}") for i, old in enumerate(own)), strict=True)
+        inputs = Shape(Inputs, f"in{nth}", logical=True)
+        at = Substitution([*own, *INPUTS.symbols], [*fresh, *inputs.symbols])
+        rules = [*typed_fresh, inputs.bounds, at(system.legal)]
+        if nth:
+            before = self.at[-1]
+            follows = same(fresh[: len(system.now)], tuple(map(before, system.next)))
+            rules += [self.reaches[-1], before(system.goes_on), follows]
+        else:
+            rules.append(at(system.start))
+        for i, viewpoint in enumerate(system.viewpoints):
+            given, process = mapped(at, viewpoint)
+            fits, self._carried[i] = self.timeline.extend(nth, given, process, self._carried[i])
+            rules.append(fits)
+        reaches = variable(f"reaches{nth}", True)
+        self.search.assume(implies(reaches, all_of(*rules)))
+        self.inputs.append(inputs)
+        self.at.append(at)
+        self.reaches.append(reaches)
 
     def at_depth(self, condition: Term, depth: int, throughout: Term = True) -> Term:
         """The condition is met at the last of so many occasions."""
@@ -107,7 +102,7 @@ class Unrolling:
                 (flag, False)
                 for flag in (*flags, signal.ndi == 1, heard == Feedback.ACK, heard == Feedback.NONE)
             ]
-            wishes += [(setting.random_access, False), (signal.rv, 0)]
+            wishes += [(setting.random_access, False), (signal.rv, 0), (signal.added, 0)]
         changed = (
             choose(given.setting.limit == run[0].setting.limit, 0, given.setting.limit) for given in run
         )

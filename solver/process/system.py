@@ -21,6 +21,7 @@ from harqcheck.solver.symbolic.search import Search
 from harqcheck.solver.symbolic.setups import Scope, symbolic_setup
 from harqcheck.solver.symbolic.shapes import Shape, leaves, same
 from harqcheck.solver.symbolic.terms import Sym, all_of, any_of, equal, implies, negate, one_of
+from harqcheck.solver.symbolic.variables import Substitution
 
 
 class Inputs(NamedTuple):
@@ -51,6 +52,13 @@ class Register(NamedTuple):
     now: Any
     first: Any
     next: Any
+
+
+class Viewpoint(NamedTuple):
+    """The inputs of a process as one end has them, and its state before them."""
+
+    inputs: Inputs
+    process: Process
 
 
 class LiftedProcess:
@@ -124,3 +132,14 @@ class System:
         self.legal = all_of(INPUTS.bounds, fixed, flags_follow(kept.flags, INPUTS.value), _inputs_in(scope))
         self.typed = all_of(*(process.bounds for process in processes))
         """The enumerations of the state have legal values. Lifting assumes it, and verify proves it."""
+        self.choices: list[Sym] = []
+        """Variables beside the inputs that are free on each occasion."""
+        self.viewpoints = [Viewpoint(INPUTS.value, processes[0].before)]
+        """In a witness, each of these must keep to the timeline."""
+
+    def add_viewpoint(self, viewpoint: Viewpoint, choices: list[Sym], legal: Term) -> None:
+        """Add another end, whose inputs follow from some choices. `legal` ties them to the process's."""
+        as_seen = Substitution(INPUTS.symbols, list(leaves(viewpoint.inputs)))
+        self.legal = all_of(self.legal, as_seen(_inputs_in(self.scope)), legal)
+        self.choices += choices
+        self.viewpoints.append(viewpoint)

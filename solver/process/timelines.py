@@ -3,7 +3,7 @@
 They only narrow the search for a trace. No proof assumes anything of them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, cast, get_args
 
 from msgspec.structs import replace
@@ -114,6 +114,8 @@ class Timeline:
         simple = sps and not sps.two_intervals and (sps.processes == 1 or not entity.asynchronous)
         self.sps_period = sps_period(build.rules, entity.cell, sps) if sps and simple else 0
         self.repetitions = build.repetitions(0 if entity.cell.tdd else 1) if config.ce else 1
+        self.shows_a_repetition = self.repetitions > 1
+        """The second repetition of a BL/CE PUSCH is an occasion of its own."""
         self._subframes = self._from(self._first_subframe(nth))
         self.occasions: list[ProcessSubframe] = []
 
@@ -141,7 +143,7 @@ class Timeline:
             if not entity.asynchronous:
                 t += (entity.next_uplink if member + 1 < entity.size else entity.onward)[t % FRAME]
                 member = (member + 1) % entity.size
-            elif self.repetitions > 1 and not member:
+            elif self.shows_a_repetition and not member:
                 t, member = t + 1, 1
             else:
                 frames = self.repetitions if entity.cell.tdd else 1 + self.repetitions // 4
@@ -261,8 +263,8 @@ class Timeline:
         ]
         return rules, carried._replace(random_access=ongoing)
 
-    def stage(self, run: list[Inputs], gap_offset: int | None) -> Stimuli:
-        """A run's inputs as a trace."""
+    def stage(self, run: list[Inputs], gap_offset: int | None, places: Sequence[int] = (0, 1, 2)) -> Stimuli:
+        """A run's inputs as a trace. Its grants take the allocations of `places` in turn."""
         config = self._config_of(run, gap_offset)
         events: list[ev.Event] = []
         before = first_setting(config)
@@ -270,8 +272,9 @@ class Timeline:
             events += self._from_above(config, at, given, before)
             if given.heard != Feedback.NONE:
                 events += self.build.phich(at.previous or 0, given.heard == Feedback.ACK, self.tb)
-            events += self._rar(at, given, before, self.build.prb(i % 3))
-            events += self._dci(at, given, self.build.prb(i % 3), events)
+            prb = self.build.prb(places[i % len(places)])
+            events += self._rar(at, given, before, prb)
+            events += self._dci(at, given, prb, events)
             before = given.setting
         focus = self.occasions[len(run) - 1].t
         trace, _, cell = stimuli_of(self.build, events, focus, focus)
@@ -340,6 +343,7 @@ class Timeline:
             "rnti": SOURCE_NAMES[signal.source],
             "release": signal.release,
             "csi": given.setting.csi_requested,
+            "added": signal.added,
         }
         if self.config.ce:
             fields["repetitions"] = self.repetitions
