@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from dataclasses import replace as changed
 from functools import partial
 from itertools import chain, takewhile
+from operator import attrgetter
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -95,14 +96,12 @@ def _take(recording: Recording, log: Log, settings: Settings, options: Options, 
     viewpoint = options.viewpoint or recording.header.viewpoint
     recording = changed(recording, header=replace(recording.header, viewpoint=viewpoint))
     try:
-        settled = settle(recording, settings, log.settled)
-        verdict = _judge(recording, settled)
+        settled, verdict = _judge(recording, settings, log)
     except CutShort as cut:
         result.notes.append(f"{cut.cause.capitalize()}, so the trace was judged through t={cut.end} only.")
         header, read = replace(recording.header, end=cut.end), partial(_through, cut.end, recording.read)
         recording = changed(recording, header=header, read=read)
-        settled = settle(recording, settings, log.settled)
-        verdict = _judge(recording, settled)
+        settled, verdict = _judge(recording, settings, log)
     result.add(recording.name, replace(settled.header, config=verdict.config), verdict)
     result.holes |= dict.fromkeys(settled.holes)
     result.notes += settled.notes
@@ -117,8 +116,21 @@ def _take(recording: Recording, log: Log, settings: Settings, options: Options, 
             options.export(stretch, (event for _, event in chain(restated, cutter.within(stretch, items))))
 
 
-def _judge(recording: Recording, settled: Settled) -> Verdict:
-    return check_events(settled.header, recording.read, unlikely=settled.unlikely, breaks=settled.breaks)
+def _judge(recording: Recording, settings: Settings, log: Log) -> tuple[Settled, Verdict]:
+    """The verdict, once every hole that a violation points to has been allowed for."""
+    while True:
+        settled = settle(recording, settings, log.settled)
+        verdict = check_events(
+            settled.header, recording.read, unlikely=settled.unlikely, breaks=settled.breaks
+        )
+        if recording.hole_for is None:
+            return settled, verdict
+        # A hole is a better explanation than an inferred value.
+        suspects = [*verdict.violations, *(each.first for each in verdict.inferred)]
+        found = set(filter(None, map(recording.hole_for, suspects))).difference(settled.holes)
+        if not found:
+            return settled, verdict
+        recording = changed(recording, holes=sorted([*settled.holes, *found], key=attrgetter("first")))
 
 
 def _through(end: int, read: Callable[[], Iterable[Item]]) -> Iterable[Item]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from harqcheck.model.core.feature import KEYS
 from harqcheck.model.format.trace import Header
 from harqcheck.properties.monitor.ledger import Item
+from harqcheck.properties.monitor.verdict import Violation
 
 _SHOWN_BY_EVENTS = ("ce", "ul_mode", "eimta_period")
 """Any log would show these, by its DCI formats or commands."""
@@ -52,6 +53,8 @@ class Recording:
     """In order of `first`. They may overlap, or lie outside the stretch, so recordings can share a list."""
     reconfigurations: Sequence[Reconfiguration] = ()
     """In order of time. They too may lie outside the stretch."""
+    hole_for: Callable[[Violation], Hole | None] | None = None
+    """Gives the hole that would explain a violation, where the log neither shows one nor rules it out."""
 
 
 @dataclass

@@ -13,10 +13,18 @@ PREFIX = re.compile(
     r"(\d\d):(\d\d):(\d\d\.\d+) +\[([A-Za-z][\w -]{0,15})\] +"
     r"\[?[DIWE][a-zA-Z]{0,7}\]? +(?:\[ {0,5}(\d{1,5})\] *)?"
 )
+LOST = "LOST"
+"""In place of a layer, for a line that says that others were left out."""
 _WANTED = re.compile(
     r"P(?:[UD][SC]CH|HICH): |RA: |Resetting |Maximum number of ReTX|Alignment Timer exp"
-    r"|SCHED: (?:UL|Msg3|RAR|disc|Rem|Add)"
+    r"|SCHED: (?:UL (?:re)?tx|Msg3|RAR,|disc|Removed user|Added user)"
     r"|PRB|nof_prb=\d+, sf_len|removed from MAC|Built in |maxHARQ-|subframeAssignment|Random Access Complete"
+    r"|Suppressed \d|messages (?:lost|dropped|suppressed)|to drop messages|Not enough buffers in pool"
+    r"|\.\.\.|…|snip|truncated"
+)
+_LOSS = re.compile(
+    r"Suppressed \d+ messages|messages (?:lost|dropped|suppressed)|to drop messages|Error in Log: Not enough"
+    r"|^\W*(?:\.\.\.|…|snip)\W*$|(?:lines?|output|log) truncated"
 )
 _FIELD = re.compile(r"(\w{1,16})= ?(\(\d+, ?\d+\)|\[\d+, ?\d+\)|[^\s,;}]+)")
 _NUMBER = re.compile(r"0x[0-9a-fA-F]{1,8}|\d{1,9}", re.ASCII)
@@ -80,7 +88,7 @@ def lines(source: InputFile) -> Iterator[Line]:
             continue
         prefix = PREFIX.search(text, 0, 200)
         if prefix is None:
-            yield Line(number, 0, "", None, text, text.endswith("\n"))
+            yield Line(number, 0, LOST if _LOSS.search(text) else "", None, text, text.endswith("\n"))
         elif _LTE_LAYER.fullmatch(layer := prefix[4].strip()):
             seconds = int(prefix[1]) * 3600 + int(prefix[2]) * 60 + float(prefix[3])
             tti = None if prefix[5] is None or int(prefix[5]) >= SFN_WRAP else int(prefix[5])

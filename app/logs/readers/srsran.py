@@ -1,24 +1,26 @@
 """Text logs of srsUE and srsENB (srsRAN_4G, called srsLTE until 2021), from 2019 on."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from functools import partial
-from typing import Literal
+from operator import attrgetter
 
-from msgspec import UNSET
-
-from harqcheck.logs.recording import Log, Recording, unstated_keys
+from harqcheck.logs.recording import Hole, Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
-from harqcheck.logs.srsran_lines import PREFIX, Damaged, Fields, Line, allocation, lines
-from harqcheck.logs.srsran_sides import EnbEnd, LinkEnd, Stream, UeEnd
+from harqcheck.logs.srsran_events import Reading, events_of
+from harqcheck.logs.srsran_lines import LOST, PREFIX, Damaged, Fields, Line, lines
+from harqcheck.logs.srsran_losses import AIR_LEAD, has_its_grant
+from harqcheck.logs.srsran_sides import ROUND_TRIP, EnbEnd, LinkEnd, Stream, UeEnd
 from harqcheck.model.core.errors import InputError
-from harqcheck.model.format import events as ev
 from harqcheck.model.format.codec import config_from
 from harqcheck.model.format.trace import Header
+from harqcheck.model.lte.content import FIRST_RETRANSMISSION_MCS
 from harqcheck.model.lte.frames import WIDTHS
-from harqcheck.properties.monitor.ledger import Item
+from harqcheck.properties.monitor.breaks import end_of
+from harqcheck.properties.monitor.verdict import Violation
 
 ADVICE = (
     "srsRAN logs no HARQ at its default level: set phy_level = info and mac_level = info under [log], "
@@ -26,14 +28,16 @@ ADVICE = (
 )
 THREAD_LAG = 4
 """With several workers, the first and last subframes of a log may be incomplete."""
+LINES_REMEMBERED = 128
+SEVERAL = 2
+AT_THE_START = "the log starts there, and lacks some of its lines"
 _WORKER = re.compile(r"(P[UD][SC]CH|PHICH): ")
 _LTE_PUSCH = re.compile(r"PUSCH: (?:cc=\d+,|rnti=\w+, rb|tti_tx=)")
 _WIDTH = re.compile(
     r"(?:MIB Decoded:.* PRB=|Found cell with PCI=\d+ with |configured cell |thread nof_prb=)(\d{1,3})"
 )
 _DUMPED = re.compile(r'"?(maxHARQ-Tx|maxHARQ-Msg3Tx|subframeAssignment)"?: *"?(?:n|sa)?(\d{1,2})')
-_UL_INDEX: tuple[Literal["00", "01", "10", "11"], ...] = ("00", "01", "10", "11")
-_FLUSHES = {"ra_done": ev.RaDone, "mac_reset": ev.MacReset, "ta_expiry": ev.TaExpiry}
+_LINES = {"dci": "PDCCH", "phich": "PHICH", "pusch": "PUSCH"}
 
 
 def recognises(source: InputFile) -> bool:
@@ -55,11 +59,12 @@ def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
             log.format = f"srsRAN_4G {'eNB' if side is parser.enb else 'UE'} log"
             recordings += _recordings(side, parser, width, log)
     log.recordings = recordings
-    if parser.damaged:
+    if parser.doubled:
         log.notes.append(
-            f"Damaged lines: {parser.damaged:,}, the first at line {parser.first_damaged}. "
-            "The subframes around each were not judged."
+            f"Doubled lines, each read once: {parser.doubled:,}, the first at line {parser.first_doubled}."
         )
+    if parser.damaged:
+        log.notes.append(f"Damaged lines: {parser.damaged:,}, the first at line {parser.first_damaged}.")
     return log
 
 
@@ -71,18 +76,39 @@ class _Parser:
         self.ue, self.enb = UeEnd(spool), EnbEnd(spool)
         self.widths: dict[int, int] = {}
         self.tdd_configs: dict[int, int] = {}
-        self.damaged = self.first_damaged = 0
+        self.damaged = self.first_damaged = self.doubled = self.first_doubled = 0
+        self._recent: dict[tuple[object, ...], None] = {}
         self._side: LinkEnd | None = None
 
     def take(self, line: Line) -> None:
         """Take the next line."""
+        if line.layer == LOST:
+            self._lose("the log says that it has left lines out", line)
+            return
+        if line.layer and self._is_doubled(line):
+            self.doubled, self.first_doubled = self.doubled + 1, self.first_doubled or line.number
+            return
         try:
             self._take(line)
         except Damaged:
             if line.whole:
                 self.damaged, self.first_damaged = self.damaged + 1, self.first_damaged or line.number
-                for side in (self.ue, self.enb):
-                    side.interrupt(margin=8)
+                self._lose("a line is damaged", line)
+
+    def _lose(self, cause: str, line: Line) -> None:
+        for side in (self.ue, self.enb):
+            side.losses.announce(cause, line.number)
+
+    def _is_doubled(self, line: Line) -> bool:
+        """Whether a recent line was the same to the microsecond."""
+        key = line.seconds, line.layer, line.tti, line.text.rstrip()
+        if key in self._recent:
+            # A PHICH line names no carrier, so those of two carriers can be alike.
+            return not (line.text.startswith("PHICH") and (self.ue.has_carriers or self.enb.has_carriers))
+        if len(self._recent) >= 2 * LINES_REMEMBERED:
+            self._recent = dict.fromkeys(list(self._recent)[LINES_REMEMBERED:])
+        self._recent[key] = None
+        return False
 
     def _take(self, line: Line) -> None:
         text = line.text
@@ -98,9 +124,9 @@ class _Parser:
             return
         elif line.layer == "MAC":
             side = self.enb if text.startswith(("SCHED:", "User rnti")) else self.ue
-            side.has_mac = True
             side.mac(line)
         elif text.startswith("Built in "):
+            self._recent.clear()
             (self.enb if line.layer == "ENB" else self.ue).interrupt(afresh=True)
         elif (width := _WIDTH.search(text)) and 6 <= int(width[1]) <= 110:
             self.ue.width = self.enb.width = int(width[1])
@@ -142,7 +168,8 @@ class _Parser:
 def _recordings(side: LinkEnd, parser: _Parser, given_width: int | None, log: Log) -> Iterator[Recording]:
     widths = _widths(side, parser, given_width, log)
     cell: dict[str, object] = {"n_prb": widths[0]} if len(widths) == 1 and len(parser.widths) <= 1 else {}
-    unknown = ["history", "csi", *([] if cell else ["n_prb"])]
+    filtered = _filtered(side, log)
+    unknown = ["history", "csi", *sorted(filtered), *([] if cell else ["n_prb"])]
     if side.tdd:
         known = len(parser.tdd_configs) == 1
         cell |= {"duplex": "tdd", "tdd_config": next(iter(parser.tdd_configs), 2)}
@@ -157,14 +184,14 @@ def _recordings(side: LinkEnd, parser: _Parser, given_width: int | None, log: Lo
         if len(values) != 1:
             unknown.append("reconfigure" if values and key == "max_harq_tx" else key)
     if not side.has_mac:
-        unknown += ["ra_done", "mac_reset"]
-        log.notes.append(
-            "There are no MAC lines, so a missing PUSCH cannot be told from a reset: set mac_level = info."
-        )
+        # A reset is followed by random access, so where that shows, `_hole_for` can tell where one may be.
+        unknown += ["ra_done", *["mac_reset"] * ("rar" in filtered)]
     # srsRAN has neither SPS nor bundling, and only its eNB has measurement gaps.
     ruled_out = ["sps", "tti_bundling", "e_harq_pattern", *([] if side.lead else ["gap"])]
     unlikely = unstated_keys("max_msg3_tx", *ruled_out)
     config, lag = config_from(plain), THREAD_LAG * (len(side.workers) > 1)
+    # Without its grant's line, a PUSCH's subframe may well be empty.
+    holes = side.losses.holes(filtered | ({"control"} if filtered & {"dci", "phich"} else set()), lag)
     for stream in side.streams:
         start, end = _span(side, stream, lag)
         if start <= end:
@@ -175,8 +202,70 @@ def _recordings(side: LinkEnd, parser: _Parser, given_width: int | None, log: Lo
                 unknown=tuple(unknown),
                 viewpoint="enb" if side.lead else "ue",
             )
-            events = partial(_events, parser.spool, stream, start, end, widths, given_width)
-            yield Recording(_name(side, stream), header, events, unlikely)
+            own = holes[
+                bisect_left(holes, start, key=attrgetter("last")) : bisect_right(
+                    holes, end, key=attrgetter("first")
+                )
+            ]
+            reading = Reading(widths, given_width, filtered, side.shows_ra_done and not filtered, own)
+            events = partial(events_of, parser.spool, stream, start, end, reading)
+            hole_for = partial(_hole_for, side, stream, header, lag)
+            yield Recording(_name(side, stream), header, events, unlikely, own, hole_for=hole_for)
+
+
+def _filtered(side: LinkEnd, log: Log) -> set[str]:
+    """The events whose lines were taken out of the log, wholly or by their value, as by grep."""
+    tests = {"dci": _lacks_grants, "phich": _lacks_feedback, "pusch": _lacks_pusch}
+    filtered = {name for name, lacks in tests.items() if lacks(side)}
+    if filtered:
+        names = " and ".join(_LINES[name] for name in sorted(filtered))
+        log.notes.append(f"The log seems to have been filtered: it lacks some or all of its {names} lines.")
+    return filtered | ({"rar"} if "dci" in filtered and not side.shows_random_access else set())
+
+
+def _lacks_grants(side: LinkEnd) -> bool:
+    if side.grants:
+        return False
+    # Beside other PDCCH lines, a new block or two may be a Msg3 whose RAR was lost.
+    return side.after_msg3[0] > SEVERAL if side.has_pdcch else side.after_msg3.total() > 0
+
+
+def _lacks_feedback(side: LinkEnd) -> bool:
+    if not side.losses.seen["phich"]:
+        # One PHICH that the eNB does not send is a fault.
+        return side.pusch >= (SEVERAL if side.lead else 1)
+    unseen = [ack for ack in (False, True) if ("hi", ack) not in side.values]
+    called_for = [ack for ack in unseen if ("crc", ack) in side.values or not side.lead]
+    return bool(called_for) and side.losses.absent["phich"] >= SEVERAL
+
+
+def _lacks_pusch(side: LinkEnd) -> bool:
+    values = side.values
+    if not side.pusch:
+        # So is one Msg3 that it does not listen for.
+        return bool(side.grants or side.losses.seen["phich"] or len(side.streams) > 1 or not side.lead)
+    rvs = {value for key, value in values if key == "rv"}
+    if not side.losses.seen["phich"]:
+        return rvs == {0} and any(("mcs", mcs) in values for mcs in range(FIRST_RETRANSMISSION_MCS + 1, 32))
+    lacks_a_crc = any(("hi", ok) in values and ("crc", ok) not in values for ok in (False, True))
+    lacks_an_rv = 0 not in rvs or (("hi", False) in values and 2 not in rvs)
+    return side.losses.absent["pusch"] > SEVERAL and (lacks_an_rv or (lacks_a_crc and side.lead > 0))
+
+
+def _hole_for(side: LinkEnd, stream: Stream, header: Header, lag: int, violation: Violation) -> Hole | None:
+    """The lines that the log may lack without showing it, and that would explain a violation."""
+    t, start, end = violation.t, header.start, end_of(header)
+    # The PUSCH of srsUE's first subframes were logged before the log begins, and so were some of a slow thread.
+    unseen = start + lag + AIR_LEAD
+    if lag and t <= unseen and not has_its_grant(violation):
+        return Hole(start, unseen, AT_THE_START)
+    if not side.lead and violation.kind == "extra-pusch" and start <= t - ROUND_TRIP < unseen:
+        return Hole(start, unseen - 1, AT_THE_START)
+    if not side.has_mac and violation.kind == "missing-pusch":
+        for first, last in (*stream.silences, (max(stream.last_pusch + 1, start), end)):
+            if first <= t <= last:
+                return Hole(first, last, "MAC may have been reset, which only mac_level = info would show")
+    return side.losses.at_a_pause(violation, lag)
 
 
 def _widths(side: LinkEnd, parser: _Parser, given: int | None, log: Log) -> list[int]:
@@ -198,8 +287,10 @@ def _widths(side: LinkEnd, parser: _Parser, given: int | None, log: Log) -> list
 def _span(side: LinkEnd, stream: Stream, lag: int) -> tuple[int, int]:
     """The subframes for which the log has every line. It may start and end in the middle of one."""
     assert stream.until is not None
-    start = stream.since + side.lead + lag
+    start = stream.since + side.lead
     start += stream.first_grant != start
+    if stream.first_rar is not None and start - ROUND_TRIP <= stream.first_rar < start:
+        start = max(stream.first_rar, 0)
     if side.lead:
         return start, max(stream.until - side.lead, min(stream.last_pusch, stream.until - lag))
     return start, max(stream.until, min(stream.last_pusch, stream.until + 4 - lag))
@@ -209,32 +300,3 @@ def _name(side: LinkEnd, stream: Stream) -> str:
     rntis = [stream.rnti] if side.lead else list(side.rntis)
     name = f"RNTI {rntis[0]:#x}" if len(rntis) == 1 and rntis[0] else "UE"
     return f"{name}, carrier {stream.carrier}" if stream.carrier else name
-
-
-def _events(
-    spool: Spool, stream: Stream, start: int, end: int, widths: list[int], given: int | None
-) -> Iterator[Item]:
-    for t, (line, name, *fields) in spool.read(stream.number, start, end):
-        if name == "pusch":
-            prb, size, rv, crc = fields
-            prb = None if stream.hops else prb
-            yield (
-                line,
-                ev.Pusch(t, 0, UNSET, rv, prb, tbs=size, crc=crc)
-                if size
-                else ev.Pusch(t, 0, None, None, prb, csi=True),
-            )
-        elif name == "phich":
-            yield line, ev.Phich(t, ack=fields[0], i_phich=fields[1])
-        elif name == "dci":
-            rnti, ndi, mcs, riv, width, index, csi = fields
-            readings = {allocation(riv, each) for each in ([width] if width and not given else widths)} - {
-                None
-            }
-            prb = readings.pop() if len(readings) == 1 and not stream.hops else None
-            yield line, ev.Dci(t, rnti=rnti, ndi=ndi, mcs=mcs, prb=prb, ul_index=_UL_INDEX[index], csi=csi)
-        elif name == "rar":
-            mcs, prb, delayed, contention_free = fields
-            yield line, ev.Rar(t, mcs=mcs, prb=prb, ul_delay=int(delayed), contention_free=contention_free)
-        else:
-            yield line, _FLUSHES[name](t)
