@@ -12,6 +12,7 @@ from typer import Argument, Exit, Option
 
 from harqcheck.cli import options
 from harqcheck.cli.outputs import check_writable, refuse_to_overwrite, write_reports
+from harqcheck.cli.patches import use_patches
 from harqcheck.model.core.errors import InputError
 from harqcheck.report.text import printable
 
@@ -41,6 +42,7 @@ def check(
     edition: options.Edition = None,
     config: options.ConfigFile = None,
     sets: options.Sets = None,
+    patches: options.Patches = None,
     viewpoint: Annotated[
         Viewpoint | None,
         Option("--viewpoint", help="Where it was recorded, in place of what the file shows."),
@@ -67,6 +69,7 @@ def check(
     html: options.Html = None,
 ) -> None:
     """Hold traces or logs against the model."""
+    use_patches(patches)
     from harqcheck.cli.check_export import Exporter
     from harqcheck.logs.checking import Options, check_source
     from harqcheck.logs.settings import Settings
@@ -76,7 +79,7 @@ def check(
     settings.validate()
     if files.count("-") > 1:
         raise InputError("standard input can be read only once")
-    inputs = {path.resolve() for path in (*map(Path, files), *([config] if config else []))}
+    inputs = {path.resolve() for path in (*map(Path, files), *(patches or ()), *([config] if config else []))}
     refuse_to_overwrite(inputs, [junit, html])
     check_writable([out] if out else [], [junit, html])
     party: Party | None = None if viewpoint is None else "enb" if viewpoint == "enb" else "ue"

@@ -24,6 +24,7 @@ PLACES_LISTED = 12
 DRAWN_OF_A_KIND = 10
 _PARTIES = {"ue": "UE", "enb": "eNB"}
 _RESPECTS = {"timing": "timing", "rv": "RV", "prb": "PRBs", "size": "size", "pdu": "PDU"}
+_ABOUT_RESOURCES = ("wrong-prb", "wrong-size", "size-changed", "prb-count", "outside-cell", "rar-resource")
 _UNJUDGED = {
     "history": "the state at the start",
     "dci": "grants, so any PUSCH that some grant would explain is accepted",
@@ -251,10 +252,13 @@ def _figure(fault: LoggedViolation) -> Figure:
     if violation.observed is not None and violation.observed not in events:
         events.append(violation.observed)
     events.sort(key=lambda event: event.t)
-    times, unknown = [violation.t, *(event.t for event in events)], ("history", *fault.header.unknown)
+    times = [violation.t, *(event.t for event in events), *(step.t for step in violation.limit_steps)]
+    unknown = ("history", *fault.header.unknown)
     header = structs.replace(fault.header, start=min(times), end=max(times), unknown=unknown, note=None)
     mark = Mark(violation.t, violation.message, violation.cell, violation.expected, violation.observed)
-    return Figure(Trace(header, tuple(events)), "The earlier events of the process", (mark,))
+    fields = ("mcs", "prb") if violation.kind in _ABOUT_RESOURCES else ("mcs",)
+    caption, steps = "The earlier events of the process", violation.limit_steps
+    return Figure(Trace(header, tuple(events)), caption, (mark,), grant_fields=fields, limit_steps=steps)
 
 
 def _inferences(result: CheckedFile, whole: bool) -> list[Entry]:

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from harqcheck.cli import options
 from harqcheck.cli.outputs import refuse_to_overwrite
+from harqcheck.cli.patches import use_patches
 from harqcheck.model.core.errors import InputError, brief
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ def show(
     edition: options.Edition = None,
     config: options.ConfigFile = None,
     sets: options.Sets = None,
+    patches: options.Patches = None,
     html: options.Html = None,
     svg: Annotated[
         Path | None, Option("--svg", metavar="FILE", help="Also write the diagram as SVG.")
@@ -42,6 +44,7 @@ def show(
     as_json: options.Json = False,
 ) -> None:
     """Draw a trace as a timeline, with its faults. One with no PUSCH is drawn with the model's."""
+    use_patches(patches)
     from dataclasses import replace
 
     from harqcheck.logs.native import load_trace
@@ -56,7 +59,7 @@ def show(
         stem = Path(name.removesuffix(".gz")).stem
         files = {suffix: path or out / f"{stem}.{suffix}" for suffix, path in files.items()}
     wanted = {suffix: path for suffix, path in files.items() if path is not None}
-    refuse_to_overwrite([trace, config], wanted.values())
+    refuse_to_overwrite([trace, config, *(patches or ())], wanted.values())
     try:
         figure = _figure(load_trace(trace, Settings(config, tuple(sets or ()), edition)), name)
     except InputError as error:

@@ -37,6 +37,8 @@ class Stream:
     number: int = field(default_factory=lambda: next(_numbers))
     first_grant: int | None = None
     first_rar: int | None = None
+    unseen_pusch: int = -1
+    """The last PUSCH whose line came before the log begins."""
     last_pusch: int = -1
     last_rar: int = -SFN_WRAP
     silences: list[tuple[int, int]] = field(default_factory=list)
@@ -172,8 +174,8 @@ class LinkEnd:
             rivs = {riv for at, riv in stream.grants if t - at == 4 or (self.tdd and 4 < t - at <= 7)}
             self.votes.update(w for w in WIDTHS for riv in rivs if allocation(riv, w) == prb)
 
-    def _phich(self, rnti: int, t: int, line: Line, fields: Fields) -> None:
-        """A PHICH line names no carrier, so the PUSCH that it answers must."""
+    def _phich(self, rnti: int, t: int, line: Line, fields: Fields) -> bool:
+        """Keep a PHICH, and say if its PUSCH was logged. Its line names no carrier, so that PUSCH must."""
         ack, lowest = fields.number("hi", 1) == 1, fields.number("I_lowest", 110, 0)
         self.values.add(("hi", ack))
         while self._sent and self._sent[0][0] < t - SLACK:
@@ -190,6 +192,7 @@ class LinkEnd:
         self.add(
             own[0] if own else self.stream(rnti, 0), t, line, "phich", ack, fields.number("I_phich", 1, 0)
         )
+        return chosen is not None
 
 
 def _carrier_of(grant: Fields) -> int:
@@ -255,7 +258,9 @@ class UeEnd(LinkEnd):
             self._transmission(t, line, fields)
 
     def _feedback(self, t: int, line: Line, fields: Fields) -> None:
-        self._phich(0, t, line, fields)
+        if not self._phich(0, t, line, fields):
+            for stream in (each for each in self._open.values() if t - ROUND_TRIP <= each.since):
+                stream.unseen_pusch = t - 4
         self._last_control = max(t, self._last_control)
         self.losses.has(t, "phich", 0)
         if not self.tdd:

@@ -30,6 +30,10 @@ class Figure:
     """The first and last subframe to draw."""
     modelled: bool = False
     """The trace's PUSCH are the model's answers, and are drawn as not observed."""
+    grant_fields: tuple[str, ...] = ()
+    """Of `mcs` and `prb`, those to print on every grant."""
+    limit_steps: tuple[tuple[int, bool], ...] = ()
+    """If the trace is of one process: its silent occasions and flushes, each with whether it is a flush."""
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Items:
         self.pdu_names = labels.PduNames()
         self._config = figure.trace.header.config
         self._sent: Kind = "expected" if figure.modelled else "pusch"
-        self._placing = placing
+        self._placing, self._grant_fields = placing, figure.grant_fields
         self._comments = comments
         self._about = {id(comment.seen): comment for comment in comments if comment.seen}
         self._comment_at = {(self._row(comment), comment.turn.occasion.t): comment for comment in comments}
@@ -55,7 +55,8 @@ class Items:
             cell = self._config.cells[min(event.cell, len(self._config.cells) - 1)]
             for row, at in (self._placing.of_grant(event) or {anywhere: -1}).items():
                 if not _idle_block(self._comment_at.get((row, at))):
-                    self._aim(Item(t, row, "grant", *labels.grant_words(event, row.tb, cell), event), at)
+                    words = labels.grant_words(event, row.tb, cell, self._grant_fields)
+                    self._aim(Item(t, row, "grant", *words, event), at)
         elif isinstance(event, ev.Phich):
             row, at = self._placing.of_phich(event) or (anywhere, -1)
             kind: Kind = "ack" if event.ack else "nack"
@@ -105,6 +106,19 @@ class Items:
                     self._add(item)
             elif step.generated:
                 waiting.pop(row, None)
+
+    def add_limit_steps(self, steps: Sequence[tuple[int, bool]]) -> None:
+        """Draw what the monitor has seen of the limit, in the row of the PUSCH before each step."""
+        sent = [item for items in self._at_time.values() for item in items if item.kind == "pusch"]
+        for t, flushed in steps if sent else ():
+            row = next((item for item in reversed(sent) if item.t <= t), sent[0]).row
+            drawn = next(
+                (item for item in self._at_time[t] if item.row == row and item.kind in _BLOCKS), None
+            )
+            if drawn is None:
+                self._add(Item(t, row, "held", "o", "flush" if flushed else "held"))
+            elif flushed and drawn.kind == "pusch" and not drawn.detail.endswith("last"):
+                drawn.detail = f"{drawn.detail} last".strip()
 
     def add_mark(self, mark: Mark) -> None:
         """Set what was expected beside what was observed."""

@@ -5,6 +5,7 @@ import re
 
 from msgspec import UNSET
 
+from harqcheck.model.core.additions import DCI_FIELDS
 from harqcheck.model.core.feature import FLAGS
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.codec import event_dict
@@ -49,7 +50,7 @@ def setup(header: Header) -> str:
         gap and f"gaps every {gap.period} from {gap.offset}",
         sps and f"SPS every {sps.interval}",
         config.prach and f"PRACH index {config.prach.index}",
-        *(flag.key for flag in FLAGS if getattr(config, flag.key)),
+        *dict.fromkeys(flag.key for flag in FLAGS if getattr(config, flag.key)),
         *(f"reading {reading}" for reading in config.readings),
         header.viewpoint == "enb" and "as the eNB saw it",
     ]
@@ -103,26 +104,28 @@ def _of_block(value: object, tb: int, paired: bool) -> str:
     return ",".join(_of_block(entry, tb, paired) for entry in value)
 
 
-def grant_words(grant: ev.Dci | ev.Rar, tb: int, cell: Cell) -> tuple[str, str]:
+def grant_words(grant: ev.Dci | ev.Rar, tb: int, cell: Cell, also: tuple[str, ...] = ()) -> tuple[str, str]:
     """A grant's label, and the fields that decide what one block does with it."""
     repeated = (grant.repetitions or 1) > 1 and f"x{grant.repetitions}"
+    prb = "prb" in also and grant.prb is not None and f"prb={_value('prb', grant.prb)}"
     if isinstance(grant, ev.Rar):
-        return "RAR", " ".join(part for part in (grant.ul_delay == 1 and "delayed", repeated) if part)
+        sized = "mcs" in also and grant.mcs is not None and f"mcs{grant.mcs}"
+        return "RAR", " ".join(
+            part for part in (sized, prb, grant.ul_delay == 1 and "delayed", repeated) if part
+        )
     paired = grant.format in ev.TWO_BLOCK_FORMATS
     if tb and not paired:
         return "DCI", f"f{grant.format} disabled"
     mcs = _of_block(grant.mcs, tb, paired)
     asynchronous = grant.format in ev.CE_FORMATS + ev.LAA_FORMATS
+    signals_rv = not asynchronous and mcs.isdigit() and int(mcs) > LAST_SIZED_MCS
     parts = [
         grant.format != "0" and f"f{grant.format}",
         {"c": "", "sps": "SPS", "temp": "TC-RNTI"}.get(grant.rnti, grant.rnti),
         grant.release and "release",
         grant.ndi is not None and not grant.release and f"ndi{_of_block(grant.ndi, tb, paired)}",
-        not asynchronous
-        and not grant.release
-        and mcs.isdigit()
-        and int(mcs) > LAST_SIZED_MCS
-        and f"mcs{mcs}",
+        not grant.release and mcs.isdigit() and ("mcs" in also or signals_rv) and f"mcs{mcs}",
+        prb,
         grant.rv is not None and f"rv{_of_block(grant.rv, tb, False)}",
         (cell.tdd_config == 0 or grant.ul_index != "10") and f"ul{grant.ul_index}",
         repeated,
@@ -130,6 +133,10 @@ def grant_words(grant: ev.Dci | ev.Rar, tb: int, cell: Cell) -> tuple[str, str]:
         grant.trigger_a and "trigA",
         grant.csi and "CSI",
         grant.dmrs is not None and f"dmrs{grant.dmrs}",
+        *(
+            name if value is True else f"{name}{value}"
+            for name, value in DCI_FIELDS.unpacked(grant.added).items()
+        ),
     ]
     return "DCI", " ".join(part for part in parts if part).replace("ndi-", "disabled")
 

@@ -42,6 +42,7 @@ def lay_out(figure: Figure, most_columns: int = MOST_COLUMNS) -> Diagram:
     for event in events:
         built.add_event(event)
     built.add_silences({mark.t for mark in marks})
+    built.add_limit_steps(figure.limit_steps)
     for mark in marks:
         built.add_mark(mark)
     items = [item for item in built.join() if first <= item.t <= last]

@@ -146,10 +146,11 @@ def _figures(entry: Entry, width: int) -> list[list[Text]]:
         for figure in entry.figures
     ]
     if len(diagrams) == 1:
+        # The entry has just said it, so under the diagram its first clause will do.
         said, notes = printable(f"{entry.title} {entry.text}"), diagrams[0].notes
         for index, note in enumerate(notes):
             if note.sign and len(note.text) > NARROWEST and note.text in said:
-                notes[index] = note._replace(text="see above")
+                notes[index] = note._replace(text=note.text.partition(", but ")[0])
     half = (width - 3) // 2
     if len(diagrams) == 2 and half >= NARROWEST and all(in_one_band(each, half) for each in diagrams):
         pairs = zip_longest(*(_timeline(each, half).split("\n") for each in diagrams), fillvalue=Text())

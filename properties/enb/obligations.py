@@ -10,7 +10,7 @@ from harqcheck.model.ue.scheduler import LATEST_GRANT
 from harqcheck.properties.monitor.ledger import Ledger
 from harqcheck.properties.monitor.process_record import PhichDue
 from harqcheck.properties.monitor.unrecorded import Unrecorded
-from harqcheck.properties.monitor.verdict import Violation
+from harqcheck.properties.monitor.verdict import LimitStep, Violation
 
 PHICH_CLAUSE = "36.213 §9.1.2"
 MISSED_DCI = "; a DCI that the UE missed can also cause this"
@@ -22,10 +22,15 @@ class Obligations:
     def __init__(self, unrecorded: Unrecorded, ledger: Ledger, warnings: Ledger) -> None:
         self._scheduler, self._unrecorded, self._ledger = unrecorded.scheduler, unrecorded, ledger
         self._warnings = warnings
+        self._of_patches = {f"enb/{each.obligation}" for _, each in self._scheduler.rules.edition.obligations}
 
-    def _report(self, t: int, kind: str, clause: str, message: str, *history: Event) -> None:
+    def _report(
+        self, t: int, kind: str, clause: str, message: str, *history: Event, steps: tuple[LimitStep, ...] = ()
+    ) -> None:
         cell, line = history[-1].cell, self._ledger.line_of(history[-1])
-        self._ledger.report(Violation(t, cell, "enb", kind, clause, message, line, history=history))
+        self._ledger.report(
+            Violation(t, cell, "enb", kind, clause, message, line, history=history, limit_steps=steps)
+        )
 
     def _warn(self, kind: str, clause: str, message: str, *history: Event) -> None:
         cause, line = history[-1], self._ledger.line_of(history[-1])
@@ -33,10 +38,25 @@ class Obligations:
             Violation(cause.t, cause.cell, "enb", kind, clause, message, line, history=history)
         )
 
-    def blame(self, point: OpenPoint, *history: Event) -> None:
+    def blame(self, point: OpenPoint, *history: Event, steps: tuple[LimitStep, ...] = ()) -> None:
         """Report a fault that leaves the UE free. The last event is its cause."""
         self._ledger.meet(point)
-        self._report(point.t, point.id.removeprefix("enb/"), point.clauses[0], point.message, *history)
+        self._report(
+            point.t, point.id.removeprefix("enb/"), point.clauses[0], point.message, *history, steps=steps
+        )
+
+    def take_point(self, point: OpenPoint, occasion: Occasion | None) -> None:
+        """Meet an open point that no one event has caused. That of a patch's obligation is a fault."""
+        if point.id not in self._of_patches:
+            self._ledger.meet(point)
+            return
+        history = occasion.process.memory.events(occasion.phich, occasion.grant) if occasion else ()
+        if history:
+            self.blame(point, *history)
+        else:
+            self._ledger.meet(point)
+            kind = point.id.removeprefix("enb/")
+            self._ledger.report(Violation(point.t, point.cell, "enb", kind, point.clauses[0], point.message))
 
     def grant(self, grant: Dci | Rar) -> bool:
         """Whether a grant that was just booked keeps the limits. If not, its occasions are left free."""
@@ -66,7 +86,8 @@ class Obligations:
         if self._unrecorded.header.viewpoint == "ue":
             message += MISSED_DCI
         point = Reason(f"enb/{fault}", clause, message).point(grant.t, grant.cell, occasion.t, occasion.t)
-        self.blame(point, *(event for event in record.events(occasion.phich) if event.t <= grant.t), grant)
+        earlier = tuple(event for event in record.events(occasion.phich) if event.t <= grant.t)
+        self.blame(point, *earlier, grant, steps=record.steps_since(earlier))
 
     def audible(self, dci: Dci) -> None:
         """Warn of a DCI that the eNB sends while the UE is away."""

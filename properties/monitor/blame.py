@@ -78,7 +78,19 @@ class Blame:
         line = self.ledger.line_of(seen or (history[-1] if history else None))
         place = occasion.t, occasion.process.entity.index
         index = self.ledger.report(
-            Violation(*place, self._party, kind, clause, message, line, wanted, seen, history)
+            Violation(
+                *place,
+                self._party,
+                kind,
+                clause,
+                message,
+                line,
+                wanted,
+                seen,
+                history,
+                0,
+                record.steps_since(history),
+            )
         )
         record.last_fault = occasion.repeated_pusch, kind, index
         return index

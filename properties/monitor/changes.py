@@ -126,7 +126,7 @@ def _best_change(
         return None
     # A new value must get at least this far.
     needed = violations[:ENOUGH_FAULTS][-1].t
-    sieve = Sieve(header, (item for item in items if item[1].t <= needed))
+    sieve = Sieve(header, (item for item in items if item[1].t <= needed), violations[:1])
     best, furthest = None, needed
     for change in key_changes(header.config, keys):
         # Going back to an earlier value needs no new evidence, as long as all that follows fits it.

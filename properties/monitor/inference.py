@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.feature import FLAGS
 from harqcheck.model.format import events as ev
+from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Header
 from harqcheck.properties.monitor.candidates import KeyChange, key_changes
 from harqcheck.properties.monitor.changes import CHANGEABLE, ENOUGH_FAULTS, find_changes, overlays_of
@@ -58,7 +59,7 @@ def _with_changes(header: Header, trials: Trials, keys: frozenset[str]) -> Verdi
 
 def _with_one_value_each(header: Header, trials: Trials, unlikely: frozenset[str]) -> Verdict:
     """Start from the header's values, and change one unknown key at a time while that explains more."""
-    unknown, search = unknown_names(header), _Search(trials)
+    unknown, search = unknown_names(header), _Search(trials, set())
     header, best = search.first_legal(header, unknown)
     inferred: dict[str, Inference] = {}
     for _ in range(MOST_ROUNDS):
@@ -117,6 +118,8 @@ def _convincing(key: str, gained: int, verdict: Verdict) -> bool:
 
 class _Search(NamedTuple):
     trials: Trials
+    useless: set[tuple[Header, Config]]
+    """The configurations that did no better than a sample's own."""
 
     def first_legal(self, header: Header, unknown: frozenset[str]) -> tuple[Header, Verdict]:
         """The header's own values, unless some event cannot exist under them."""
@@ -152,7 +155,7 @@ class _Search(NamedTuple):
         if baseline is None or not baseline.violations:
             return []
         bar, ranked = baseline.faults, list[tuple[int, int, int, KeyChange]]()
-        sieve = Sieve(header, items)
+        sieve = Sieve(header, items, baseline.violations)
         for n, candidate in enumerate(key_changes(header.config, unknown)):
             if ranked:
                 faults, unjudged, _, leader = min(ranked)
@@ -161,11 +164,13 @@ class _Search(NamedTuple):
                 )
                 if faults == unjudged == 0 or (costly and faults <= baseline.faults // 2):
                     break
-            if sieve.is_hopeless(candidate, bar):
+            if (header, candidate.config) in self.useless or sieve.is_hopeless(candidate, bar):
                 continue
             if verdict := self.trials.attempt(replace(header, config=candidate.config), items, bar):
                 ranked.append((verdict.faults, max(baseline.judged - verdict.judged, 0), n, candidate))
                 bar = min(bar, verdict.faults + 1)
+            elif bar == baseline.faults:
+                self.useless.add((header, candidate.config))
         return [candidate for *_, candidate in sorted(ranked)]
 
     def _samples(self, header: Header, best: Verdict) -> Iterator[tuple[Header, list[Item]]]:

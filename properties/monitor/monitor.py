@@ -1,6 +1,6 @@
 """Holds a recording against the model, event by event."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -13,7 +13,7 @@ from harqcheck.model.format.legality import check_event
 from harqcheck.model.format.trace import Header, Trace
 from harqcheck.model.lte.features.random_access import grant_in_random_access
 from harqcheck.model.lte.features.upper_layers import INTERRUPTIONS
-from harqcheck.model.ue.entities import HarqProcess
+from harqcheck.model.ue.entities import HarqProcess, Occasion
 from harqcheck.model.ue.reach import processes_within_reach
 from harqcheck.properties.enb.obligations import Obligations
 from harqcheck.properties.monitor.blame import Blame
@@ -173,7 +173,7 @@ class Monitor:
             self._obligations.grant(event)
             tracker.may_flush_msg3()
         elif cause := INTERRUPTIONS.get(type(event)):
-            tracker.interrupt(cause)
+            tracker.interrupt(event, cause)
 
     def _take_phich(self, phich: Phich) -> None:
         if phich.cell >= len(self._scheduler.cells):
@@ -206,13 +206,13 @@ class Monitor:
             booked = [occasion.t for occasion in scheduler.booked() if occasion.grant is dci]
             unrecorded.know_sps(max(booked, default=scheduler.reach(dci, scheduler.cells[0])[1]) - 1)
 
-    def _take_points(self, cause: Event | None) -> None:
+    def _take_points(self, cause: Event | None, occasions: Sequence[Occasion] = ()) -> None:
         """Take the open points that an event has led to or, with None, that the passing of time has."""
         for point in self._scheduler.points:
             if point.kind == "enb" and cause is not None:
                 self._obligations.blame(point, cause)
             else:
-                self._ledger.meet(point)
+                self._obligations.take_point(point, next((o for o in occasions if point in o.open), None))
             if point.id == latitude_id(grant_in_random_access):
                 self._unrecorded.any_msg3_pdu = True
             if is_window(point):
@@ -291,10 +291,10 @@ class Monitor:
         if alone and self._judge.plainly(occasions[0], seen[0] if seen else None):
             return
         if scheduler.points:
-            self._take_points(None)
+            self._take_points(None, occasions)
         self._judge.judge(t, occasions, seen)
         if scheduler.points:
-            self._take_points(None)
+            self._take_points(None, occasions)
 
     def _skip_to(self, t: int) -> None:
         """Pass over a long silence. Any SPS occasions in it are missed as the last one was."""

@@ -2,6 +2,7 @@
 
 from itertools import product
 
+from harqcheck.model.core.additions import VARIABLES
 from harqcheck.model.core.feature import Flags
 from harqcheck.model.core.rules import Rules
 from harqcheck.model.lte.mac.state import Process, Setting, Signal
@@ -65,4 +66,5 @@ class Probes:
         for process, irv, (heard, awaiting), ndi in product(filled, range(4), feedback, (0, 1)):
             varied = process._replace(irv=irv, feedback=heard, awaiting=awaiting, ndi=ndi)
             states.append(PossibleState(varied, PduName.ANYTHING, Vague.AT_LEAST))
-        return list(dict.fromkeys(states))
+        # A patch's variables may have any values too.
+        return list(dict.fromkeys(state.but(added=added) for state in states for added in VARIABLES))

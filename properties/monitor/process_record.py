@@ -9,6 +9,7 @@ from msgspec import UNSET
 
 from harqcheck.model.format.events import Event, Prb
 from harqcheck.properties.monitor.possible_states import StateSet
+from harqcheck.properties.monitor.verdict import LimitStep
 
 LEAD_IN = 8
 """A report shows a process's events from this many subframes before its PDU was new."""
@@ -33,7 +34,7 @@ class ProcessRecord:
     granted_size: int | None = None
     """The size in the grant of the occasion that was weighed last."""
     stored_at: int = -1
-    """The last subframe in which the buffer took a new PDU."""
+    """The last subframe in which the buffer took a new PDU, other than because it had been flushed."""
     due: PhichDue = PhichDue.NO
     at_limit: bool = False
     """The last transmission reached the limit, and its feedback is still to come."""
@@ -48,6 +49,11 @@ class ProcessRecord:
     last_fault: tuple[object, str, int] = (None, "", 0)
     """A run of repetitions, the way in which it went wrong, and the report on that."""
     history: deque[tuple[Event | None, ...]] = field(default_factory=lambda: deque(maxlen=32))
+    limit_steps: deque[tuple[int, bool]] = field(default_factory=lambda: deque(maxlen=32))
+
+    def steps_since(self, events: tuple[Event, ...]) -> tuple[LimitStep, ...]:
+        """Its silent occasions and flushes, from the first of some events on."""
+        return tuple(LimitStep(*step) for step in self.limit_steps if events and step[0] >= events[0].t)
 
     def events(self, *latest: Event | None) -> tuple[Event, ...]:
         """The process's events that bear on its PDU, and these further ones."""

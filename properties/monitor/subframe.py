@@ -4,6 +4,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from harqcheck.model.core.open_points import latitude_id, points_of
+from harqcheck.model.core.rules import Ruling
 from harqcheck.model.format.events import Dci, Pusch
 from harqcheck.model.lte.features import random_access
 from harqcheck.model.lte.features.upper_layers import late_flush
@@ -275,9 +276,8 @@ class SubframeJudge:
         t, process, certain = occasion.t, occasion.process, None
         process.latest = occasion.grant or process.latest
         transition = None if free else self._tracker.weigh(occasion, pusch, others)
-        for ruling in transition.open if transition else ():
-            for point in points_of(ruling, t, process.entity.index, t, t):
-                self._blame.ledger.meet(point)
+        if transition and transition.open:
+            self._meet(transition.open, expectation)
         if pusch is None:
             self._note_silence(occasion)
         if transition is None or transition.free:
@@ -295,6 +295,17 @@ class SubframeJudge:
             certain = transition if grant_known else None
             self._commit(occasion, pusch, transition, grant_known)
         self._served.append((occasion, pusch, certain))
+
+    def _meet(self, rulings: tuple[Ruling, ...], expectation: Expectation) -> None:
+        """Take the open points of a step. The eNB is blamed only if the step's facts are certain."""
+        occasion, t = expectation.occasion, expectation.occasion.t
+        certain = not occasion.process.memory.states.several and expectation.alternatives == NO_ALTERNATIVES
+        for ruling in rulings:
+            for point in points_of(ruling, t, occasion.process.entity.index, t, t):
+                if certain:
+                    self._obligations.take_point(point, occasion)
+                else:
+                    self._blame.ledger.meet(point)
 
     def _note_silence(self, occasion: Occasion) -> None:
         if any(point.scope == "silence" for point in occasion.open):

@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import UNSET
 
-from harqcheck.model.format.events import Dci, Pusch, Rar
+from harqcheck.model.format.events import Dci, Event, Pusch, Rar
 from harqcheck.model.lte.block_sizes import granted_bytes, mcs_of
 from harqcheck.model.lte.content import LAST_SIZED_MCS
 from harqcheck.model.lte.features.upper_layers import clears_grants, ends_random_access
@@ -123,12 +123,12 @@ class Tracker:
         record: ProcessRecord = process.memory
         if (record.at_limit or record.due) and not occasion.member:
             self.close_feedback(occasion)
-        if record.crc is False and transition.new:
-            self._obligations.abandoned(occasion)
+        if transition.granted is not False:
+            self._take_up_grant(record, occasion, transition)
+        if transition.at_limit or (pusch is None and process.state.full and not occasion.member):
+            record.limit_steps.append((occasion.t, transition.at_limit))
         record.states = states = transition.states
         process.state = states.process
-        if transition.granted is not False:
-            _take_up_grant(record, occasion, transition)
         if pusch is not None:
             self._note_pusch(record, occasion, pusch, transition)
         elif occasion.grant is not None or occasion.phich is not None:
@@ -141,6 +141,19 @@ class Tracker:
             self._age(occasion, pusch)
         if (process.state.full or record.at_limit or record.due) and not process.entity.asynchronous:
             self._scheduler.follow(occasion)
+
+    def _take_up_grant(self, record: ProcessRecord, occasion: Occasion, transition: Transition) -> None:
+        """Store a grant's PRBs and size, or forget them if the process may not have taken this grant."""
+        record.prb = occasion.grant.prb if transition.granted and occasion.grant else None
+        record.flushed = False
+        if record.crc is False and transition.new:
+            self._obligations.abandoned(occasion)
+        before = occasion.process.state
+        if transition.new and (before.full or occasion.signal.ndi != before.ndi):
+            record.stored_at = occasion.t
+        if transition.new is not False:
+            known = transition.granted and (transition.new or record.granted_size == record.size)
+            record.size = record.granted_size if known else None
 
     def _note_pusch(self, record: ProcessRecord, occasion: Occasion, pusch: Pusch, done: Transition) -> None:
         """Count a PUSCH, and learn from it what was not known of the buffer."""
@@ -229,12 +242,14 @@ class Tracker:
             within = [state.but(tx_nb=0)._replace(vague=Vague.AT_LEAST) for state in overrun]
             self._set(process, self._with_overruns(states) + within)
 
-    def interrupt(self, cause: Interruption) -> None:
+    def interrupt(self, event: Event, cause: Interruption) -> None:
         """Put every process through an event from outside HARQ."""
         if ends_random_access(cause):
             self.msg3_pdu = UNSET
         for process in self.processes:
             record: ProcessRecord = process.memory
+            if process.state.full and (clears_grants(cause) or process.state.msg3):
+                record.history.append((event,))
             if clears_grants(cause):
                 record.due = min(record.due, PhichDue.MAYBE)
             if clears_grants(cause) or not record.states.hides_msg3:
@@ -295,14 +310,3 @@ class Tracker:
         process.memory.silent = 0
         self.judged[missed.judged] += pusch is not None
         self.accept(occasion, pusch, states)
-
-
-def _take_up_grant(record: ProcessRecord, occasion: Occasion, transition: Transition) -> None:
-    """Store a grant's PRBs and size, or forget them if it is not certain that the process took this grant."""
-    record.prb = occasion.grant.prb if transition.granted and occasion.grant else None
-    record.flushed = False
-    if transition.new:
-        record.stored_at = occasion.t
-    if transition.new is not False:
-        known = transition.granted and (transition.new or record.granted_size == record.size)
-        record.size = record.granted_size if known else None

@@ -10,6 +10,14 @@ from harqcheck.model.format.trace import Header
 Party = Literal["ue", "enb"]
 
 
+class LimitStep(NamedTuple):
+    """An occasion that bore on a process's limit in a way that no event shows."""
+
+    t: int
+    flushed: bool
+    """It reached the limit. Otherwise it was silent, and counted towards the limit all the same."""
+
+
 class Violation(NamedTuple):
     """One broken rule. `kind` names the fault, such as "wrong-rv", so that repeats can be grouped."""
 
@@ -27,6 +35,8 @@ class Violation(NamedTuple):
     """The earlier events of the same process."""
     repeats: int = 0
     """How many later ones of its kind this report also stands for."""
+    limit_steps: tuple[LimitStep, ...] = ()
+    """Those among the earlier events."""
 
 
 class Counts(NamedTuple):

@@ -30,7 +30,6 @@ THREAD_LAG = 4
 """With several workers, the first and last subframes of a log may be incomplete."""
 LINES_REMEMBERED = 128
 SEVERAL = 2
-AT_THE_START = "the log starts there, and lacks some of its lines"
 _WORKER = re.compile(r"(P[UD][SC]CH|PHICH): ")
 _LTE_PUSCH = re.compile(r"PUSCH: (?:cc=\d+,|rnti=\w+, rb|tti_tx=)")
 _WIDTH = re.compile(
@@ -193,7 +192,7 @@ def _recordings(side: LinkEnd, parser: _Parser, given_width: int | None, log: Lo
     # Without its grant's line, a PUSCH's subframe may well be empty.
     holes = side.losses.holes(filtered | ({"control"} if filtered & {"dci", "phich"} else set()), lag)
     for stream in side.streams:
-        start, end = _span(side, stream, lag)
+        start, end = _span(side, stream, lag, side.tdd or "phich" in filtered)
         if start <= end:
             header = Header(
                 config=config,
@@ -255,12 +254,9 @@ def _lacks_pusch(side: LinkEnd) -> bool:
 def _hole_for(side: LinkEnd, stream: Stream, header: Header, lag: int, violation: Violation) -> Hole | None:
     """The lines that the log may lack without showing it, and that would explain a violation."""
     t, start, end = violation.t, header.start, end_of(header)
-    # The PUSCH of srsUE's first subframes were logged before the log begins, and so were some of a slow thread.
-    unseen = start + lag + AIR_LEAD
-    if lag and t <= unseen and not has_its_grant(violation):
-        return Hole(start, unseen, AT_THE_START)
-    if not side.lead and violation.kind == "extra-pusch" and start <= t - ROUND_TRIP < unseen:
-        return Hole(start, unseen - 1, AT_THE_START)
+    if lag and t <= start + lag + AIR_LEAD and not has_its_grant(violation):
+        cause = "the log starts there, and may lack a slow thread's lines"
+        return Hole(start, start + lag + AIR_LEAD, cause)
     if not side.has_mac and violation.kind == "missing-pusch":
         for first, last in (*stream.silences, (max(stream.last_pusch + 1, start), end)):
             if first <= t <= last:
@@ -284,11 +280,17 @@ def _widths(side: LinkEnd, parser: _Parser, given: int | None, log: Log) -> list
     return widths
 
 
-def _span(side: LinkEnd, stream: Stream, lag: int) -> tuple[int, int]:
-    """The subframes for which the log has every line. It may start and end in the middle of one."""
+def _span(side: LinkEnd, stream: Stream, lag: int, blind: bool) -> tuple[int, int]:
+    """The subframes for which the log has every line. It may start and end in the middle of one.
+
+    srsUE logs a PUSCH ahead of its subframe, so the first few may be missing. Their PHICH show if they are,
+    unless `blind`.
+    """
     assert stream.until is not None
     start = stream.since + side.lead
     start += stream.first_grant != start
+    if not side.lead:
+        start = max(start, stream.since + AIR_LEAD if blind else stream.unseen_pusch + 1)
     if stream.first_rar is not None and start - ROUND_TRIP <= stream.first_rar < start:
         start = max(stream.first_rar, 0)
     if side.lead:
