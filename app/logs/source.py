@@ -1,32 +1,24 @@
-"""A file or standard input, however it was saved: the one place that unpacks and decodes."""
+"""A file or standard input as bytes or lines, however it was compressed and encoded."""
 
 import codecs
-import gzip
 import io
 import re
 import shutil
 import sys
 import tempfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import IO
 
+from harqcheck.logs.packing import BLOCK, Member, Unpacked, decompressed, is_archive
+from harqcheck.logs.packing import NotALog as NotALog
 from harqcheck.model.core.errors import InputError
 
 LONGEST_LINE = 1 << 20
 HEAD = 1 << 19
-_BLOCK = 1 << 16
-_GZIP = b"\x1f\x8b"
-_OTHER_ARCHIVES = {
-    b"PK\x03\x04": "a ZIP archive or an Excel workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
-    b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or use gzip",
-    b"BZh91AY": "packed with bzip2; unpack it, or use gzip",
-}
+_BLOCK = BLOCK
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -52,30 +44,35 @@ codecs.register_error("harqcheck-latin-1", _as_latin_1)
 class InputFile:
     """Input that can be read more than once, though not twice at a time."""
 
-    def __init__(self, name: str, file: IO[bytes], progress: Progress | None = None) -> None:
-        self.name, self._file, self._progress = name, file, progress
-        self.size = file.seek(0, io.SEEK_END)
+    def __init__(self, name: str, parts: Sequence[Member], progress: Progress | None = None) -> None:
+        self.name, self.parts, self.progress = name, parts, progress
+        self.size = sum(part.size for part in parts)
         self.truncated = False
-        """A gzip stream ended early."""
+        """A compressed stream or an archive ended early."""
+        self.found = False
+        """It lay in a folder or an archive, and was not named by the user."""
+        self.notes: list[str] = []
+        """What was done to get at the log."""
+        self.filters: list[Callable[[str], str]] = []
+        """Each takes something off the lines of a block, and keeps their number."""
 
     def chunks(self) -> Iterator[bytes]:
         """The unpacked bytes, from the start."""
-        file = self._file
-        try:
-            file.seek(0)
-            packed = file.read(2) == _GZIP
-            file.seek(0)
-            read = gzip.GzipFile(fileobj=file).read1 if packed else file.read
-            while chunk := read(_BLOCK):
-                if self._progress is not None:
-                    self._progress(file.tell(), self.size)
-                yield chunk
-        except EOFError:
-            self.truncated = True
-        except (gzip.BadGzipFile, zlib.error) as error:
-            raise InputError(f"the gzip stream is damaged ({error})", self.name) from None
-        except OSError as error:
-            raise InputError(f"cannot read it ({error.strerror})", self.name) from None
+        done = 0
+        for part in self.parts:
+            try:
+                with part.open() as file:
+                    stream, _ = decompressed(file, part.layers)
+                    while chunk := stream.read(_BLOCK):
+                        if self.progress is not None:
+                            self.progress(done + min(file.tell(), part.size), self.size)
+                        yield chunk
+                    self.truncated |= isinstance(stream, Unpacked) and stream.cut
+            except InputError as error:
+                raise error.at(part.name) from None
+            except OSError as error:
+                raise unreadable(part.name, error) from None
+            done += part.size
 
     @cached_property
     def head(self) -> bytes:
@@ -85,17 +82,26 @@ class InputFile:
             head += chunk
             if len(head) >= HEAD:
                 break
-        for mark, what in _OTHER_ARCHIVES.items():
-            if head.startswith(mark):
-                raise InputError(f"this is {what}", self.name)
         return bytes(head)
 
     @cached_property
     def head_text(self) -> str:
         """The head as text."""
-        return _clean(self._decoder().decode(self.head))
+        return clean(self.decoder().decode(self.head))
 
-    def _decoder(self) -> codecs.IncrementalDecoder:
+    def add_filter(self, change: Callable[[str], str]) -> None:
+        """From now on, put all text through this."""
+        self.head_text = change(self.head_text)
+        self.filters.append(change)
+
+    def _filtered(self, text: str) -> str:
+        text = clean(text)
+        for change in self.filters:
+            text = change(text)
+        return text
+
+    def decoder(self) -> codecs.IncrementalDecoder:
+        """One for the encoding that the head shows."""
         head = self.head
         encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
         if encoding is None and len(sample := head[:200]) >= 4:
@@ -108,7 +114,7 @@ class InputFile:
 
     def blocks(self) -> Iterator[tuple[int, str]]:
         """Runs of whole lines, each with the number of its first. Only a cut last line lacks its newline."""
-        decoder, number, rest = self._decoder(), 1, ""
+        decoder, number, rest = self.decoder(), 1, ""
         for chunk in self.chunks():
             text = rest + decoder.decode(chunk)
             # A carriage return at the very end may be half of a line end.
@@ -116,11 +122,11 @@ class InputFile:
             first_end = end and _first_line_end(text)
             if max(first_end, len(text) - end) > LONGEST_LINE:
                 raise InputError(f"the line is longer than {LONGEST_LINE:,} characters", self.name, number)
-            block, rest = _clean(text[:end]), text[end:]
+            block, rest = self._filtered(text[:end]), text[end:]
             if block:
                 yield number, block
                 number += block.count("\n")
-        if last := _clean(rest).rstrip("\x00\x1a"):
+        if last := self._filtered(rest.rstrip("\x00\x1a")):
             yield number, last
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -134,7 +140,8 @@ def _first_line_end(text: str) -> int:
     return match.start() if match else 0
 
 
-def _clean(text: str) -> str:
+def clean(text: str) -> str:
+    """Text with plain line ends, and without colours and byte-order marks."""
     if "\r" in text:
         text = _LINE_END.sub("\n", text)
     if "\x1b" in text:
@@ -142,14 +149,19 @@ def _clean(text: str) -> str:
     return text.replace("\ufeff", "")
 
 
+def unreadable(name: str, error: Exception) -> InputError:
+    """The system's refusal, as a message."""
+    return InputError(f"cannot read it ({getattr(error, 'strerror', None) or error})", name)
+
+
 @contextmanager
-def opened(path: str | Path, progress: Progress | None = None) -> Iterator[InputFile]:
+def named_file(path: str | Path) -> Iterator[Member]:
     """A file, or standard input for "-". A pipe is first copied to a temporary file."""
     name = "<stdin>" if str(path) == "-" else str(path)
+    if str(path) == "-" and sys.stdin is None:
+        raise InputError("standard input is closed", name)
     with ExitStack() as stack:
         try:
-            if str(path) == "-" and sys.stdin is None:
-                raise InputError("standard input is closed", name)
             file: IO[bytes] = (
                 sys.stdin.buffer if str(path) == "-" else stack.enter_context(Path(path).open("rb"))
             )
@@ -157,12 +169,20 @@ def opened(path: str | Path, progress: Progress | None = None) -> Iterator[Input
                 copy = stack.enter_context(closing(tempfile.TemporaryFile()))  # noqa: SIM115 - the stack closes it
                 shutil.copyfileobj(file, copy)
                 file = copy
-            source = InputFile(name, file, progress)
-        except InputError:
-            raise
+            size = file.seek(0, io.SEEK_END)
         except (OSError, ValueError) as error:
-            raise InputError(f"cannot read it ({getattr(error, 'strerror', None) or error})", name) from None
+            raise unreadable(name, error) from None
+        yield Member(name, size, lambda: nullcontext(file))
+
+
+@contextmanager
+def opened(path: str | Path, progress: Progress | None = None) -> Iterator[InputFile]:
+    """One file, such as a trace or a configuration, which may be compressed."""
+    with named_file(path) as member:
+        source = InputFile(member.name, [member], progress)
         try:
+            if is_archive(source.head):
+                raise InputError("this is an archive (tar or ZIP), and a single file is needed here")
             yield source
         except InputError as error:
-            raise error.at(name) from None
+            raise error.at(member.name) from None

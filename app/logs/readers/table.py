@@ -1,19 +1,21 @@
-"""CSV with our event fields as columns: the way in for QXDM, Amarisoft and test-equipment exports."""
+"""Tables with a row for each event: the way in for QXDM, Amarisoft and test-equipment exports."""
 
-import csv
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import msgspec
 
-from harqcheck.logs.columns import column_name, event_fields, whole_number
+from harqcheck.logs.columns import column_name, dci_format, event_fields
+from harqcheck.logs.headings import TIMES, Heading, check_heading, find_heading, lists_only_pusch
 from harqcheck.logs.recording import Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
+from harqcheck.logs.table_rows import Row, RowClock, rows
 from harqcheck.model.core.errors import InputError, brief, unknown_name
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.codec import EVENT_TYPES, AnyEvent, event_from
@@ -21,16 +23,31 @@ from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.trace import Header
 from harqcheck.model.lte.features.bl_ce.configuration import Ce
 from harqcheck.model.lte.features.semi_persistent import Sps
-from harqcheck.model.lte.frames import SFN_WRAP
 from harqcheck.properties.monitor.ledger import Item
 
-LONGEST_TITLE = 50
-SLACK = 64
-"""Rows may be this many subframes out of order, as exports of batched records are."""
 ADVICE = "Export a row for each uplink DCI, PHICH and PUSCH, with dci, phich or pusch in the column `event`"
-_COLUMNS = {name for kind in EVENT_TYPES.values() for name in kind.__struct_fields__}
-_COLUMNS |= {"event", "sfn", "subframe", "prb_first", "prb_count"}
+_EVENTS = dict.fromkeys(("pdcch", "dci0", "dci_0", "ul_grant", "grant", "ul_dci"), "dci")
+_EVENTS |= {"ul_sch": "pusch", "ulsch": "pusch"}
+_OTHER_CHANNELS = {
+    "pucch",
+    "prach",
+    "rach",
+    "srs",
+    "sr",
+    "cqi",
+    "uci",
+    "pdsch",
+    "dl_sch",
+    "dlsch",
+    "dl_grant",
+}
+_OTHER_CHANNELS |= {"dl_dci", "pbch", "pcfich", "pmch", "pch", "bch", "paging"}
+_DOWNLINK_FORMATS = re.compile(r"1[BCD]?|2[ABCD]?|6-2")
+_SPREAD_FIELDS = {"prb_first": "prb", "prb_count": "prb", "tbs_bits": "tbs"}
+_OPTIONAL = {"pdu", "rv", "prb", "prb_first", "prb_count", "tbs", "tbs_bits", "crc", "tx_nb"}
+"""A PUSCH means the same without these."""
 _NUMBERED_RNTI = re.compile(r"0x[0-9a-f]{1,4}|[0-9]{1,5}")
+_REMEMBERED = 8_192
 _decode = msgspec.msgpack.Decoder(AnyEvent).decode
 
 
@@ -46,161 +63,159 @@ class _Ue:
     enb: bool = False
 
 
-def _heading(source: InputFile) -> tuple[int, str, list[str]] | None:
-    """The line, the delimiter and the names of the row that heads the columns."""
-    lines = ((n, line) for n, line in enumerate(source.head_text.split("\n"), 1) if line.strip(" \t,;|"))
-    for _, (number, line) in zip(range(LONGEST_TITLE), lines, strict=False):
-        for delimiter in ",;\t|" if len(line) < 10_000 and not line.lstrip().startswith("{") else "":
-            try:
-                row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            except csv.Error:
-                continue
-            names = [column_name(name) for name in row]
-            if len(_COLUMNS.intersection(names)) >= 2 and not {"event", "t", "sfn"}.isdisjoint(names):
-                return number, delimiter, names
-    return None
-
-
-def recognises(source: InputFile) -> bool:
+def recognises(source: InputFile, columns: Sequence[str] = ()) -> bool:
     """A row near the top names some of our fields."""
-    return _heading(source) is not None
+    return find_heading(source.head_text, columns) is not None
 
 
 def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
     """A recording for each numbered RNTI, or else one for the table."""
-    heading = _heading(source)
+    heading = find_heading(source.head_text, settings.columns) or find_heading(source.head_text)
     assert heading is not None
-    table = _Table(spool, *heading)
-    for line, row in table.rows(source):
+    check_heading(heading, settings.columns)
+    table = _Table(spool, heading)
+    for row in rows(source, heading):
         try:
-            table.take(line, row)
+            table.take(row)
         except InputError as error:
-            raise error.at(None, line) from None
+            raise error.at(None, row.line) from None
     if len(table.ues) > 1 and "UE" in table.ues:
         raise InputError("some rows have a numbered RNTI and some have none, so the UEs cannot be told apart")
-    log = Log("CSV", [_recording(name, ue, table.end, spool) for name, ue in table.ues.items()], ADVICE)
-    log.pusch, log.notes = table.pusch, table.notes
-    if table.ignored:
-        log.notes.append(f"Not used: {', '.join(sorted(table.ignored)[:20])}.")
+    end = table.end(source.truncated)
+    log = Log("CSV", [_recording(name, ue, end, spool) for name, ue in table.ues.items()], ADVICE)
+    log.pusch, log.notes = table.pusch, list(table.notes())
     if any(ue.enb for ue in table.ues.values()):
-        log.shown["viewpoint"] = "enb, since there is a crc column"
+        log.shown["viewpoint"] = "enb, since the crc column has values"
     return log
 
 
 class _Table:
-    def __init__(self, spool: Spool, line: int, delimiter: str, names: list[str]) -> None:
-        self._spool, self._line, self._delimiter, self._names = spool, line, delimiter, names
+    def __init__(self, spool: Spool, heading: Heading) -> None:
+        self._spool, self._clock = spool, RowClock()
+        self._only_pusch = lists_only_pusch(heading)
         self.ues: dict[str, _Ue] = {}
-        self.ignored = {f"the column {brief(name)}" for name in names if name and name not in _COLUMNS}
-        self.notes: list[str] = []
         self.pusch = 0
-        self.end: int | None = None
-        self._latest: int | None = None
+        self._unused = {
+            f"the column {brief(text)}"
+            for text, name in zip(heading.texts, heading.fields, strict=True)
+            if text and not name
+        }
+        self._other_channels = Counter[str]()
+        self._recent: dict[tuple[str, ev.Event], None] = {}
+        self._doubled = 0
+        self._cut_note: str | None = None
         self._settled = False
         """The last row is the one PUSCH that its subframe can have."""
-        for name in _COLUMNS:
-            if names.count(name) > 1:
-                raise InputError(f"there are two columns named {name}", line=line)
-        if "event" not in names or not ("t" in names or {"sfn", "subframe"} <= set(names)):
-            raise InputError(
-                "a table needs the column event, and either t or both sfn and subframe", line=line
+
+    def end(self, truncated: bool) -> int | None:
+        """The last subframe that the table has all the rows of."""
+        latest = self._clock.latest
+        is_cut = truncated or self._cut_note is not None
+        return None if latest is None else latest - (is_cut and not self._settled)
+
+    def notes(self) -> Iterator[str]:
+        """All that was left out or assumed."""
+        if self._cut_note is not None:
+            yield self._cut_note
+        if self._only_pusch:
+            yield "There is no event column, so each row was taken for a PUSCH."
+        if self._unused:
+            yield f"Not used: {', '.join(sorted(self._unused)[:20])}."
+        if self._other_channels:
+            counts = ", ".join(f"{count:,} {name}" for name, count in sorted(self._other_channels.items()))
+            yield f"Rows of other channels, not used: {counts}."
+        if self._doubled:
+            yield f"Rows that repeat another, and were read once: {self._doubled:,}."
+        if lines := self._clock.long_silences:
+            yield (
+                f"Rows that go back in time: {len(lines):,}, the first at line {lines[0]}. Each was taken to "
+                "follow a silence of over 5 s, in which the SFN wrapped."
             )
 
-    def rows(self, source: InputFile) -> Iterator[tuple[int, dict[str, str]]]:
-        """The rows that hold anything, each as its filled columns."""
-        terminated = True
-
-        def lines() -> Iterator[str]:
-            nonlocal terminated
-            for number, line in source.lines():
-                terminated = line.endswith("\n")
-                if number > self._line:
-                    yield line
-
-        reader, names = csv.reader(lines(), delimiter=self._delimiter, skipinitialspace=True), self._names
-        line = self._line + 1
-        try:
-            for row in reader:
-                cells = [cell.strip() for cell in row]
-                filled = {
-                    name: cell for name, cell in zip(names, cells, strict=False) if cell and name in _COLUMNS
-                }
-                if any(cells[len(names) :]):
-                    raise InputError(
-                        "the row has more values than columns; quote a value that holds the delimiter",
-                        line=line,
-                    )
-                if any(cells) and not terminated and (source.truncated or self._is_cut(cells, filled)):
-                    self.notes.append(f"Line {line} is cut short, and was left out.")
-                    self.end = None if self._latest is None else self._latest - (not self._settled)
-                elif any(cells) and column_name(filled.get("event", "")) != "event":
-                    yield line, filled
-                line = self._line + reader.line_num + 1
-        except csv.Error as error:
-            raise InputError(f"not valid CSV ({error})", line=line) from None
-
-    def _is_cut(self, cells: list[str], filled: dict[str, str]) -> bool:
-        if len(cells) < len(self._names):
-            return True
-        try:
-            self._event(filled, 0)
-        except InputError:
-            return len(cells) == len(self._names) and bool(cells[-1])
-        return False
-
-    def _time(self, row: dict[str, str]) -> int:
-        latest = self._latest
-        if "t" in row:
-            t = whole_number("t", row["t"])
-            if latest is not None and t < latest - SLACK:
-                raise InputError(
-                    f"t={t} follows t={latest}; sort the rows, or if t wraps give sfn and subframe instead"
-                )
-            return t
-        if "sfn" not in row or "subframe" not in row:
-            raise InputError("the row has no time; it needs t, or sfn and subframe")
-        sfn, subframe = whole_number("sfn", row["sfn"]), whole_number("subframe", row["subframe"])
-        if sfn > 1023 or subframe > 9:
-            raise InputError(
-                f"sfn runs from 0 to 1023 and subframe from 0 to 9, so {sfn}.{subframe} is no time"
+    def take(self, row: Row) -> None:
+        """Keep a row's event. A last row with no newline is judged as far as it is certain to be whole."""
+        left_out = f"Line {row.line} is cut short, and was left out."
+        if row.missing:
+            own = {*ev.Pusch.__struct_fields__, *TIMES, "hopping"} - _OPTIONAL
+            if self._kind(row.values) != "pusch" or not own.isdisjoint(row.missing):
+                self._cut_note = left_out
+                return
+            self._cut_note = (
+                f"Line {row.line} may be cut short, and was read without {', '.join(row.missing)}."
             )
-        if latest is None:
-            return 10 * sfn + subframe
-        t = latest + (10 * sfn + subframe - latest + SLACK) % SFN_WRAP - SLACK
-        return t if t >= 0 else t + SFN_WRAP
+            if "prb_count" in row.missing:
+                row.values.pop("prb_first", None)
+        try:
+            self._take(row)
+        except InputError as error:
+            if not row.missing:
+                raise
+            self._cut_note = f"{left_out[:-1]}: {error.cause}."
 
-    def _event(self, row: dict[str, str], t: int) -> ev.Event:
-        name = column_name(row.get("event", ""))
-        if name not in EVENT_TYPES:
-            raise InputError(unknown_name("event", row.get("event", ""), EVENT_TYPES))
-        own = EVENT_TYPES[name].__struct_fields__
-        texts = {key: text for key, text in row.items() if key not in ("t", "sfn", "subframe", "event")}
+    def _kind(self, values: dict[str, str]) -> str:
+        name = "pusch" if self._only_pusch else column_name(values.get("event", ""))
+        return _EVENTS.get(name, name)
+
+    def _take(self, row: Row) -> None:
+        values, kind = row.values, self._kind(row.values)
+        if kind == "event":
+            return
+        if channel := _other_channel(kind, values):
+            self._other_channels[channel] += 1
+            return
+        if kind not in EVENT_TYPES:
+            raise InputError(unknown_name("event", values.get("event", ""), EVENT_TYPES))
+        fields = self._fields(kind, values)
+        t = self._clock.time(row.line, values, kind)
+        event, rnti = event_from({"t": t, "event": kind} | fields), values.get("rnti", "").lower()
+        name = f"RNTI {int(rnti, 16 if 'x' in rnti else 10):#x}" if _NUMBERED_RNTI.fullmatch(rnti) else "UE"
+        if not self._is_doubled(name, event):
+            self._keep(name, row.line, event)
+
+    def _fields(self, kind: str, values: dict[str, str]) -> dict[str, Any]:
+        texts = {key: text for key, text in values.items() if key not in (*TIMES, "event")}
         if _NUMBERED_RNTI.fullmatch(texts.get("rnti", "").lower()):
             del texts["rnti"]
-        fields = event_fields(texts)
-        self.ignored.update(f"{key} in {name} rows" for key in fields if key not in own)
-        if name == "dci" and fields.get("format", "0") in ("0", "4"):
+        hops = texts.pop("hopping", "0").lower() not in ("0", "disabled", "false", "no", "off")
+        own = set(EVENT_TYPES[kind].__struct_fields__)
+        unused = [key for key in texts if _SPREAD_FIELDS.get(key, key) not in own]
+        self._unused.update(f"{key} in {kind} rows" for key in unused)
+        fields = event_fields({key: text for key, text in texts.items() if key not in unused})
+        if kind == "dci" and fields.get("format", "0") in ("0", "4"):
             fields.pop("rv", None)
-        return event_from(
-            {"t": t, "event": name} | {key: value for key, value in fields.items() if key in own}
-        )
+        if hops:
+            fields.pop("prb", None)
+            self._unused.add("the PRBs of rows that hop")
+        return fields
 
-    def take(self, line: int, row: dict[str, str]) -> None:
-        """Keep a row's event."""
-        t = self._time(row)
-        event = self._event(row, t)
-        self._latest = max(t, self._latest or 0)
-        rnti = row.get("rnti", "").lower()
-        name = f"RNTI {int(rnti, 16 if 'x' in rnti else 10):#x}" if _NUMBERED_RNTI.fullmatch(rnti) else "UE"
-        ue = self.ues.setdefault(name, _Ue(len(self.ues), t))
-        ue.start, ue.enb = min(ue.start, t), ue.enb or "crc" in row
+    def _is_doubled(self, name: str, event: ev.Event) -> bool:
+        if (name, event) in self._recent:
+            self._doubled += 1
+            return True
+        if len(self._recent) >= _REMEMBERED:
+            self._recent = dict.fromkeys(list(self._recent)[_REMEMBERED // 2 :])
+        self._recent[name, event] = None
+        return False
+
+    def _keep(self, name: str, line: int, event: ev.Event) -> None:
+        ue = self.ues.setdefault(name, _Ue(len(self.ues), event.t))
+        ue.start = min(ue.start, event.t)
+        ue.enb = ue.enb or (isinstance(event, ev.Pusch) and event.crc is not None)
         ue.events.add(ev.name_of(event))
         ue.cells.setdefault(event.cell, set()).update(_hints(event))
         self.pusch += isinstance(event, ev.Pusch)
-        self._spool.add(ue.stream, t, (line, msgspec.msgpack.encode(event)))
-        self.end = self._latest
+        self._spool.add(ue.stream, event.t, (line, msgspec.msgpack.encode(event)))
         alone = len(self.ues) == len(ue.cells) == 1 and "4" not in ue.cells[event.cell]
         self._settled = alone and isinstance(event, ev.Pusch)
+
+
+def _other_channel(kind: str, values: dict[str, str]) -> str | None:
+    """What a row is about, if not uplink HARQ. A PDSCH matters only to a BL/CE UE, by its length."""
+    if kind in _OTHER_CHANNELS and not (kind == "pdsch" and "length" in values):
+        return kind.upper()
+    if kind == "dci" and _DOWNLINK_FORMATS.fullmatch(dci_format(values.get("format", "0"))):
+        return "downlink DCI"
+    return None
 
 
 def _hints(event: ev.Event) -> Iterator[str]:

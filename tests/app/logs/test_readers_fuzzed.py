@@ -11,8 +11,8 @@ from diag_frames import connection, frame, log
 
 from harqcheck.cli.check_document import document_of
 from harqcheck.cli.check_json import as_plain
-from harqcheck.logs import diag_packets
 from harqcheck.logs.checking import check_file
+from harqcheck.logs.diag import framing
 from harqcheck.logs.settings import Settings
 from harqcheck.model.core.errors import InputError
 from harqcheck.report.terminal import entry_text
@@ -46,7 +46,7 @@ SAMPLES = {
 def mutated(name, rng):
     content = SAMPLES[name]
     if name == "diag" and rng.random() < 0.8:
-        packets = [diag_packets.packet(each) for each in diag_packets.frames([content])]
+        packets = list(framing.packets(content, [content]))
         bodies = [bytearray(packet.body) for packet in packets]
         for body in rng.choices(bodies, k=3):
             body[rng.randrange(22)] = rng.randrange(256)
@@ -80,7 +80,7 @@ def test_no_traceback(name, tmp_path):
             assert error.source, seed
             outcomes.add("refused")
             continue
-        assert json.loads(json.dumps(as_plain(result)))["checked"] == {"pusch": result.pusch}
+        assert json.loads(json.dumps(as_plain(result)))["checked"]["pusch"] == result.pusch
         assert all(entry_text(entry) for entry in document_of(result).entries)
         outcomes.add(result.passed)
     assert len(outcomes) > 1
