@@ -14,6 +14,7 @@ from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import InputFile, NotALog
 from harqcheck.logs.spool import Spool
 from harqcheck.logs.wrapping import find_late_start
+from harqcheck.model.core.errors import InputError
 
 _WHAT_TO_LOG = (
     "Log each uplink DCI, PHICH and PUSCH as a harqcheck trace, an srsRAN_4G log with phy_level and "
@@ -30,8 +31,13 @@ def read_log(source: InputFile, settings: Settings, spool: Spool) -> Log:
     if reader is None:
         what = "the format is not one that can be checked" if source.head_text.strip() else "it is empty"
         raise NotALog(foreign.described(source) or f"{what}. {_WHAT_TO_LOG}")
-    log: Log = reader.read(source, settings, spool)
-    # Other programs' lines look much like srsRAN's, and one log may hold both LTE and NR.
+    # Other programs' files can look like ours, and one log may hold both LTE and NR. So it is tried first.
+    try:
+        log: Log = reader.read(source, settings, spool)
+    except InputError:
+        if refusal := foreign.described(source):
+            raise NotALog(refusal) from None
+        raise
     if log.pusch == 0 and (refusal := foreign.described(source)):
         raise NotALog(refusal)
     log.notes[:0] = source.notes

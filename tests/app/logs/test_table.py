@@ -23,10 +23,11 @@ EXPECTED = json.loads((TRACES / "faulty" / "expected.json").read_text())
 
 @pytest.fixture
 def check(tmp_path):
-    def run(text, config=None, **more):
+    def run(text, config=None, columns=(), **more):
         (tmp_path / "table").write_text(text)
         (tmp_path / "config.json").write_text(json.dumps(config))
-        return check_file(tmp_path / "table", Settings(config and tmp_path / "config.json"), **more)
+        settings = Settings(config and tmp_path / "config.json", columns=columns)
+        return check_file(tmp_path / "table", settings, **more)
 
     return run
 
@@ -66,13 +67,53 @@ def test_a_faulty_table_fails_where_its_trace_does(name, check):
         TABLE.replace("prb", "PRB first,PRB count").replace("2 3", "2,3").replace(",,false", ",,,false"),
         TABLE + "0,6,phi",
         TABLE.rstrip(),
+        TABLE.replace("sfn,subframe", "System Frame Number,Sub-fn").replace("rv", "Redund Ver"),
+        TABLE.replace("sfn,subframe", "Current SFN SF").replace("1023,", "1023").replace("0,2,p", "2,p"),
+        TABLE.replace("1023", "0x3FF").replace("2 3", "0x2 0x03").replace("false", "0x0"),
+        TABLE.replace("event", "Channel").replace("dci", "PDCCH")
+        + "0,3,PUCCH,,,,,,\n0,4,PDSCH,1,9,0 50,,,0\n",
+        TABLE.replace("1023,8,phich,,,,false,,\n", "1023,8,phich,,,,false,,\n" * 2).replace(
+            "1,0\n", "1,0\n---\n"
+        ),
+        TABLE.replace("rv\n", "rv,crc\n").replace("1,0\n", "1,0,n/a\n"),
+        TABLE.replace("rv\n", "rv,note\n").replace("1,0\n", '1,0,"two,\nlines"\n').rstrip(),
+        TABLE.replace("\n", ",\n").replace("rv,", "rv,tbs").rstrip(",\n"),
     ],
-    ids=range(9),
+    ids=range(17),
 )
 def test_however_the_table_was_written(text, check):
-    assert [(fault.violation.t, fault.violation.kind) for fault in check(text).faults] == [
-        (10242, "wrong-rv")
-    ]
+    assert [
+        (fault.violation.t, fault.violation.kind, fault.violation.party) for fault in check(text).faults
+    ] == [(10242, "wrong-rv", "ue")]
+
+
+def test_an_export_of_pusch_records(check):
+    text = """|Current SFN SF|Freq Hop|Re-tx Index|Redund Ver|Start RB|Num of RB|PUSCH TB Size|ACK|
+|100|Disabled|First|0|2|3|28|Exists|
+|108|Enabled|Second|2|9|3|{}|None|
+"""
+    assert check(text.format(28)).passed
+    assert [fault.violation.kind for fault in check(text.format(32)).faults] == ["wrong-size"]
+
+
+def test_the_user_maps_any_other_column(check):
+    text = TABLE.replace(TABLE.splitlines()[0], "Rahmen,Teil,Art,Neu,Stufe,Lage,Antwort,Block,Red. Version")
+    columns = ("sfn=Rahmen", "subframe=Teil", "event=Art", "ack=Antwort", "rv=red. version")
+    assert [fault.violation.t for fault in check(text, columns=columns).faults] == [10242]
+    for wrong, message in (("rvv=x", "did you mean 'rv'"), ("rv", "FIELD=HEADING"), ("tbs=x", "none of the")):
+        with pytest.raises(InputError, match=message):
+            check(TABLE, columns=(wrong,))
+
+
+def test_a_cut_last_cell_is_not_taken_for_a_whole_one(check):
+    text = "t,event,ndi,mcs,prb,rv,tbs,snr\n0,dci,1,5,2 3,,,1\n4,pusch,,,2 3,0,2"
+    result = check(text)
+    assert (result.passed, result.notes[0]) == (True, "Line 3 may be cut short, and was read without tbs.")
+
+
+def test_a_long_silence_may_look_like_a_step_back(check):
+    result = check(TABLE.replace(",1,3", ",1,2") + "900,0,dci,0,5,2 3,,,\n900,4,pusch,,,2 3,,2,0\n")
+    assert (result.passed, "the first at line 6" in result.notes[0]) == (True, True)
 
 
 def test_numbered_rntis_are_ues_and_other_columns_are_named(check):
@@ -100,8 +141,13 @@ def test_numbered_rntis_are_ues_and_other_columns_are_named(check):
         (TABLE.replace("subframe", "slot"), ":1: a table needs"),
         ("t,event\n9000,pusch\n4,pusch\n", ":3: t=4 follows t=9000"),
         ("t,event,ack\n4,phich,1\n", "nothing to judge"),
+        (TABLE.replace("rv\n", "rv,note\n").replace("1,0\n", '1,0,"first\n'), ":3: a quotation mark is not"),
+        (TABLE.replace(",1,0\n", ',"1,0\n').replace(",1,3", ',1",3'), ":3: a quotation mark is not"),
+        (TABLE.replace("1023,8", "1000,8"), ":4: the rows are out of order: 1000.8 follows 1023.4"),
+        (TABLE.replace("1023,8", "20,8"), ":5: the rows are out of order"),
+        ("tti,event\n" + "".join(f"{t},pusch\n" for t in range(500, 0, -8)), "out of order"),
     ],
-    ids=range(10),
+    ids=range(15),
 )
 def test_what_is_ambiguous_gets_its_cause(text, message, check):
     with pytest.raises(InputError, match=message):
