@@ -5,7 +5,7 @@ from math import comb
 from struct import pack
 
 EPOCH_MS = 1_300_000_000_000
-FEW_UNKNOWNS = ("sps=none", "prach=none", "tti_bundling=false", "cells.0.duplex=fdd")
+FEW_UNKNOWNS = ("sps=none", "prach=none", "tti_bundling=false", "cells.0.duplex=fdd", "max_msg3_tx=4")
 """Settings that spare a test with a fault the search for a configuration that explains it."""
 WIDTHS = (6, 15, 25, 50, 75, 100)
 PUSCH_LENGTHS = {23: 48, 24: 48, 26: 52, 43: 64, 102: 68, 122: 68, 124: 84, 144: 100, 145: 100, 161: 100}

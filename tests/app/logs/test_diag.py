@@ -32,7 +32,9 @@ needs_samples = pytest.mark.skipif(not (SHARED / "logs").is_dir(), reason="needs
 def check(tmp_path):
     def run(content, *sets, **more):
         (tmp_path / "log").write_bytes(content)
-        return check_file(tmp_path / "log", Settings(sets=("gap=none", *FEW_UNKNOWNS, *sets)), **more)
+        return check_file(
+            tmp_path / "log", Settings(sets=("gap=none", "max_harq_tx=8", *FEW_UNKNOWNS, *sets)), **more
+        )
 
     return run
 

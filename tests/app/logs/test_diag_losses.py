@@ -4,7 +4,17 @@ import gzip
 import random
 
 import pytest
-from diag_frames import connection, dci_bits, decoding_result, downlink, log, pusch, pusch_batch, pusch_record
+from diag_frames import (
+    FEW_UNKNOWNS,
+    connection,
+    dci_bits,
+    decoding_result,
+    downlink,
+    log,
+    pusch,
+    pusch_batch,
+    pusch_record,
+)
 
 from harqcheck.logs.checking import check_file
 from harqcheck.logs.settings import Settings
@@ -17,7 +27,7 @@ START = 10_200
 def check(tmp_path):
     def run(content):
         (tmp_path / "log").write_bytes(content)
-        return check_file(tmp_path / "log", Settings(sets=("gap=none",)))
+        return check_file(tmp_path / "log", Settings(sets=("gap=none", "max_harq_tx=8", *FEW_UNKNOWNS)))
 
     return run
 
@@ -78,10 +88,11 @@ def test_without_phich_a_pusch_is_missing_only_from_a_packet_that_is_there(check
 
 @pytest.mark.skipif(not (SHARED / "logs").is_dir(), reason="needs the public samples")
 @pytest.mark.parametrize("name", ["seoul-50-prb.mi2log.gz", "pixel3-joined.mi2log.gz", "pusch-only.mi2log"])
-def test_a_real_log_passes_whichever_packets_are_dropped(name, check):
+def test_a_real_log_passes_whichever_packets_are_dropped(name, tmp_path):
     content = (SHARED / "logs" / "diag" / name).read_bytes()
     frames = (gzip.decompress(content) if name.endswith(".gz") else content).split(b"\x7e")
     rng = random.Random(1)
     cut = rng.randrange(len(frames) // 2)
     for kept in ([each for each in frames if rng.random() > 0.05], frames[:cut] + frames[cut + 40 :]):
-        assert found(check(b"\x7e".join(kept))) == []
+        (tmp_path / "log").write_bytes(b"\x7e".join(kept))
+        assert found(check_file(tmp_path / "log")) == []

@@ -78,7 +78,7 @@ def chain(t, transmissions):
 def check(tmp_path):
     def run(*frames, sets=()):
         (tmp_path / "log").write_bytes(log(*frames))
-        return check_file(tmp_path / "log", Settings(sets=("prach=none", *sets)))
+        return check_file(tmp_path / "log", Settings(sets=("prach=none", "max_msg3_tx=4", *sets)))
 
     return run
 
@@ -104,12 +104,12 @@ def test_gaps_hold_until_they_are_released(check):
 
 def test_bundling(check):
     def run(rvs):
-        bundles = zip((START + 4, START + 52), (RVS, rvs), strict=True)
+        bundles = zip((START + 4, START + 244), (RVS, rvs), strict=True)
         sent = {t + n: pusch(t + n, rv, n) for t, each in bundles for n, rv in enumerate(each)}
-        feedback = heard(START, START + 75, [START, START + 48], {START + 11: 1, START + 59: 1})
+        feedback = heard(START, START + 275, [START, START + 240], {START + 11: 1, START + 251: 1})
         return check(setup(START - 50, "n8", True), sent, feedback)
 
-    assert (times(run(RVS)), times(run((0, 2, 1, 1)))) == ([], [START + 54])
+    assert (times(run(RVS)), times(run((0, 2, 1, 1)))) == ([], [START + 246])
 
 
 def test_sps_may_leave_an_occasion_unused(check):
