@@ -96,7 +96,8 @@ def answers(release: Path) -> None:
 
 def _timed(build: Path | None, folder: str, *arguments: str) -> tuple[float, float, str]:
     """The wall-clock and CPU seconds of a command of one build, and its output."""
-    environment = os.environ | ({"PYTHONPATH": str(build)} if build else {})
+    cold = {"XDG_CACHE_HOME": tempfile.mkdtemp(dir=folder)}
+    environment = os.environ | cold | ({"PYTHONPATH": str(build)} if build else {})
     used, began = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     command = [sys.executable, "-m", "harqcheck", *arguments]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=True)

@@ -14,6 +14,7 @@ BENCHMARKS = (
     "mutation",
     "planted_bugs",
     "spin_race",
+    "against_release",
 )
 
 

@@ -2,6 +2,7 @@
 
 import sys
 import tomllib
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import get_type_hints
@@ -11,14 +12,16 @@ from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.format.codec import dumps
 from harqcheck.report.document import Figure, Mark
+from harqcheck.report.findings_text import HEADINGS
 from harqcheck.report.svg import render_svg
 from harqcheck.report.timeline import timeline
-from harqcheck.solver.results import Consequence, Result
+from harqcheck.solver.cache import JobCache, users_folder
+from harqcheck.solver.results import CLASSES, Result
 from harqcheck.solver.verify import verify
 
 DOCS = Path(__file__).parent
 NOTICE = "`make docs` generates this page from the model."
-FRONT_PAGE_FINDING = "violation/no-silent-loss/an-sps-occasion-overwrites-it"
+FRONT_PAGE_FINDING = "violation/within-changed-limit"
 
 
 def row(*cells: str) -> str:
@@ -67,13 +70,17 @@ def clauses_page() -> Iterator[str]:
             "",
             f"{decision.question} The outcome is of type `{outcome.__name__}`.",
         )
-        yield f"The facts are {', '.join(f'`{field}`' for field in facts._fields)}."
+        shown = (f"`{field}`" for field in facts._fields if field != "added")
+        yield f"The facts are {', '.join(shown)}."
         yield from table("Clause", "Source", "Editions", "Says")
         for clause in clauses:
             reading = f" (reading `{clause.reading}`)" if clause.reading else ""
             yield row(
                 f"`{clause.id}`", clause.cite, editions_in_words(clause.editions), clause.summary + reading
             )
+        if decision.excuses:
+            yield from table("Class", "Source", "Where")
+            yield from (row(each.finding_class, each.cite, each.summary) for each in decision.excuses)
 
 
 def figure_of(result: Result, side: int = 0) -> Figure:
@@ -82,8 +89,11 @@ def figure_of(result: Result, side: int = 0) -> Figure:
 
 
 def finding(result: Result, editions: list[str]) -> Iterator[str]:
-    yield from ("", f"### {result.title}", "", f"`{result.id}`. Editions: {editions_in_words(editions)}.")
-    yield from (f"Found in {'; '.join(result.configurations)}.", "", result.text)
+    assert result.consequence is not None
+    yield from ("", f"### {result.title}", "")
+    yield f"`{'`, `'.join(result.ids)}`. Editions: {editions_in_words(editions)}."
+    yield f"Consequence: {result.consequence.words}."
+    yield from ("", result.text.replace("\n", "\n\n"))
     if result.values:
         rows = " ".join(f"({', '.join(map(str, values.values()))})" for values in result.values)
         yield from ("", f"Every ({', '.join(result.values[0])}): {rows}")
@@ -93,28 +103,34 @@ def finding(result: Result, editions: list[str]) -> Iterator[str]:
 
 def findings_page(found: dict[str, dict[str, Result]]) -> Iterator[str]:
     yield from ("# Findings", "", NOTICE, "Each finding is shown for the latest edition that has it.")
-    yield from table("Edition", "Proved", "Findings")
+    yield "The clauses are paraphrased, not quoted. [commands.md](commands.md#classes) explains the classes."
+    yield from table("Edition", "Proved", "Defects", "Misuse", "Intended")
     for name, results in found.items():
-        verdicts = [result.verdict for result in results.values()]
-        yield row(name, str(verdicts.count("proved")), str(verdicts.count("finding")))
-    latest = {name: result for results in found.values() for name, result in results.items() if result.kind}
-    for consequence in Consequence:
-        yield from ("", f"## {consequence.words.capitalize()}")
-        for name, result in sorted(latest.items()):
-            if result.consequence == consequence:
+        kinds = Counter(result.finding_class or result.verdict for result in results.values())
+        yield row(name, *(str(kinds[kind]) for kind in ("proved", *CLASSES)))
+    latest: dict[str, Result] = {}
+    for results in reversed(found.values()):
+        latest |= {name: result for name, result in results.items() if result.kind and name not in latest}
+    for finding_class in CLASSES:
+        yield from ("", f"## {HEADINGS[finding_class]}")
+        for name, result in latest.items():
+            if result.finding_class == finding_class:
                 yield from finding(result, [edition for edition, results in found.items() if name in results])
 
 
+def results_of(name: str, workers: int | None) -> dict[str, Result]:
+    edition = edition_named(name)
+    cache = JobCache(edition, users_folder())
+    return {result.id: result for result in verify(edition, workers=workers, cache=cache).results}
+
+
 def pages(workers: int | None) -> dict[str, str]:
-    found = {
-        name: {result.id: result for result in verify(edition_named(name), workers=workers).results}
-        for name in EDITIONS
-    }
-    doubts = [
+    found = {name: results_of(name, workers) for name in EDITIONS}
+    unsettled = [
         r.id for results in found.values() for r in results.values() if r.verdict not in ("proved", "finding")
     ]
-    if doubts:
-        sys.exit(f"the solver left these in doubt: {', '.join(doubts)}")
+    if unsettled:
+        sys.exit(f"the solver did not settle these: {', '.join(unsettled)}")
     return {
         "clauses.md": "\n".join(clauses_page()) + "\n",
         "findings.md": "\n".join(findings_page(found)) + "\n",

@@ -29,6 +29,8 @@ from msgspec import Struct
 from harqcheck.model.core.clause import DECISIONS, Clause, Decision
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import rule_on
+from harqcheck.model.format.config import Config
+from harqcheck.solver.symbolic.search import LIMITS
 
 T = TypeVar("T")
 MOST_ANALYSES = 40
@@ -127,12 +129,14 @@ class _DataOnly(pickle.Unpickler):
         is_record = isinstance(found, type) and (
             issubclass(found, tuple | Enum | Struct) or is_dataclass(found)
         )
-        if (is_record and module.startswith("harqcheck.")) or (module, name) in _MSGSPEC:
+        if (is_record and module.startswith("harqcheck.")) or (
+            module.startswith("msgspec") and name in _OF_MSGSPEC
+        ):
             return found
         raise pickle.UnpicklingError(f"{module}.{name} is no record")
 
 
-_MSGSPEC = {("msgspec._core", "_rebuild"), ("msgspec", "UNSET")}
+_OF_MSGSPEC = ("rebuild", "_rebuild", "UNSET")
 
 
 def users_folder() -> Path | None:
@@ -156,11 +160,19 @@ class JobCache:
     kept.
     """
 
-    def __init__(self, published: Edition, folder: Path | None = None, asked: object = None) -> None:
+    def __init__(
+        self,
+        published: Edition,
+        folder: Path | None,
+        config: Config | None = None,
+        only: tuple[str, ...] = (),
+    ) -> None:
         self.published, self._solved = published, dict[str, Solved[Any]]()
         self._folder: Path | None = None
         if folder is not None:
-            key = hashlib.sha256(repr((published.name, published.readings, asked)).encode())
+            key = hashlib.sha256(
+                repr((published.name, published.readings, config, only, LIMITS.timeout)).encode()
+            )
             for part in _program():
                 key.update(hashlib.sha256(part).digest())
             self._folder = folder / "verify" / key.hexdigest()[:32]

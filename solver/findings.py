@@ -75,7 +75,9 @@ def _causes(finding: Result) -> set[Hashable]:
     causes: set[Hashable] = set()
     for witness in finding.witnesses[:1]:
         config = structs.replace(witness.trace.header.config, readings=())
-        causes.add((finding.finding_class, config, tuple(witness.trace.stimuli), witness.t))
+        causes.add(
+            (finding.finding_class, finding.consequence, config, tuple(witness.trace.stimuli), witness.t)
+        )
     if finding.kind == "latitude" or _is_settled(finding):
         causes.add((finding.clauses, finding.grounds))
     return causes

@@ -1,7 +1,7 @@
 """Runs every query on an edition, and merges the answers so that one cause is one finding."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -270,9 +270,9 @@ def _unreachable(edition: Edition, parts: set[Part], untold: set[Part]) -> Itera
     for clause in edition.clauses:
         if clause.id in parts and clause in edition.in_force[clause.decision.id]:
             text = f"{quoted(clause)} No input brings this rule to have its say."
-            yield _unreached(
-                f"clause/{clause.id}", f"No input reaches {clause.id}", text, clause.id, clause.id in untold
-            )
+            title = f"No input reaches {clause.id}"
+            result = _unreached(f"clause/{clause.id}", title, text, clause.id, clause.id in untold)
+            yield replace(result, finding_class="intended", grounds=clause.spare) if clause.spare else result
     for name, table in edition.tables.items():
         if keys := [key for key in table.cells if (name, key) in parts]:
             places = f"({', '.join(table.axes)}) = {', '.join(map(str, keys))}"

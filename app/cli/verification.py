@@ -20,7 +20,6 @@ from harqcheck.model.format.config import Config
 from harqcheck.model.lte.declarations import has_declarations
 from harqcheck.solver.cache import JobCache, users_folder
 from harqcheck.solver.results import Result
-from harqcheck.solver.symbolic.search import LIMITS
 from harqcheck.solver.verify import Interrupted, Verification, verify
 
 WITHDRAWN = "The solver's answer does not stand, because the UE failed the conformance test."
@@ -55,7 +54,7 @@ def answer(question: Question) -> Answer:
     published, edition, scope, only, workers, steps, seed, use_cache = question
     # What a patch declares is in every formula, even in those of the published edition.
     folder = users_folder() if use_cache and not has_declarations() else None
-    cache, solved = JobCache(published, folder, (scope, only, LIMITS.timeout)), list[Verification]()
+    cache, solved = JobCache(published, folder, scope, only), list[Verification]()
 
     def solve() -> Verification:
         for text in dict.fromkeys((published, edition)):

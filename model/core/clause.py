@@ -151,6 +151,8 @@ class Clause:
     """Stimuli that are likely to reach it, where its decision's examples do not."""
     second_reading: str | None = None
     """A reading of another sentence, which must be followed too for the clause to be in force."""
+    spare: str = ""
+    """If it is known that some editions never reach it, a sentence that says why."""
 
     @property
     def name(self) -> str:

@@ -92,6 +92,4 @@ def _is_unknown(name: str, results: dict[str, Result]) -> bool:
     """A result that is missing may be one that an unfinished job would have given."""
     if name in results:
         return results[name].verdict == "unknown"
-    kind, _, rest = name.partition("/")
-    proof = results.get(f"property/{rest.partition('/')[0]}") if kind == "violation" else None
-    return any(other.startswith("solver/") for other in results) or bool(proof and proof.verdict == "unknown")
+    return any(other.startswith("solver/") for other in results)

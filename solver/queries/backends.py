@@ -146,13 +146,14 @@ class Scenario:
 
     def plainest(self, condition: Term) -> Iterator[Model]:
         """The plainest solution, then the plainest in a few other cells, then with other parameters."""
-        for varied, tries in ((self.setup.cell, MOST_CELLS_TRIED), (self.parameters, MOST_FACTS_TRIED + 1)):
+        cell = self.setup.cell._replace(added=0)
+        for varied, tries in ((cell, MOST_CELLS_TRIED), (self.parameters, MOST_FACTS_TRIED + 1)):
             left = condition
             for attempt in range(tries):
                 model = self.search.simplest(left, [*self._setup.wishes, *self._shape.wishes])
                 if model is None:
                     break
-                if attempt or varied is self.setup.cell:
+                if attempt or varied is cell:
                     yield model
                 left = all_of(left, negate(same(varied, mapped(model, varied))))
 

@@ -83,7 +83,7 @@ def examine(
         condition = all_of(lifted.premise, negate(lifted.holds), in_case)
         if result := classify(backend, blank, condition, lifted.excuses, partial(_in_case, confirm, case)):
             results.append(result)
-    yield from (result for result in results if result.verdict == "finding")
+    yield from results
     yield from _verdict(backend, proof, lifted.premise, results)
 
 

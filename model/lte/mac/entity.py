@@ -168,7 +168,12 @@ def new(x: Moment, tables: Tables) -> Request | None:
     return Request.NEW if _is_new(x) and not _takes_msg3(x) and x.built else None
 
 
-@ENTITY.clause("nothing-built", "36.321 §5.4.2.1", PUBLISHED)
+@ENTITY.clause(
+    "nothing-built",
+    "36.321 §5.4.2.1",
+    PUBLISHED,
+    spare="The published MAC text has it for uplink skipping (36.321 §5.4.3.1), which came in Release 14.",
+)
 def nothing_built(x: Moment, tables: Tables) -> Request | None:
     """If no PDU is built for such a grant, the buffer is flushed."""
     return Request.FLUSH if _is_new(x) and not _takes_msg3(x) and not x.built else None

@@ -32,6 +32,7 @@ def test_a_finding_is_printed_with_its_clauses_timeline_and_trace(tmp_path):
     ("patch", "only", "closed", "proved"),
     [
         ("csi_with_lsb", "*/csi-timing*", 2, "decided/csi-timing"),
+        ("flush_at_or_beyond", "*/within-changed-limit", 1, "property/within-changed-limit"),
         ("empty_buffer", "*/update*", 2, "decided/update"),
     ],
 )
@@ -106,6 +107,15 @@ def test_a_time_out_is_unknown_and_writes_no_baseline(tmp_path):
             "    n = 0\n    while n < x.process.tx_nb:\n        n += 1",
             "p.py:6: the solver cannot lift",
         ),
+        ("patch.key('sps')", "p.py:3: the patch does not load: the name sps is taken"),
+        ("patch.variable('../up')", "p.py:3: the patch does not load: '../up' is no name"),
+        ("patch.variable('wide', 99)", "p.py:3: the patch does not load: the variables and decisions"),
+        ("patch.remove('property/rv-ordr')", "p.py:3: the patch does not load: unknown property"),
+        ("@patch.obligation('content.wide')\ndef f(x):\n    return True", "needs a docstring"),
+        (
+            "K = patch.key('k')\n@patch.obligation('content.k')\ndef f(x):\n    'No.'\n    return K.of(x)",
+            "p.py:7: the solver cannot lift k: the facts of this decision do not show k",
+        ),
     ],
 )
 def test_a_bad_patch_gets_its_line(tmp_path, body, message):
@@ -118,6 +128,8 @@ def test_a_bad_patch_gets_its_line(tmp_path, body, message):
     [
         (("verify", "--set", "max_harq_txx=4"), "did you mean 'max_harq_tx'"),
         (("verify", "--only", "nothing"), "no result has an id that matches 'nothing'"),
+        (("verify", "--only", "gap/*", "--only", "gap/grant-timng/*"), "did you mean 'grant-timing'"),
+        (("diff", "rel14"), "needs a second edition, or a --patch"),
         (("verify", "--baseline", TRACES / "faulty" / "expected.json"), "not a baseline"),
         (
             ("verify", "--patch", "p.py", "--html", "p.py"),

@@ -1,7 +1,9 @@
 """What the queries find in the shipped editions."""
 
 import json
+import re
 from functools import cache
+from pathlib import Path
 
 import pytest
 from careless import careless_trace
@@ -180,3 +182,53 @@ def test_check_meets_each_open_point_in_the_trace_of_its_finding(rel14):
 def test_a_released_id_picks_the_finding_that_it_became():
     released = "collision/msg3-among-another-grants-repetitions"
     assert list(results_of("rel14", released)) == [f"{released}/settled"]
+
+
+@together
+def test_the_classes_of_the_findings_that_are_known_to_be_real_or_not(rel14):
+    expected = {
+        "violation/within-changed-limit": "defect",
+        "conflict/csi-timing/only-the-lsb-of-the-ul-index": "defect",
+        "conflict/collision/csi-only-pusch-against-a-retransmission": "defect",
+        "gap/update/an-sps-retransmission-grant-for-an-empty-buffer": "defect",
+        "gap/block-size/a-first-grant-with-i-mcs-29-to-31": "defect",
+        "collision/granted-pusch-against-granted-pusch": "misuse",
+        "gap/laa-timing/l+k-below-the-ues-least": "misuse",
+        "violation/agree-on-new/after-the-last-occasion": "intended",
+        "violation/no-silent-loss/its-occasions-run-out-unused": "intended",
+        "collision/msg3-against-msg3": "intended",
+        "gap/grant-timing/ul-index-00": "intended",
+        "divergence/sps-process": "intended",
+    }
+    assert {name: rel14[name]["class"] for name in expected} == expected
+    for result in (result for result in rel14.values() if result["verdict"] == "finding"):
+        assert result["class"] == "defect" or "36." in result["grounds"], result["id"]
+        assert result["class"] == "intended" or result["consequence"] != "settled by the text"
+
+
+@together
+def test_no_two_findings_have_one_trace(rel14):
+    traces = [(trace_of_finding(result), result["t"]) for result in rel14.values() if "trace" in result]
+    assert len({(trace.header.config, tuple(trace.stimuli), t) for trace, t in traces}) == len(traces)
+
+
+@together
+def test_every_pair_of_table_8_0a_is_listed(rel14):
+    [place] = rel14["violation/referenced-pusch-in-uplink"]["configurations"]
+    groups = re.findall(r"TDD ([\d, ]+) scheduled from TDD ([\d, ]+)", place)
+    assert sum(len(own.split(",")) * len(schedulers.split(",")) for own, schedulers in groups) == 11
+
+
+@together
+def test_the_default_output_is_short_and_all_is_in_plain_words(rel14, tmp_path):
+    short, full = (
+        harqcheck("verify", "--conformance-steps", 1, *more, cwd=tmp_path).stdout for more in ((), ("--all",))
+    )
+    lines = short.splitlines()
+    assert len(lines) <= 200 and "harqcheck verify --conformance-steps 1 --all" in lines[-2]
+    assert short.count("FINDING  Defect.") >= 2 and "FINDING  Intended." not in short
+    for result in (result for result in rel14.values() if result["verdict"] == "finding"):
+        assert (
+            Path(result.get("trace", "")).name in short and result["title"] in short and result["id"] in full
+        )
+    assert not re.search(r'"|gives:|see above|\b1 [a-z]+s\b|scene', full)
