@@ -20,13 +20,14 @@ def situation_of(trace: Trace) -> str:
     """The configuration, and then a sentence for each stimulus."""
     config = trace.header.config
     events = (f"At t={event.t} {_happens(config, event)}" for event in trace.stimuli)
-    return " ".join([_configuration(config), *events])
+    reconfigured = any(isinstance(event, ev.Reconfigure) for event in trace.events)
+    return " ".join([_configuration(config, reconfigured), *events])
 
 
-def _configuration(config: Config) -> str:
+def _configuration(config: Config, reconfigured: bool) -> str:
     used = config_features(config) - _IN_THE_CELLS
     features = [feature.label for name, feature in FEATURES.items() if name in used]
-    if config.max_harq_tx != Config().max_harq_tx:
+    if reconfigured or config.max_harq_tx != Config().max_harq_tx:
         features.append(f"maxHARQ-Tx {config.max_harq_tx}")
     cells = listed(
         _cell(cell, index if len(config.cells) > 1 else None) for index, cell in enumerate(config.cells)

@@ -26,6 +26,7 @@ from harqcheck.solver.symbolic.terms import all_of, negate, truth
 from harqcheck.solver.wording import clauses_named, continued, pusch_in_words, quoted
 
 BROKEN = "the property is broken"
+HARM = ", so data can be lost, or the UE can do other than the eNB expects"
 
 
 class LiftedProperty(NamedTuple):
@@ -139,7 +140,7 @@ def replay_invariant(
     sends = pusch_in_words(sent_at(run.trace, t, cell))
     text = (
         f"{what_is_required(edition, used)} So at t={t} the UE sends {sends}.\n"
-        f"{what_should_hold(stated)} That does not hold here."
+        f"{what_should_hold(stated)} That does not hold here{HARM if stated.harmful else ''}."
     )
     return replace(blank, clauses=used, text=text.strip(), witnesses=(Witness(run.trace, t, cell, BROKEN),))
 

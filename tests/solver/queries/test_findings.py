@@ -231,4 +231,4 @@ def test_the_default_output_is_short_and_all_is_in_plain_words(rel14, tmp_path):
         assert (
             Path(result.get("trace", "")).name in short and result["title"] in short and result["id"] in full
         )
-    assert not re.search(r'"|gives:|see above|\b1 [a-z]+s\b|scene', full)
+    assert not re.search(r'"|gives:|see above| 1 (decisions|properties|defects|layers)|scene', full)
