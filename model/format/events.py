@@ -29,9 +29,16 @@ GRANT_FORMATS = ("0", "4", *CE_FORMATS, *LAA_FORMATS)
 TWO_BLOCK_FORMATS = ("4", "4A", "4B")
 MULTI_SUBFRAME_FORMATS = ("0B", "4B")
 Pdu = int | float | str
+UeName = int | Annotated[str, Meta(max_length=200)]
 
 
-class Event(Struct, frozen=True, gc=False, omit_defaults=True, forbid_unknown_fields=True, tag_field="event"):
+class _OfOneUe(Struct, frozen=True, gc=False, kw_only=True):
+    """A base of its own makes `ue` keyword-only, so it comes after the fields of every event."""
+
+    ue: UeName | None = None
+
+
+class Event(_OfOneUe, frozen=True, omit_defaults=True, forbid_unknown_fields=True, tag_field="event"):
     """Something that happens in subframe `t` and concerns the PUSCH of `cell`."""
 
     t: Subframe
@@ -67,11 +74,13 @@ class Dci(Event, frozen=True, tag="dci"):
 
 
 class Phich(Event, frozen=True, tag="phich", kw_only=True):
-    """HARQ feedback that was decoded."""
+    """HARQ feedback that was decoded. `lowest_prb` and `dmrs` are what its resource was derived from."""
 
     ack: bool
     i_phich: Bit = 0
     tb: Bit = 0
+    lowest_prb: Annotated[int, Meta(ge=0, le=110)] | None = None
+    dmrs: Annotated[int, Meta(ge=0, le=7)] | None = None
 
 
 class Rar(Event, frozen=True, tag="rar"):

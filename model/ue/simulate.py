@@ -34,6 +34,20 @@ def simulate(
     trace: Trace, edition: Edition | None = None, *, explain: bool = False, detail: bool = False
 ) -> Run:
     """Put the model's PUSCH in place of the trace's own. Without an `end`, run until the UE falls quiet."""
+    parts = trace.by_ue()
+    if list(parts) == [None]:
+        return _simulate_one(trace, edition, explain, detail)
+    runs = {name: _simulate_one(part, edition, False, detail) for name, part in parts.items()}
+    sent = (
+        [replace(event, ue=name) for event in run.trace.events if isinstance(event, Pusch)]
+        for name, run in runs.items()
+    )
+    events = tuple(merge(trace.stimuli, *sent, key=attrgetter("t")))
+    header = replace(trace.header, end=max(run.trace.header.end or 0 for run in runs.values()))
+    return Run(Trace(header, events), tuple(point for run in runs.values() for point in run.points))
+
+
+def _simulate_one(trace: Trace, edition: Edition | None, explain: bool, detail: bool) -> Run:
     turns: list[Turn] = []
     ue = Ue(trace.header.config, edition, turns.append if explain else None, detail)
     stimuli, sent = trace.stimuli, list[Pusch]()
