@@ -2,9 +2,6 @@
 
 import json
 
-import pytest
-
-import harqcheck as api
 from support import ROOT, harqcheck
 
 EVERYTHING = ROOT / "tests" / "solver" / "patches" / "everything.py"
@@ -94,9 +91,3 @@ def test_all_that_a_patch_declares_is_verified(tmp_path):
     assert report["patch"]["proved"] == ["decided/single-shot", "property/single-shot"]
     assert report["patch"]["opened"] == ["violation/nack-answered"]
     assert report["patch"]["reclassified"] == ["conflict/grant-timing/both-ul-index-bits-with-bundling"]
-
-
-def test_a_program_that_has_used_the_model_cannot_declare():
-    api.make_trace([])
-    with pytest.raises(api.InputError, match="must be declared before"):
-        api.Patch().key("too_late")

@@ -113,8 +113,8 @@ def test_a_time_out_is_unknown_and_writes_no_baseline(tmp_path):
         ("patch.remove('property/rv-ordr')", "p.py:3: the patch does not load: unknown property"),
         ("@patch.obligation('content.wide')\ndef f(x):\n    return True", "needs a docstring"),
         (
-            "K = patch.key('k')\n@patch.obligation('content.k')\ndef f(x):\n    'No.'\n    return K.of(x)",
-            "p.py:7: the solver cannot lift k: the facts of this decision do not show k",
+            "K = patch.key('j')\n@patch.obligation('content.k')\ndef f(x):\n    'No.'\n    return K.of(x)",
+            "p.py:7: the solver cannot lift k: the facts of this decision do not show j",
         ),
     ],
 )
