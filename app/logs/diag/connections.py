@@ -223,6 +223,11 @@ class Carrier:
         """The cell's PRBs, as the grants give them."""
         return {width for stretch in self._stretches for width in stretch.widths}
 
+    @property
+    def may_use_256qam(self) -> bool:
+        """Whether RRC or some PUSCH says so."""
+        return self._era.qam256 or (QAM256, True) in self.stated_while_sending()
+
     def stated_while_sending(self) -> Iterator[tuple[str, Any]]:
         """Each key and value that RRC has stated for some PUSCH."""
         for index in self._changes_used:

@@ -45,7 +45,13 @@ _HEADINGS = (
     (5, "<4xHH2xB", 17),
     (0, "<4xHH2xB", 13),
 )
-_DEFAULTS = {"max_harq_tx": 5, "tti_bundling": False, "e_harq_pattern": False, "sps": None, "gap": None}
+_MAC_DEFAULTS = {
+    "max_harq_tx": 5,
+    "tti_bundling": False,
+    "e_harq_pattern": False,
+    "skip_uplink_tx_dynamic": False,
+}
+_DEFAULTS = _MAC_DEFAULTS | {"sps": None, "gap": None}
 """What a connection begins with (36.331 §9.2.2)."""
 
 
@@ -224,7 +230,7 @@ def _dedicated_keys(before: dict[str, Any], content: Any) -> dict[str, Any]:
 def _mac_keys(before: dict[str, Any], mac: Any) -> dict[str, Any]:
     values = dict(before)
     if _field(mac, "defaultValue") is not None:
-        values |= {key: _DEFAULTS[key] for key in ("max_harq_tx", "tti_bundling", "e_harq_pattern")}
+        values |= _MAC_DEFAULTS
     if (limit := _number(_field(mac, "maxHARQ-Tx"))) in get_args(MaxHarqTx):
         values["max_harq_tx"] = limit
     for key, name in (("tti_bundling", "ttiBundling"), ("e_harq_pattern", "e-HARQ-Pattern")):

@@ -126,8 +126,9 @@ class Sorter:
             first, last = min(times), max(times)
             waited = ((report.dispatch or 0) - report.records[-1].tti) % SFN_WRAP
             if 0 < waited < BATCH:
-                # A timer sends the packet, at most once a frame.
-                first, last = min(first, times[-1] + waited - FRAME + 1), max(last, times[-1] + waited)
+                # A timer sends it, at most once a frame. That subframe's own PUSCH may be left to the next.
+                dispatch = times[-1] + waited
+                first, last = min(first, dispatch - FRAME + 1), max(last, dispatch - 1)
             if last - first < 2 * BATCH:
                 for carrier in era.carriers:
                     self._spool.add(era.stream(carrier), first, (BATCHED, last))

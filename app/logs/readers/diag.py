@@ -20,6 +20,7 @@ ADVICE = (
 )
 _NR_CODES = range(0xB800, 0xBA00)
 _MOST_SHOWN = 6
+_SELDOM_ON = ("e_harq_pattern", "skip_uplink_tx_dynamic")
 
 
 def recognises(source: InputFile) -> bool:
@@ -56,6 +57,10 @@ def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
         log.notes.append(f"PUSCH of a BL/CE UE, not judged as the log lacks their HARQ process: {bl_ce:,}.")
     if not log.pusch and any(code in _NR_CODES for code in codes):
         log.notes.append("The log has packets of NR (5G), which cannot be checked.")
+    if any(carrier.may_use_256qam for carrier in carriers):
+        log.notes.append(
+            "Where the UE may use the table for 256QAM, a block's size is not held to its I_MCS."
+        )
     log.shown = _shown(sorter, carriers)
     return log
 
@@ -99,10 +104,8 @@ def _shown(sorter: Sorter, carriers: list[Carrier]) -> dict[str, str]:
     shown = {
         key: f"{' and '.join(list(values)[:_MOST_SHOWN])} (from RRC)"
         for key, values in taken.items()
-        if key != rrc.QAM256
+        if key != rrc.QAM256 and (key not in _SELDOM_ON or "true" in values)
     }
-    if rrc.QAM256 in taken or any(era.qam256 for era in sorter.eras):
-        shown["mcs"] = "not used for the size, as the UE may use the table for 256QAM"
     if any(era.tdd for era in sorter.eras):
         shown["cells.0.duplex"] = "tdd (from the PDCCH's packets)"
     if widths := sorted({width for carrier in carriers for width in carrier.widths}):
