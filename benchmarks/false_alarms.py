@@ -31,7 +31,7 @@ def main(subframes: int = 500_000, workers: int = os.cpu_count() or 1) -> None:
             f" {len(outcome.features)} features, {outcome.percent:.0f}% of clauses, {outcome.seconds:.0f} s",
             flush=True,
         )
-        for failure, _ in outcome.causes:
+        for failure in (cause.failure for cause in outcome.causes):
             print(f"  t={failure.fault.t}: {failure.fault.message}; {failure.trace}")
 
 

@@ -96,7 +96,9 @@ def speed() -> None:
     totals = walk(DEFAULT_SUBFRAMES).totals
     slow, fast = between - began, time.process_time() - between
     print(f"plain machine: {subframes / slow:,.0f} subframes and {pusch / slow:,.0f} PUSCH a CPU second")
-    print(f"walker: {totals.subframes / fast:,.0f} subframes and {totals.pusch / fast:,.0f} PUSCH a CPU second")
+    print(
+        f"walker: {totals.subframes / fast:,.0f} subframes and {totals.pusch / fast:,.0f} PUSCH a CPU second"
+    )
     print(f"ratio: {totals.subframes / fast / (subframes / slow):.1f} in subframes")
 
 

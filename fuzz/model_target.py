@@ -7,8 +7,9 @@ import msgspec
 
 from harqcheck.fuzz.targets.features import FEATURES
 from harqcheck.fuzz.targets.session import Target
-from harqcheck.model.core.edition import Edition
-from harqcheck.model.format.codec import AnyEvent, config_from
+from harqcheck.model.core.additions import DCI_FIELDS
+from harqcheck.model.core.edition import Edition, published_edition
+from harqcheck.model.format.codec import AnyEvent, config_from, event_from
 from harqcheck.model.ue.ue import Ue
 
 
@@ -29,12 +30,16 @@ class ModelTarget:
 
     def reset(self, config: dict[str, Any], t: int) -> dict[str, Any]:
         """Become a fresh UE."""
-        self.ue = Ue(config_from(config), self.edition, detail=self.detail)
+        given = config_from(config)
+        self.ue = Ue(
+            given, self.edition or published_edition(given.edition, given.readings), detail=self.detail
+        )
         return {"ok": True}
 
     def run(self, events: list[dict[str, Any]], until: int) -> dict[str, Any]:
         """Advance through subframe `until`."""
-        return {"events": msgspec.to_builtins(self.ue.run(msgspec.convert(events, list[AnyEvent]), until))}
+        read = list(map(event_from, events)) if DCI_FIELDS.digits else msgspec.convert(events, list[AnyEvent])
+        return {"events": msgspec.to_builtins(self.ue.run(read, until))}
 
 
 def serve(target: Target) -> None:

@@ -1,13 +1,17 @@
 """`harqcheck replay`."""
 
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from threading import Event
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from harqcheck.cli import options
-from harqcheck.cli.fuzz import Target, Timeout
-from harqcheck.cli.outputs import check_writable, refuse_to_overwrite
+from harqcheck.cli.fuzz import Baseline, Target, Timeout, WriteBaseline, first_steps
+from harqcheck.cli.outputs import check_writable
+from harqcheck.model.core.errors import InputError
 
 
 def replay(
@@ -15,10 +19,13 @@ def replay(
         list[Path], Argument(metavar="PATH...", help="Traces, folders of them, or - for standard input.")
     ],
     target: Target,
+    baseline: Baseline = None,
+    write_baseline: WriteBaseline = None,
     timeout: Timeout = 5.0,
     edition: options.Edition = None,
     config: options.ConfigFile = None,
     sets: options.Sets = None,
+    patches: options.Patches = None,
     out: Annotated[
         Path | None,
         Option("--out", metavar="DIR", help="Save each failure with the target's present answers."),
@@ -28,30 +35,38 @@ def replay(
     html: options.Html = None,
 ) -> None:
     """Run saved traces against a live implementation: fixed, or still failing?"""
-    from threading import Event
+    with first_steps(patches, [*paths, config, baseline], write_baseline, junit, html):
+        from harqcheck.campaigns import BaselineFiles, stored_traces
+        from harqcheck.cli import live
+        from harqcheck.fuzz.campaign.corpus import replay_command, save
+        from harqcheck.fuzz.campaign.replayer import Replayer
+        from harqcheck.fuzz.targets.failure import Abandoned, Urgency
+        from harqcheck.fuzz.targets.harness import Harness
+        from harqcheck.logs.settings import Settings
+        from harqcheck.report.replay import ReplayReport
 
-    from harqcheck.cli import live
-    from harqcheck.fuzz.campaign import corpus
-    from harqcheck.fuzz.targets.harness import Harness
-    from harqcheck.logs.settings import Settings
-    from harqcheck.model.core.errors import InputError
-    from harqcheck.report.campaign import ReplayReport
-
-    check_writable([out] if out else [], [junit, html])
-    refuse_to_overwrite([*paths, config], [junit, html])
-    stored = live.stored_traces(paths, Settings(config, tuple(sets or ()), edition))
-    if not stored:
-        raise InputError(f"there is no trace (*.jsonl) in {', '.join(map(str, paths))}")
-    stop = Event()
-    with live.interrupts(stop.set):
-        with Harness(target, timeout) as harness:
-            results = [corpus.replay(harness, path, trace) for path, trace in stored if not stop.is_set()]
-            report = ReplayReport(
-                results, harness.session.name, harness.session.features, target, timeout, stop.is_set()
-            )
-        for failure in report.failures if out else ():
-            corpus.save(failure, out or options.DEFAULT_OUT)
-        live.deliver(report.document(), report.as_json() if as_json else None, junit, html)
+        check_writable([out] if out else [], [])
+        stored = stored_traces(paths, Settings(config, tuple(sets or ()), edition))
+        if not stored:
+            raise InputError(f"there is no trace (*.jsonl) in {', '.join(map(str, paths))}")
+        baselines, stop, replayer = BaselineFiles(baseline, write_baseline), Event(), None
+        with (
+            suppress(Abandoned),
+            live.interrupts(stop.set),
+            Harness(target, timeout, lambda: Urgency.ABANDON if stop.is_set() else Urgency.NONE) as harness,
+        ):
+            replayer = Replayer(harness, baselines.known, write_baseline is not None)
+            for path, trace in stored:
+                failures = () if stop.is_set() else replayer.replay(path, trace).failures
+                if out and failures:
+                    save(failures[0], out)
+        if replayer is None:
+            raise InputError("the replay was interrupted")
+        command = partial(replay_command, target=target, timeout=timeout, patches=patches or ())
+        report = ReplayReport(replayer, command, len(stored) - len(replayer.results))
+        if not report.unjudged:
+            baselines.write(replayer.causes, replayer.absent)
+    live.deliver(report.document(), report.as_json() if as_json else None, junit, html)
     if report.unjudged:
         raise InputError(report.unjudged)
-    raise Exit(1 if report.failures else 0)
+    raise Exit(1 if report.verdict == "fail" else 0)

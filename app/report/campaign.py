@@ -1,186 +1,209 @@
-"""What `fuzz` and `replay` have to say, as a document and as JSON."""
+"""What `fuzz` has to say, as saved traces, as a document and as JSON."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from harqcheck.fuzz.campaign import corpus
-from harqcheck.fuzz.campaign.campaign import CampaignResult
+from harqcheck.fuzz.campaign.baseline import Baseline
+from harqcheck.fuzz.campaign.campaign import Campaign
+from harqcheck.fuzz.campaign.corpus import save
 from harqcheck.fuzz.campaign.explore import Visit
-from harqcheck.fuzz.campaign.scope import clauses_in_scope
 from harqcheck.fuzz.files import write_text
 from harqcheck.fuzz.targets.features import FEATURES, features_of
-from harqcheck.fuzz.targets.play import unreported
-from harqcheck.fuzz.triage.causes import Failure
+from harqcheck.fuzz.triage.causes import Cause
+from harqcheck.fuzz.triage.symptoms import Failure
+from harqcheck.fuzz.triage.wording import citation
+from harqcheck.model.core import feature
 from harqcheck.model.core.open_points import slug
 from harqcheck.model.format.codec import dumps
-from harqcheck.model.format.events import sfn_subframe
+from harqcheck.report import failures as parts
 from harqcheck.report.document import Document, Entry, Figure, Mark
+from harqcheck.report.failures import counted, some
 
 _MOST_LISTED = 3
-_MOST_CLAUSES = 8
-_STDERR_LINES = 15
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _some(items: Iterable[str], most: int, joint: str = ", ") -> str:
-    listed = list(dict.fromkeys(items))
-    return joint.join(listed[:most] + [f"and {len(listed) - most} more"] * (len(listed) > most))
-
-
-def _failure_entry(failure: Failure, path: str, command: str, others: Sequence[Failure] = ()) -> Entry:
-    fault = failure.fault
-    events = _count(len(failure.trace.stimuli), "event")
-    variants = (other.stored or other.fault.message for other in others)
-    details = {
-        "subframe": f"{sfn_subframe(fault.t)} (t={fault.t}), after {events}",
-        "stderr": "\n".join(fault.stderr.strip().splitlines()[-_STDERR_LINES:]),
-        "also as": _some((text for text in variants if text != fault.message), _MOST_LISTED, "\n"),
-        "trace": path,
-        "replay": command,
-    }
-    mark = Mark(fault.t, fault.message, fault.cell, fault.expected, fault.observed)
-    return Entry(
-        Path(path).name.partition(".")[0],
-        fault.message,
-        "fail",
-        "flaky" if failure.symptom.flaky else fault.kind,
-        tuple(sorted(features_of(failure.trace))),
-        clauses=(fault.clause,),
-        details=tuple((label, text) for label, text in details.items() if text),
-        figures=(Figure(failure.trace, marks=(mark,)),),
-    )
-
-
-def _failure_json(failure: Failure, path: str) -> dict[str, Any]:
-    fault = failure.fault
-    result = {
-        "t": fault.t,
-        "clause": fault.clause,
-        "message": fault.message,
-        "trace": path,
-        "kind": fault.kind,
-    }
-    return result | {"flaky": failure.symptom.flaky} | ({"stderr": fault.stderr} if fault.stderr else {})
-
-
-def _coverage_json(coverage: dict[str, int]) -> dict[str, Any]:
-    missed = [clause for clause, times in coverage.items() if not times]
-    return {"reached": len(coverage) - len(missed), "clauses": len(coverage), "missed": missed}
-
-
-def _coverage_line(coverage: dict[str, int]) -> str:
-    missed = [clause for clause, times in coverage.items() if not times]
-    line = f"{len(coverage) - len(missed)} of the {len(coverage)} clauses that its features reach"
-    return f"{line}; not {_some(missed, _MOST_CLAUSES)}" if missed else line
-
-
-def _unjudged_line(fields: Iterable[str]) -> str:
-    names = ", ".join(sorted(set(fields)))
-    return names and f"{names}: the target leaves that out of its PUSCH, so a fault there goes unseen"
-
-
-def _closing(title: str, unjudged: str | None) -> Entry:
-    return Entry("campaign", unjudged or title, "unknown" if unjudged else "pass")
-
-
-def _verdict(failed: bool, unjudged: str | None) -> str:
-    return "fail" if failed else "unknown" if unjudged else "pass"
 
 
 @dataclass
 class CampaignReport:
-    """`names` are those of the targets that made the `visits` to open points."""
+    """New causes are saved in the `corpus`. Each trace is saved in `out`, or else in the `spare` folder."""
 
-    outcome: CampaignResult
-    target: str
-    timeout: float
+    campaign: Campaign
+    command: Callable[[str], str] = str
+    """Gives the command that replays a path."""
     min_coverage: float = 0
+    corpus: Path | None = None
+    out: Path | None = None
+    spare: Path | None = None
+    remarks: list[str] = field(default_factory=list)
     names: Sequence[str] = ()
+    """Those of the targets that made the `visits` to open points."""
     visits: Sequence[Visit] = ()
-    _paths: dict[object, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.outcome = self.campaign.outcome
+        self._paths: dict[object, str] = {}
+
+    def is_known(self, cause: Cause) -> bool:
+        """Whether a cause is in the baseline, or is being put there."""
+        return cause.known or (self.campaign.for_baseline and not self._doubt)
+
+    @property
+    def verdict(self) -> str:
+        """pass, fail or unknown."""
+        if self.outcome.new and not self.campaign.for_baseline:
+            return "fail"
+        return "unknown" if self._doubt else "pass"
 
     @property
     def unjudged(self) -> str | None:
         """Why the campaign has neither failed nor passed."""
-        outcome = self.outcome
-        if outcome.causes or outcome.inconclusive or outcome.percent >= self.min_coverage:
-            return outcome.inconclusive
-        return (
-            f"{outcome.percent:.1f}% of the clauses were reached, and --min-coverage is {self.min_coverage:g}"
-        )
+        if self.verdict != "unknown":
+            return None
+        return f"{self._doubt}{', so no baseline was written' * self.campaign.for_baseline}"
 
-    def save(self, folders: Sequence[Path], visits_folder: Path) -> None:
-        """Write each new failure to every one of the folders, and each visit apart from them."""
-        for failure, _ in self.outcome.causes:
-            saved = [] if failure.stored else [corpus.save(failure, folder) for folder in folders]
-            self._paths[failure] = failure.stored or str(saved[-1])
+    @property
+    def _doubt(self) -> str | None:
+        outcome, least = self.outcome, self.min_coverage
+        if outcome.inconclusive or not least or outcome.percent >= least:
+            return outcome.inconclusive
+        return f"{outcome.percent:.1f}% of the clauses were reached, and --min-coverage is {least:g}"
+
+    def path_of(self, failure: Failure) -> str:
+        """Where a failure's trace is."""
+        return failure.stored or self._paths.get(failure.trace, "")
+
+    def save(self) -> None:
+        """Write each trace that is not yet on disk."""
+        aside = self.out or self.spare
+        for cause in self.outcome.causes:
+            to_corpus = self.corpus is not None and not cause.known
+            self._save(cause.shown, [self.corpus, self.out] if to_corpus else [aside])
+            for variant in _variants(cause):
+                self._save(variant, [aside and aside / "variants"])
         for visit in self.visits:
-            path = visits_folder / "open-points" / f"{slug(visit.point.id)}.jsonl"
-            write_text(path, dumps(visit.plays[0].trace))
-            self._paths[visit.point] = str(path)
+            if aside and visit.point not in self._paths:
+                path = aside / "open-points" / f"{slug(visit.point.id)}.jsonl"
+                write_text(path, dumps(visit.plays[0].trace))
+                self._paths[visit.point] = str(path)
+
+    def _save(self, failure: Failure, folders: Sequence[Path | None]) -> None:
+        for folder in () if self.path_of(failure) else filter(None, folders):
+            self._paths[failure.trace] = str(save(failure, folder))
+
+    def notes(self) -> list[str]:
+        """What a reader could wrongly take to have been tested."""
+        totals, notes = self.outcome.totals, list(self.remarks)
+        for name, (played, count) in self.outcome.parts.items():
+            if played < count:
+                notes.append(f"the campaign ended after {played} of the {counted(count, 'trace')} of {name}")
+        for reason, count in totals.skipped.items():
+            notes.append(f"{counted(count, 'trace')} of the corpus could not be played: {reason}")
+        declined = totals.declined.total()
+        if declined > totals.connections:
+            share = f"{declined:,} of {declined + totals.connections:,}"
+            notes.append(f"the target declined most configurations ({share}), and is untested in those")
+        return notes
 
     def as_json(self) -> dict[str, Any]:
         """The result for scripts."""
         outcome, totals = self.outcome, self.outcome.totals
         result = {
-            "verdict": _verdict(bool(outcome.causes), self.unjudged),
+            "verdict": self.verdict,
             "subframes": totals.subframes,
-            "failures": [_failure_json(failure, self._paths[failure]) for failure, _ in outcome.causes],
+            "failures": list(map(self._cause_json, outcome.causes)),
+            **parts.absent_json(outcome.absent),
             "seed": outcome.aim.seed,
             "checked": {"pusch": totals.pusch},
             "declined": totals.declined.total(),
-            "unreported": sorted(totals.unreported),
-            "coverage": _coverage_json(outcome.coverage),
+            "unreported": parts.left_out(totals.reported),
+            "undeclared": self._undeclared(),
+            "notes": self.notes(),
+            "coverage": parts.coverage_json(outcome.coverage),
         }
         return result | ({"open": [self._visit_json(visit) for visit in self.visits]} if self.names else {})
 
     def document(self) -> Document:
         """The result for people."""
-        outcome, entries = self.outcome, [self._visit_entry(visit) for visit in self.visits]
-        for failure, others in outcome.causes:
-            path = self._paths[failure]
-            entries.append(
-                _failure_entry(failure, path, corpus.replay_command(path, self.target, self.timeout), others)
-            )
-        if not outcome.causes:
-            entries.append(_closing(f"No fault in {outcome.totals.pusch:,} PUSCH", self.unjudged))
+        outcome = self.outcome
+        entries = [*map(self._cause_entry, outcome.causes), *map(parts.absent_entry, outcome.absent)]
+        if self.unjudged:
+            entries.insert(0, Entry("campaign", self.unjudged, "unknown"))
+        elif self.verdict == "pass":
+            which = "other fault" if outcome.causes else "fault"
+            entries.append(Entry("campaign", f"No {which} in {outcome.totals.pusch:,} PUSCH", "pass"))
+        entries += map(self._visit_entry, self.visits)
         summary = tuple((label, text) for label, text in self._summary() if text)
         return Document(f"Fuzzing {outcome.name}", summary, tuple(entries), outcome.coverage)
 
+    def _undeclared(self) -> list[str]:
+        edition = self.outcome.aim.edition
+        return sorted(
+            name for name in FEATURES - self.outcome.features if edition in feature.FEATURES[name].editions
+        )
+
     def _summary(self) -> Iterator[tuple[str, str]]:
         outcome, totals = self.outcome, self.outcome.totals
-        yield "features", ", ".join(sorted(outcome.features & FEATURES))
-        yield "not known", _some(sorted(outcome.features - FEATURES), _MOST_CLAUSES)
+        known = sum(map(self.is_known, outcome.causes))
+        gone = sum(each.status == "gone" for each in outcome.absent)
+        yield (
+            "verdict",
+            parts.verdict_line(self.verdict, len(outcome.causes) - known, known, gone, self.unjudged),
+        )
         yield "seed", str(outcome.aim.seed)
+        yield "features", ", ".join(sorted(outcome.features & FEATURES))
+        yield "not known", some(sorted(outcome.features - FEATURES), 8)
+        undeclared = ", ".join(self._undeclared())
+        yield "not tested", undeclared and f"the features that the target does not declare: {undeclared}"
+        played = f"{counted(totals.subframes, 'subframe')} and {totals.pusch:,} PUSCH"
         ending = ", then interrupted" if outcome.interrupted else ""
-        played = f"{_count(totals.subframes, 'subframe')} and {totals.pusch:,} PUSCH"
         yield (
             "played",
-            f"{played} in {_count(totals.connections, 'connection')}, {outcome.seconds:.1f} s{ending}",
+            f"{played} in {counted(totals.connections, 'connection')}, {outcome.seconds:.1f} s{ending}",
         )
-        firsts = (totals.stored, "stored trace"), (totals.vectors, "suite trace")
-        yield "first", ", ".join(_count(*first) for first in firsts if first[0])
-        reasons = _some((reason for reason, _ in totals.declined.most_common()), _MOST_LISTED, "; ")
-        yield "declined", reasons and f"{_count(totals.declined.total(), 'configuration')}: {reasons}"
-        yield "not judged", _unjudged_line(totals.unreported)
-        yield "coverage", _coverage_line(outcome.coverage)
+        yield "first", ", ".join(f"{done} of {name}" for name, (done, _) in outcome.parts.items() if done)
+        reasons = some((reason for reason, _ in totals.declined.most_common()), _MOST_LISTED, "; ")
+        yield "declined", reasons and f"{counted(totals.declined.total(), 'configuration')}: {reasons}"
+        yield from parts.left_out_lines(totals.reported)
+        yield from (("note", note) for note in self.notes())
+        yield "coverage", parts.coverage_line(outcome.coverage)
         if self.names:
-            apart = sum(visit.differs for visit in self.visits)
-            yield (
-                "open points",
-                f"{len(self.visits)} entered" + f"; the targets differ at {apart}" * (len(self.names) > 1),
+            apart = f"; the targets differ at {sum(visit.differs for visit in self.visits)}"
+            yield "open points", f"{len(self.visits)} entered{apart * (len(self.names) > 1)}"
+
+    def _cause_json(self, cause: Cause) -> dict[str, Any]:
+        result = parts.failure_json(cause.shown, self.path_of(cause.shown)) | parts.cause_json(cause)
+        variants = [parts.failure_json(variant, self.path_of(variant)) for variant in _variants(cause)]
+        result |= {"clause": _clause_of(cause), "known": self.is_known(cause), "variants": variants}
+        return result | {"connections": self._met(cause), "untested": self._untested(cause)}
+
+    def _cause_entry(self, cause: Cause) -> Entry:
+        failure, path = cause.shown, self.path_of(cause.shown)
+        variants = (f"{each.fault.message}: {self.path_of(each)}" for each in _variants(cause))
+        more = ("also as", some(variants, _MOST_LISTED, "\n")), ("untested", self._untested(cause))
+        entry = parts.failure_entry(failure, path, self.command(path), more)
+        title = cause.title if cause.failure.confirmed else parts.message_of(cause.failure)
+        text, clauses = parts.how_it_was_named(cause), (_clause_of(cause),)
+        entry = replace(entry, id=cause.id, title=title, text=text, clauses=clauses)
+        if self.is_known(cause):
+            return parts.as_known(entry, (self.campaign.baseline or Baseline()).reason_for(cause))
+        return entry
+
+    def _met(self, cause: Cause) -> int:
+        return sum(self.outcome.totals.met[name] for name in (cause.id, *cause.replaces))
+
+    def _untested(self, cause: Cause) -> str:
+        """What a cause that the model cannot wholly follow may hide."""
+        if not cause.triggers or not cause.failure.confirmed:
+            return ""
+        kinds = " or ".join(sorted({trigger.kind for trigger in cause.triggers}))
+        if cause.departure is not None:
+            return (
+                f"The target departs further than this says, so a {kinds} that follows it is put down to it."
             )
-        if outcome.causes:
-            yield (
-                "failures",
-                f"{_count(len(outcome.causes), 'cause')}, in {_count(totals.failed, 'connection')}",
-            )
+        rest = ", with the rest of its connection" if cause.failure.symptom.lasting else ""
+        met = counted(self._met(cause), "connection")
+        return f"A {kinds} that meets these needs is put down to this cause{rest}. That happened in {met}."
 
     def _visit_json(self, visit: Visit) -> dict[str, Any]:
         point, behaviour = visit.point, [visit.behaviour(index) for index in range(len(self.names))]
@@ -206,71 +229,12 @@ class CampaignReport:
         )
 
 
-@dataclass
-class ReplayReport:
-    """How each stored trace fared."""
+def _variants(cause: Cause) -> list[Failure]:
+    return [failure for failure in (cause.failure, *cause.variants) if failure is not cause.shown]
 
-    results: Sequence[corpus.Replayed]
-    name: str
-    features: frozenset[str]
-    target: str
-    timeout: float
-    interrupted: bool = False
 
-    @property
-    def failures(self) -> list[Failure]:
-        """The first failure of each trace that has one."""
-        return [result.failures[0] for result in self.results if result.failures]
-
-    @property
-    def unjudged(self) -> str | None:
-        """Why the replay has neither failed nor passed."""
-        if self.interrupted and not self.failures:
-            return "the replay was interrupted"
-        if self.results and all(result.skipped for result in self.results):
-            return f"no trace could be replayed: {self.results[0].skipped}"
-        return None
-
-    def as_json(self) -> dict[str, Any]:
-        """The result for scripts."""
-        return {
-            "verdict": _verdict(bool(self.failures), self.unjudged),
-            "subframes": sum(result.played.subframes for result in self.results if result.played),
-            "failures": [_failure_json(failure, failure.stored or "") for failure in self.failures],
-            "results": [{"trace": result.path, "status": result.status} for result in self.results],
-            "unreported": sorted(self._unreported()),
-            "coverage": _coverage_json(self._coverage()),
-        }
-
-    def document(self) -> Document:
-        """The result for people."""
-        counts, coverage = Counter(result.status for result in self.results), self._coverage()
-        summary = {
-            "traces": ", ".join(f"{number} {status}" for status, number in counts.items()),
-            "not judged": _unjudged_line(self._unreported()),
-            "coverage": _coverage_line(coverage),
-        }
-        entries = [*map(self._entry, self.results), *([_closing("", self.unjudged)] if self.unjudged else [])]
-        shown = tuple((label, text) for label, text in summary.items() if text)
-        return Document(f"Replaying to {self.name}", shown, tuple(entries), coverage)
-
-    def _entry(self, result: corpus.Replayed) -> Entry:
-        title = f"{result.path}: {result.status}"
-        if result.skipped:
-            return Entry(result.path, f"{title}, since {result.skipped}", "info", "skipped")
-        if not result.failures:
-            return Entry(result.path, title, "pass")
-        command = corpus.replay_command(result.path, self.target, self.timeout)
-        others = [other._replace(stored=None) for other in result.failures[1:]]
-        entry = _failure_entry(result.failures[0], result.path, command, others)
-        return replace(entry, id=result.path, title=title, text=entry.title)
-
-    def _unreported(self) -> set[str]:
-        return {name for result in self.results if result.played for name in unreported(result.played.sent)}
-
-    def _coverage(self) -> dict[str, int]:
-        played = [result for result in self.results if result.played and not result.skipped]
-        editions = {result.played.trace.header.config.edition for result in played if result.played}
-        counts = sum((result.clauses for result in played), Counter[str]())
-        scope = set(counts).union(*(clauses_in_scope(self.features, edition) for edition in editions))
-        return {clause: counts[clause] for clause in sorted(scope)}
+def _clause_of(cause: Cause) -> str:
+    """The clause that is the cause, if that is known, and not the one that shows the symptom."""
+    if cause.departure is None:
+        return cause.shown.fault.clause
+    return f"{citation(cause.departure)} ({cause.departure.rule})"

@@ -6,11 +6,14 @@ from harqcheck.report.document import Document
 from harqcheck.report.terminal import entry_text
 from harqcheck.report.text import printable
 
-_OUTCOMES = {"fail": "failure", "unknown": "error"}
+_OUTCOMES = {"fail": "failure", "unknown": "error", "known": "skipped", "skipped": "skipped"}
 
 
 def render_junit(document: Document) -> str:
-    """A test case for each entry: `fail` is a failure, `unknown` an error, and any other passes."""
+    """A test case for each entry: `fail` is a failure, `unknown` an error, and most others pass.
+
+    JUnit has no expected failure, so a `known` one is written as pytest writes it: skipped, with a type.
+    """
     outcomes = [_OUTCOMES.get(entry.verdict) for entry in document.entries]
     counts = {
         "tests": str(len(outcomes)),
@@ -18,7 +21,9 @@ def render_junit(document: Document) -> str:
         "errors": str(outcomes.count("error")),
     }
     root = Element("testsuites", counts, name="harqcheck")
-    suite = SubElement(root, "testsuite", counts, name=printable(document.title), skipped="0")
+    suite = SubElement(
+        root, "testsuite", counts, name=printable(document.title), skipped=str(outcomes.count("skipped"))
+    )
     if document.summary:
         properties = SubElement(suite, "properties")
         for label, value in document.summary:
@@ -27,7 +32,7 @@ def render_junit(document: Document) -> str:
         group = printable(f"harqcheck.{entry.kind or entry.verdict}")
         case = SubElement(suite, "testcase", classname=group, name=printable(entry.id or entry.title))
         if outcome:
-            kind = printable(entry.kind or entry.verdict)
+            kind = "pytest.xfail" if entry.verdict == "known" else printable(entry.kind or entry.verdict)
             SubElement(case, outcome, message=printable(entry.title), type=kind).text = entry_text(entry)
         else:
             SubElement(case, "system-out").text = entry_text(entry)

@@ -1,34 +1,43 @@
-"""A campaign: stored failures, then the suite, then seeded shards until a limit is reached."""
+"""A campaign: known and stored failures, then fixed stimuli, then seeded shards until a limit is reached."""
 
 import math
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from harqcheck.fuzz.campaign.baseline import Absent, Baseline, recall
 from harqcheck.fuzz.campaign.explore import Visit, explore
-from harqcheck.fuzz.campaign.pools import InlinePool, Pool, ProcessPool
+from harqcheck.fuzz.campaign.pools import InlinePool, Pool, ProcessPool, Unit
 from harqcheck.fuzz.campaign.scope import clauses_in_scope
 from harqcheck.fuzz.campaign.shard import (
     SHARD_SUBFRAMES,
     Aim,
+    Place,
     Totals,
     introduce,
-    open_campaign,
-    run_shard,
+    play_scripts,
+    play_shard,
+    play_stored,
+    reconsider,
+    scripts_for,
     seldom_collecting,
 )
+from harqcheck.fuzz.campaign.walk import Generators, Shard
+from harqcheck.fuzz.targets.failure import Abandoned, Urgency
 from harqcheck.fuzz.targets.features import FEATURES, config_needs
-from harqcheck.fuzz.targets.harness import DEFAULT_TIMEOUT, Harness, TargetSpec, Urgency
-from harqcheck.fuzz.triage.causes import Cause, group
+from harqcheck.fuzz.targets.harness import DEFAULT_TIMEOUT, Harness, TargetSpec
+from harqcheck.fuzz.triage.causes import Cause
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.trace import Trace
 
 DEFAULT_SUBFRAMES = 500_000
 DEFAULT_TIME = 45.0
 GRACE = 5.0
-"""Seconds past the time limit in which a failure that has been found is still shrunk."""
+"""Seconds past the time limit in which a failure that has been found is still looked into."""
+GRACE_WITH_BASELINE = 40.0
+"""Whether a failure is known, and how to know it again, shows only once it has been looked into."""
 
 
 @dataclass
@@ -41,11 +50,28 @@ class CampaignResult:
     totals: Totals = field(default_factory=Totals)
     seconds: float = 0.0
     interrupted: bool = False
+    parts: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """For the corpus and each set of scripts, how many of how many traces were played."""
+    complete: bool = False
+    """The fixed stimuli were all played a second time, with every cause that they had shown."""
+    missing: list[Absent] = field(default_factory=list)
 
     @property
     def causes(self) -> list[Cause]:
-        """The failures by cause."""
-        return group(self.totals.failures)[: self.aim.max_failures]
+        """The new causes, and then the known ones."""
+        return [*self.new, *(cause for cause in self.totals.causes if cause.known)]
+
+    @property
+    def new(self) -> list[Cause]:
+        """The causes that are not in the baseline. Of those that the corpus shows, none is left out."""
+        new = [cause for cause in self.totals.causes if not cause.known]
+        most = self.aim.max_failures or len(new)
+        return new[:most] + [cause for cause in new[most:] if cause.shown.stored]
+
+    @property
+    def absent(self) -> list[Absent]:
+        """The baseline's failures that did not show."""
+        return [each for each in self.missing if all(each.entry.id != cause.id for cause in self.causes)]
 
     @property
     def coverage(self) -> dict[str, int]:
@@ -61,12 +87,13 @@ class CampaignResult:
 
     @property
     def inconclusive(self) -> str | None:
-        """Why a campaign without failures is no pass."""
+        """Why a campaign without new failures is no pass."""
         totals = self.totals
-        if self.causes:
-            return None
         if self.interrupted:
-            return "the campaign was interrupted"
+            played, count = self.parts.get("the corpus", (0, 0))
+            return "the campaign was interrupted" + f", with {count - played} of the corpus left" * (
+                played < count
+            )
         if totals.declined and not totals.connections:
             return f"the target declined every configuration: {totals.declined.most_common(1)[0][0]}"
         return None if totals.pusch else "the campaign ended before any PUSCH was checked"
@@ -86,12 +113,17 @@ class Campaign:
     stored: Sequence[tuple[str, Trace]] = ()
     """Failures to replay first, each with its path."""
     suite: bool = True
+    """Whether to play the stimuli that do not depend on the seed."""
+    baseline: Baseline | None = None
+    for_baseline: bool = False
+    """The causes are to be written as a baseline."""
     progress: Callable[[CampaignResult], None] = lambda _: None
 
     def __post_init__(self) -> None:
         if self.max_time is None and self.max_subframes is None:
             self.max_time, self.max_subframes = DEFAULT_TIME, DEFAULT_SUBFRAMES
         self.outcome = CampaignResult(self.aim)
+        self._started = time.monotonic()
         self._began: float | None = None
         self._spent = 0.0
 
@@ -106,9 +138,10 @@ class Campaign:
         def over() -> bool:
             return self.outcome.interrupted or time.monotonic() - began > (self.max_time or math.inf) / 2
 
-        with ExitStack() as stack:
+        harnesses, visits = list[Harness](), list[Visit]()
+        with suppress(Abandoned), ExitStack() as stack:
             targets = [self.target] if against is None else [self.target, against]
-            harnesses = [stack.enter_context(Harness(target, self.timeout)) for target in targets]
+            harnesses = [stack.enter_context(Harness(each, self.timeout, self._urgency)) for each in targets]
             self._check_features(frozenset.intersection(*(harness.session.features for harness in harnesses)))
             visits = explore(harnesses, self.aim, over)
         self._spent = time.monotonic() - began
@@ -117,12 +150,21 @@ class Campaign:
     def run(self) -> CampaignResult:
         """Run to the end."""
         outcome = self.outcome
-        with seldom_collecting(), self._pool() as pool:
+        piped = isinstance(self.target, str) and not self.target.startswith("python:")
+        alone = piped and self.workers == 1 and self.cluster is None
+        with suppress(Abandoned), seldom_collecting(), Generators(alone) as generators, self._pool() as pool:
             outcome.name, outcome.features = pool.result(pool.submit(introduce))
             self._check_features(outcome.features)
+            self._started = time.monotonic() - self._spent
+            for shard in [self._shard(None)] * self.suite + [self._shard(0)]:
+                generators.order(shard)
+            self._replay(pool)
+            # The time limit begins only now, so that it never cuts the corpus short.
             self._began = time.monotonic() - self._spent
-            self._take(pool.result(pool.submit(open_campaign, self.aim, self.stored, self.suite)))
-            self._walk(pool)
+            if self.suite:
+                self._open(pool, generators)
+            self._walk(pool, generators)
+            self._finish(pool, reconsider)
         return outcome
 
     def _pool(self) -> Pool:
@@ -143,43 +185,95 @@ class Campaign:
 
     def _urgency(self) -> Urgency:
         if self.outcome.interrupted:
-            return Urgency.STOP
+            return Urgency.ABANDON
         if self.max_time is None or self._began is None:
             return Urgency.NONE
         late = time.monotonic() - self._began - self.max_time
-        return Urgency.NONE if late < 0 else Urgency.FINISH if late < GRACE else Urgency.STOP
+        grace = GRACE_WITH_BASELINE if self.baseline or self.for_baseline else GRACE
+        return Urgency.NONE if late < 0 else Urgency.FINISH if late < grace else Urgency.STOP
+
+    def _goes_on(self) -> bool:
+        wanted = self.aim.max_failures
+        return self._urgency() == Urgency.NONE and (wanted is None or len(self.outcome.new) < wanted)
 
     def _take(self, totals: Totals) -> None:
+        if self.baseline is not None:
+            totals.causes = list(map(self.baseline.marked, totals.causes))
         self.outcome.totals.add(totals)
-        self.outcome.seconds = time.monotonic() - (self._began or 0)
+        self.outcome.seconds = time.monotonic() - self._started
         self.progress(self.outcome)
 
-    def _share(self, index: int) -> int:
-        """The subframes of a shard."""
-        if self.max_subframes is None:
-            return SHARD_SUBFRAMES
-        return min(SHARD_SUBFRAMES, self.max_subframes - index * SHARD_SUBFRAMES)
+    def _submit(self, pool: Pool, unit: Unit, place: Place, *arguments: object) -> Any:
+        return pool.submit(unit, self.aim, self.outcome.totals.causes, place, *arguments)
 
-    def _walk(self, pool: Pool) -> None:
-        """Shard n is told the results of the first n/2 - 1, so it does not matter who finishes first."""
-        totals, wanted = self.outcome.totals, self.aim.max_failures
-        found = [(len(totals.failures), len(totals.familiar))]
-        running: list[Any] = []
-        while wanted is None or len(self.outcome.causes) < wanted:
-            taken = len(found) - 1
-            index = taken + len(running)
-            told = max(index // 2 - 1, 0)
-            hopeless = taken >= 2 and not totals.connections
-            due = self._share(index) > 0 and not hopeless and self._urgency() == Urgency.NONE
-            busy = [future for future in running if not future.done()]
-            if running and running[0].done():
-                self._take(pool.result(running.pop(0)))
-                found.append((len(totals.failures), len(totals.familiar)))
-            elif due and told <= taken and len(busy) < pool.width:
-                failures, familiar = found[told]
-                earlier = Totals(failures=totals.failures[:failures], familiar=totals.familiar[:familiar])
-                running.append(pool.submit(run_shard, self.aim, index, earlier, self._share(index)))
-            elif running:
-                pool.wait(busy)
+    def _finish(self, pool: Pool, unit: Unit, *arguments: object) -> Place | None:
+        """Resume a unit until it is done, or say where it was cut short. The corpus is never cut."""
+        place: Place | None = Place()
+        while place is not None and (
+            not self.outcome.interrupted if unit is play_stored else self._goes_on()
+        ):
+            totals, place = pool.result(self._submit(pool, unit, place, *arguments))
+            self._take(totals)
+        return place
+
+    def _play_part(self, pool: Pool, name: str, unit: Unit, traces: Sequence[object]) -> bool:
+        left = self._finish(pool, unit, traces) if traces else None
+        self.outcome.parts.setdefault(name, (left.traces if left else len(traces), len(traces)))
+        return left is None
+
+    def _replay(self, pool: Pool) -> None:
+        if self.baseline is not None:
+            self.aim = replace(self.aim, complete=self.baseline.complete)
+            causes, self.outcome.missing = pool.result(pool.submit(recall, self.baseline.failures))
+            self._take(Totals(causes=causes))
+        self._play_part(pool, "the corpus", play_stored, self.stored)
+
+    def _open(self, pool: Pool, generators: Generators) -> None:
+        """Play the fixed stimuli. For a baseline they come twice, as a later campaign will meet them."""
+        parts = scripts_for(self.outcome.features, self.aim.edition, self.aim.config)
+        shard = self._shard(None)
+        made = generators.collect(shard)
+
+        def play_all() -> bool:
+            done = [self._play_part(pool, name, play_scripts, scripts) for name, scripts in parts.items()]
+            return self._finish(pool, play_shard, shard, made) is None and all(done)
+
+        done = play_all()
+        self._finish(pool, reconsider)
+        if self.for_baseline and done and shard.subframes == SHARD_SUBFRAMES:
+            self.outcome.complete = not self.outcome.causes or play_all()
+
+    def _shard(self, number: int | None) -> Shard:
+        """A shard of the walk or, for None, the one that is the same for every seed."""
+        subframes, aim = SHARD_SUBFRAMES, self.aim
+        if self.max_subframes is not None:
+            subframes = min(subframes, self.max_subframes - (number or 0) * SHARD_SUBFRAMES)
+        seed = None if number is None else aim.seed
+        return Shard(seed, number or 0, subframes, self.outcome.features, aim.edition, aim.config)
+
+    def _walk(self, pool: Pool, generators: Generators) -> None:
+        """Keep the pool busy with one shard after another. Each is told of the causes found so far."""
+        totals, number = self.outcome.totals, 0
+        running: list[tuple[Any, tuple[object, ...]]] = []
+        while True:
+            hopeless = number >= 2 + len(running) and not totals.connections
+            due = self._shard(number).subframes > 0 and not hopeless and self._goes_on()
+            if finished := next((each for each in running if each[0].done()), None):
+                running.remove(finished)
+                done, place = pool.result(finished[0])
+                self._take(done)
+                if place is not None and self._goes_on():
+                    running.append((self._submit(pool, play_shard, place, *finished[1]), finished[1]))
+            elif due and len(running) < pool.width:
+                # Stimuli are not made ahead for a target that would decline most of them.
+                for ahead in range(
+                    generators.count + 2 if totals.declined.total() <= totals.connections else 0
+                ):
+                    generators.order(self._shard(number + ahead))
+                arguments = self._shard(number), generators.collect(self._shard(number))
+                running.append((self._submit(pool, play_shard, Place(), *arguments), arguments))
+                number += 1
+            elif running and (self._urgency() > Urgency.NONE or self._goes_on()):
+                pool.wait([future for future, _ in running])
             else:
                 return

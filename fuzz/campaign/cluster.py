@@ -9,7 +9,8 @@ from functools import partial
 from typing import Any
 
 from harqcheck.fuzz.campaign.pools import GLANCE, Pool, Unit
-from harqcheck.fuzz.targets.harness import Harness, TargetSpec, Urgency
+from harqcheck.fuzz.targets.failure import Urgency
+from harqcheck.fuzz.targets.harness import Harness, TargetSpec
 from harqcheck.model.core.errors import InputError
 
 try:
@@ -63,7 +64,7 @@ class ClusterPool(Pool):
 
     def close(self) -> None:
         with suppress(InputError):
-            self._tell(Urgency.STOP)
+            self._tell(Urgency.ABANDON)
         self._client.close()
 
     def _tell(self, urgency: int) -> None:
@@ -96,6 +97,5 @@ def _run_on_cluster(
             asked_at, told = time.monotonic(), client.get_metadata([name], 0)
         return told
 
-    with _ONE_AT_A_TIME, Harness(target, timeout) as harness:
-        harness.urgency = urgency
+    with _ONE_AT_A_TIME, Harness(target, timeout, urgency) as harness:
         return unit(harness, *arguments)

@@ -14,16 +14,11 @@ from msgspec.structs import replace
 
 from harqcheck.fuzz.files import write_text
 from harqcheck.fuzz.targets.features import features_of
-from harqcheck.fuzz.targets.harness import (
-    DEFAULT_TIMEOUT,
-    Harness,
-    called_flaky,
-    failure_at,
-    first_faults,
-    repeats,
-)
-from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, end_of
-from harqcheck.fuzz.triage.causes import Failure
+from harqcheck.fuzz.targets.harness import DEFAULT_TIMEOUT, Harness
+from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, end_of, same_answers
+from harqcheck.fuzz.triage.inquiry import called_flaky, failure_at
+from harqcheck.fuzz.triage.symptoms import Failure, first_faults
+from harqcheck.fuzz.triage.triage import Triage
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.open_points import slug
 from harqcheck.model.core.rules import Ruling
@@ -33,6 +28,9 @@ from harqcheck.model.ue.simulate import simulate
 
 LONGEST_REPLAY = 100_000_000
 """Subframes. A target has to live through each one."""
+PATTERNS = ("*.jsonl", "*.jsonl.gz")
+_IN_DOUBT = ("flaky", "unconfirmed")
+"""The note of a saved failure begins with one of these if its trace may not show it again."""
 
 
 def clause_counts(rulings: Iterable[Ruling]) -> Counter[str]:
@@ -52,6 +50,10 @@ class Replayed(NamedTuple):
     failures: tuple[Failure, ...] = ()
     skipped: str | None = None
     """Why it could not be played."""
+    in_doubt: bool = False
+    """It was saved as flaky or unconfirmed, so that passing it proves nothing."""
+    causes: tuple[str, ...] = ()
+    """The ids of the causes of its failures, once they are traced back."""
 
     @property
     def clauses(self) -> Counter[str]:
@@ -61,11 +63,13 @@ class Replayed(NamedTuple):
         return clause_counts(simulate(self.played.trace, explain=True).rulings)
 
     @property
-    def status(self) -> Literal["fixed", "still failing", "flaky", "skipped"]:
+    def status(self) -> Literal["fixed", "still failing", "flaky", "skipped", "not reproduced"]:
         """In a word or two."""
         if self.failures:
             return "flaky" if self.failures[0].symptom.flaky else "still failing"
-        return "skipped" if self.skipped else "fixed"
+        if self.skipped:
+            return "skipped"
+        return "not reproduced" if self.in_doubt else "fixed"
 
 
 @cache
@@ -84,7 +88,7 @@ def trace_files(paths: Iterable[Path]) -> list[Path]:
     """The files named, and the traces in and below the folders named."""
     found: list[Path] = []
     for path in paths:
-        inside = (file for pattern in ("*.jsonl", "*.jsonl.gz") for file in path.rglob(pattern))
+        inside = (file for pattern in PATTERNS for file in path.rglob(pattern))
         found += sorted(file for file in inside if file.is_file()) if path.is_dir() else [path]
     return list(dict.fromkeys(found))
 
@@ -110,17 +114,31 @@ def save(failure: Failure, folder: Path) -> Path:
     """Write a failure's trace. Its name follows from its stimuli, so that finding it again adds no file."""
     trace = failure.trace
     digest = sha256(dumps(Trace(trace.header, trace.stimuli)).encode()).hexdigest()[:8]
-    path = folder / f"{'flaky' if failure.symptom.flaky else slug(failure.fault.kind)}-{digest}.jsonl"
-    note = f"t={failure.fault.t}: {failure.fault.message} [{failure.fault.clause}]"
+    fault, flaky = failure.fault, failure.symptom.flaky
+    path = folder / f"{'flaky' if flaky else slug(fault.kind)}-{digest}.jsonl"
+    doubt = "flaky, " if flaky else "" if failure.confirmed else "unconfirmed, "
+    note = f"{doubt}t={fault.t}: {fault.message} [{fault.clause}]"
     write_text(path, dumps(Trace(replace(trace.header, note=note), trace.events)))
     return path
 
 
-def replay_command(path: str, target: str, timeout: float = DEFAULT_TIMEOUT) -> str:
+def replay_command(
+    path: str, target: str, timeout: float = DEFAULT_TIMEOUT, patches: Iterable[Path] = ()
+) -> str:
     """The shell command that plays a trace to a target again."""
     patience = [] if timeout == DEFAULT_TIMEOUT else ["--timeout", f"{timeout:g}"]
     place = f"./{path}" if path.startswith("-") and path != "-" else path
-    return shlex.join(["harqcheck", "replay", place, "--target", target, *patience])
+    return shlex.join(
+        [
+            "harqcheck",
+            "replay",
+            place,
+            "--target",
+            target,
+            *patience,
+            *(f"--patch={each}" for each in patches),
+        ]
+    )
 
 
 def replay(harness: Harness, path: str, trace: Trace) -> Replayed:
@@ -135,8 +153,26 @@ def replay(harness: Harness, path: str, trace: Trace) -> Replayed:
     hung = any(fault.kind == "hang" for fault in played.faults)
     again = played if hung else harness.play(trace, modelled=False)
     worse = played if played.faults else again
-    failures = [failure_at(fault, worse)._replace(stored=path) for fault in first_faults(worse.faults)]
+    text = harness.text(trace.header.config)
+    failures = [failure_at(fault, worse, text)._replace(stored=path) for fault in first_faults(worse.faults)]
     broke = {fault.kind for fault in worse.faults}.intersection(BREAKDOWNS)
-    if failures and not repeats(played, again, end_of(trace) if broke else failures[-1].fault.t):
+    if failures and not _repeats(played, again, end_of(trace) if broke else failures[-1].fault.t):
         failures = [called_flaky(failures[0])]
-    return Replayed(path, worse, tuple(failures))
+    note = trace.header.note or ""
+    return Replayed(path, worse, tuple(failures), in_doubt=note.startswith(_IN_DOUBT) or ": flaky: " in note)
+
+
+def traced_back(triage: Triage, result: Replayed) -> Replayed:
+    """A result with its causes. A stored failure always has one, and is kept among that cause's variants."""
+    if not result.failures or result.played is None:
+        return result
+    failure = result.failures[0]
+    names = [] if failure.symptom.flaky else triage.examine(result.played, thorough=True)
+    return result._replace(causes=tuple(triage.file(failure, names)))
+
+
+def _repeats(first: Played, again: Played, through: int) -> bool:
+    """Whether two plays of one trace went alike up to a subframe."""
+    one, other = ([pusch for pusch in played.sent if pusch.t <= through] for played in (first, again))
+    kinds = [{f.kind for f in played.faults if f.t <= through} for played in (first, again)]
+    return kinds[0] == kinds[1] and same_answers(one, other)

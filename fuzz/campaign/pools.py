@@ -12,7 +12,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessP
 from contextlib import suppress
 from typing import Any, Self
 
-from harqcheck.fuzz.targets.harness import Harness, TargetSpec, Urgency
+from harqcheck.fuzz.targets.failure import Urgency
+from harqcheck.fuzz.targets.harness import Harness, TargetSpec
 from harqcheck.model.core.errors import InputError
 
 GLANCE = 0.05
@@ -61,8 +62,7 @@ class InlinePool(Pool):
     width = 1
 
     def __init__(self, target: TargetSpec, timeout: float, urgency: Callable[[], int]) -> None:
-        self._harness = Harness(target, timeout)
-        self._harness.urgency = urgency
+        self._harness = Harness(target, timeout, urgency)
 
     def submit(self, unit: Unit, *arguments: object) -> Future[Any]:
         future: Future[Any] = Future()
@@ -107,7 +107,7 @@ class ProcessPool(Pool):
             raise _worker_died() from None
 
     def close(self) -> None:
-        self._shared.value = Urgency.STOP
+        self._shared.value = Urgency.ABANDON
         self._executor.shutdown(cancel_futures=True)
 
 
@@ -124,15 +124,19 @@ class _Worker:
 
 def _start_worker(target: TargetSpec, timeout: float, shared: Any) -> None:
     def open_harness() -> Harness:
-        harness = Harness(target, timeout)
-        harness.urgency = lambda: int(shared.value)
+        harness = Harness(target, timeout, lambda: int(shared.value))
         multiprocessing.util.Finalize(None, harness.close, exitpriority=0)
         return harness
 
-    # The campaign hears Ctrl-C, and tells the workers. Unlike SIG_IGN, a handler is not passed on to targets.
-    signal.signal(signal.SIGINT, lambda *_: None)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     _Worker.open_harness = open_harness
+    become_helper()
+
+
+def become_helper() -> None:
+    """Leave Ctrl-C and a hang-up to the campaign, and end with it however it ends."""
+    for number in signal.SIGINT, signal.SIGHUP:
+        signal.signal(number, lambda *_: None)  # Unlike SIG_IGN, a handler is not passed on to targets.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_die_with_parent, daemon=True).start()
 
 

@@ -1,35 +1,35 @@
-"""The units of a campaign. Each runs on one worker, and depends only on its arguments and the target."""
+"""The units of a campaign. Each runs on one worker, and depends only on its arguments and the target.
+
+A unit returns as soon as it has a new cause, so that the campaign can save it. It is then resumed.
+"""
 
 import gc
+import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import chain
+from functools import lru_cache
+from typing import NamedTuple
 
-from harqcheck.fuzz.campaign.corpus import clause_counts, replay, shipped_suite
+from harqcheck.fuzz.campaign.corpus import clause_counts, replay, shipped_suite, traced_back
+from harqcheck.fuzz.campaign.walk import MOST_CONNECTIONS, Connection, Shard
 from harqcheck.fuzz.generate.boundary_tests import boundary_tests
 from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.generate.directed_tests import directed_tests
-from harqcheck.fuzz.generate.survey import survey
-from harqcheck.fuzz.generate.walker import Walker
+from harqcheck.fuzz.targets.failure import Abandoned, TargetFailure, Urgency
 from harqcheck.fuzz.targets.features import applies
-from harqcheck.fuzz.targets.harness import Harness, Urgency, first_faults
-from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, cut, end_of, unreported
-from harqcheck.fuzz.targets.session import TargetFailure
-from harqcheck.fuzz.triage.causes import Failure, Symptom, group, symptom_of
+from harqcheck.fuzz.targets.harness import Harness
+from harqcheck.fuzz.targets.play import Played, agrees, reported
+from harqcheck.fuzz.triage.causes import Cause, merged
+from harqcheck.fuzz.triage.triage import Triage
 from harqcheck.model.core.edition import EditionName
-from harqcheck.model.core.rules import Ruling
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Trace
-from harqcheck.model.ue.ue import Turn
 
 SHARD_SUBFRAMES = 20_000
-MOST_CONNECTIONS = 1000
-"""A shard ends here too, as when most configurations are declined."""
-MOST_INQUIRIES = 6
-SURVEY_SHARE = 90
-"""The first shards each begin with this many connections of the survey."""
+LONGEST_UNIT = 5.0
+"""Seconds after which a unit returns, so that progress can be shown."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ class Aim:
     """None to draw configurations."""
     edition: EditionName = "rel14"
     max_failures: int | None = None
+    complete: bool = False
+    """The baseline's own `complete`."""
 
 
 @dataclass
@@ -50,26 +52,22 @@ class Totals:
     subframes: int = 0
     pusch: int = 0
     connections: int = 0
-    failed: int = 0
-    """How many of the connections showed a fault."""
     stored: int = 0
-    vectors: int = 0
+    skipped: Counter[str] = field(default_factory=Counter)
+    """Why stored traces could not be played."""
     declined: Counter[str] = field(default_factory=Counter)
     clauses: Counter[str] = field(default_factory=Counter)
-    unreported: set[str] = field(default_factory=set)
-    failures: list[Failure] = field(default_factory=list)
-    familiar: list[Symptom] = field(default_factory=list)
-    """Symptoms that need no shrinking, since they have led to one of the failures."""
+    reported: set[tuple[str, bool]] = field(default_factory=set)
+    causes: list[Cause] = field(default_factory=list)
+    met: Counter[str] = field(default_factory=Counter)
+    """In how many connections each cause showed."""
 
     def add(self, other: "Totals") -> None:
         """Count another part in."""
-        for name in ("subframes", "pusch", "connections", "failed", "stored", "vectors"):
+        for name in ("subframes", "pusch", "connections", "stored", "skipped", "declined", "clauses", "met"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
-        self.declined += other.declined
-        self.clauses += other.clauses
-        self.unreported |= other.unreported
-        self.failures += other.failures
-        self.familiar += other.familiar
+        self.reported |= other.reported
+        self.causes = merged(self.causes, other.causes)
 
     def count(self, played: Played, clauses: Counter[str]) -> None:
         """Count a trace that was played."""
@@ -77,11 +75,21 @@ class Totals:
             self.declined[played.declined] += 1
             return
         self.connections += 1
-        self.failed += bool(played.faults)
         self.subframes += played.subframes
         self.pusch += len(played.sent)
         self.clauses.update(clauses)
-        self.unreported.update(unreported(played.sent))
+        self.reported.update(reported(played.sent))
+
+
+class Place(NamedTuple):
+    """How far a unit has got: in traces and, in the walk, in the subframes that the target accepted."""
+
+    traces: int = 0
+    subframes: int = 0
+
+
+Step = tuple[Totals, Place | None]
+"""What a unit did, and where to resume it; None if it is done."""
 
 
 @contextmanager
@@ -100,101 +108,117 @@ def introduce(harness: Harness) -> tuple[str, frozenset[str]]:
     return harness.session.name, harness.session.features
 
 
-def open_campaign(harness: Harness, aim: Aim, stored: Sequence[tuple[str, Trace]], suite: bool) -> Totals:
-    """Replay the stored failures, then play the vectors of the suite and the scripts that apply."""
-    shard = _Shard(harness, aim, Totals())
-    for path, trace in stored:
-        if harness.urgency() == Urgency.NONE:
-            result = replay(harness, path, trace)
-            shard.totals.failures += result.failures
-            if result.played is not None:
-                shard.totals.stored += result.played.declined is None
-                shard.totals.count(result.played, result.clauses)
-    if suite:
-        shard.totals.vectors = sum(map(shard.play_script, shipped_suite().values()))
-        for script in chain(directed_tests(aim.edition), boundary_tests(aim.edition)):
-            shard.play_script(script)
-    return shard.totals
+def scripts_for(
+    features: frozenset[str], edition: EditionName, config: Config | None
+) -> dict[str, list[Trace]]:
+    """The fixed stimuli that a target can be sent, by the part of the campaign that they make up."""
+    parts = {"the suite": shipped_suite().values(), **_written_scripts(edition)}
+    return {
+        name: [script for script in scripts if applies(script, features, edition, config)]
+        for name, scripts in parts.items()
+    }
 
 
-@seldom_collecting()
-def run_shard(
-    harness: Harness, aim: Aim, index: int, earlier: Totals, subframes: int = SHARD_SUBFRAMES
-) -> Totals:
-    """Walk for some subframes. What `earlier` shards found saves shrinking, and changes no stimulus."""
-    shard = _Shard(harness, aim, earlier)
-    features = harness.session.features
-    first = [] if aim.config else survey(features, aim.edition)[index * SURVEY_SHARE :][:SURVEY_SHARE]
-    walker = Walker(f"{aim.seed}/{index}", features, aim.config, aim.edition, first=first)
-    walked = 0
-    for _ in range(MOST_CONNECTIONS):
-        if walked >= subframes or shard.over:
-            break
-        plan = walker.plan()
-        if shard.is_declined(plan.config):
-            continue
-        enb = walker.connect(plan)
-        trace = enb.trace()
-        if shard.play(trace, enb.ue.rulings):
-            walked += end_of(trace) - trace.header.start + 1
-    return shard.totals
+@lru_cache
+def _written_scripts(edition: EditionName) -> dict[str, list[Trace]]:
+    return {
+        "the directed tests": list(directed_tests(edition)),
+        "the boundary tests": list(boundary_tests(edition)),
+    }
 
 
-class _Shard:
-    def __init__(self, harness: Harness, aim: Aim, earlier: Totals) -> None:
-        self._harness, self._aim, self._earlier = harness, aim, earlier
-        self._inquiries = 0
+def play_stored(
+    harness: Harness, aim: Aim, causes: Sequence[Cause], place: Place, stored: Sequence[tuple[str, Trace]]
+) -> Step:
+    """Replay stored failures, however many causes have been found."""
+    unit, done = _Unit(harness, aim, causes), place.traces
+    with unit.working():
+        while done < len(stored) and not unit.pauses:
+            result = replay(harness, *stored[done])
+            if result.skipped:
+                unit.totals.skipped[result.skipped] += 1
+            elif result.played is not None:
+                unit.totals.stored += 1
+                unit.totals.count(result.played, result.clauses)
+                unit.totals.met.update(traced_back(unit.triage, result).causes)
+            done += 1
+    return unit.totals, Place(done) if done < len(stored) else None
+
+
+def play_scripts(
+    harness: Harness, aim: Aim, causes: Sequence[Cause], place: Place, scripts: Sequence[Trace]
+) -> Step:
+    """Play what a sensible eNB would send of some fixed stimuli."""
+    unit, done = _Unit(harness, aim, causes, fixed=True), place.traces
+    with unit.working():
+        while done < len(scripts) and not unit.pauses:
+            ue = tidy(scripts[done], harness.text(scripts[done].header.config))
+            unit.play(Connection(ue.trace(), clause_counts(ue.rulings)))
+            done += 1
+    return unit.totals, Place(done) if done < len(scripts) else None
+
+
+def play_shard(
+    harness: Harness,
+    aim: Aim,
+    causes: Sequence[Cause],
+    place: Place,
+    shard: Shard,
+    made: Sequence[Connection],
+) -> Step:
+    """Walk for some subframes. The first connections may have been `made` already."""
+    unit, (done, walked) = _Unit(harness, aim, causes, fixed=shard.seed is None), place
+    with unit.working():
+        while walked < shard.subframes and done < MOST_CONNECTIONS and not unit.pauses:
+            connection = made[done] if done < len(made) else shard.connection(done, unit.is_declined)
+            if connection is not None and unit.play(connection):
+                walked += connection.subframes
+            done += 1
+    return unit.totals, Place(done, walked) if walked < shard.subframes and done < MOST_CONNECTIONS else None
+
+
+def reconsider(harness: Harness, aim: Aim, causes: Sequence[Cause], _: Place) -> Step:
+    """Try once more to explain what has no explanation."""
+    unit = _Unit(harness, aim, causes)
+    with unit.working():
+        unit.triage.reconsider()
+    return unit.totals, None
+
+
+class _Unit:
+    def __init__(self, harness: Harness, aim: Aim, causes: Sequence[Cause], fixed: bool = False) -> None:
+        self._harness, self._before = harness, {cause.id for cause in causes}
+        self._deadline = time.monotonic() + LONGEST_UNIT
         self.totals = Totals()
-        self._declined: set[Config] = set()
+        self.triage = Triage(harness, causes, aim.config)
+        self.triage.fixed_stimuli, self.triage.complete = fixed, aim.complete
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Keep what was found, also if the user does not wait for the target."""
+        with seldom_collecting(), suppress(Abandoned):
+            yield
+        self.totals.causes = list(self.triage.causes.values())
 
     @property
-    def _failures(self) -> list[Failure]:
-        return self._earlier.failures + self.totals.failures
-
-    @property
-    def over(self) -> bool:
-        wanted = self._aim.max_failures
-        return self._harness.urgency() > Urgency.NONE or (
-            wanted is not None and len(group(self._failures)) >= wanted
-        )
+    def pauses(self) -> bool:
+        found = not self._before.issuperset(self.triage.causes)
+        return found or self._harness.urgency() > Urgency.NONE or time.monotonic() > self._deadline
 
     def is_declined(self, config: Config) -> bool:
         """Once a target has declined anything, it is asked before stimuli are made for it."""
-        if self._declined and config not in self._declined:
+        if self.totals.declined:
             with suppress(TargetFailure):  # It will fail again, and be looked into, when it is played.
                 if (reason := self._harness.session.reset(config, 0)) is not None:
-                    self._declined.add(config)
                     self.totals.declined[reason] += 1
-        return config in self._declined
+                    return True
+        return False
 
-    def play_script(self, script: Trace) -> bool:
-        """Play what a sensible eNB would send of some stimuli, and say whether they applied."""
-        features = self._harness.session.features
-        if self.over or not applies(script, features, self._aim.edition, self._aim.config):
-            return False
-        ue = tidy(script)
-        return self.play(ue.trace(), ue.rulings)
-
-    def play(self, trace: Trace, rulings: Iterable[Ruling]) -> bool:
-        """Play a trace of the model's, look into its faults, and say whether it was accepted."""
-        self._harness.hurry(any(failure.fault.kind == "hang" for failure in self._failures))
-        played = self._harness.play(trace)
-        self.totals.count(played, clause_counts(rulings))
-        if played.declined is not None:
-            self._declined.add(trace.header.config)
-        for fault in first_faults(played.faults):
-            turns: list[Turn] = []
-            tidy(cut(trace, fault.t), watch=turns.append)
-            symptom = symptom_of(fault, trace, turns, shrunk=False)
-            known = [failure.symptom for failure in self._failures]
-            alike = (*known, *self._earlier.familiar, *self.totals.familiar)
-            explained = any(other._replace(lasting=False).explains(symptom) for other in alike)
-            # One that seems familiar is shrunk all the same, in case another fault lies behind it.
-            rechecked = explained and fault.kind not in BREAKDOWNS and not self._inquiries
-            if rechecked or (not explained and self._inquiries < MOST_INQUIRIES):
-                self._inquiries += 1
-                failure = self._harness.investigate(played, fault, known, self._aim.config is not None)
-                self.totals.failures.append(failure)
-                if not failure.symptom.flaky and failure.fault.kind == fault.kind:
-                    self.totals.familiar.append(symptom)
+    def play(self, connection: Connection) -> bool:
+        """Play a connection, look into its faults, and say whether it was accepted."""
+        self._harness.hurry(self.triage.hangs)
+        played = self._harness.answers(connection.trace)
+        self.totals.count(played, connection.clauses)
+        if played.declined is None and (played.faults or not agrees(played, connection.trace.events)):
+            self.totals.met.update(self.triage.examine(played))
         return played.declined is None

@@ -17,6 +17,7 @@ from harqcheck.fuzz.generate.reference_ue import Awaited, ReferenceUe
 from harqcheck.fuzz.generate.scheduler import CellScheduler
 from harqcheck.fuzz.generate.style import Style
 from harqcheck.fuzz.generate.synchronous import SynchronousScheduler
+from harqcheck.model.core.additions import DCI_FIELDS
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.feature import FEATURES
 from harqcheck.model.core.rules import Rules
@@ -76,6 +77,8 @@ class Enb:
         self._access_by = -1
         """Through this subframe grants are held back, to make way for a RAR."""
         self._random_events = _random_events(config, style.moves)
+        self._added_fields = [digit for digit in DCI_FIELDS.digits if digit.name in style.moves]
+        """The fields that patches add to a DCI."""
         self._eventful = bool(self._random_events or style.moves & {"msg3", "search_spaces"})
 
     @property
@@ -136,8 +139,7 @@ class Enb:
             for scheduler in self._schedulers:
                 dci = scheduler.grant(t, grant is True)
                 if dci is not None:
-                    placed = self._placed(dci) if "search_spaces" in self.style.moves else None
-                    self._offer(placed or dci)
+                    self._offer(self._completed(dci))
         for scheduler in self._asynchronous:
             self._offer_all(scheduler.others(t))
         ue.advance(t + 1)
@@ -222,6 +224,14 @@ class Enb:
         if entity.asynchronous or not any(process.state.after_sps for process in entity.processes[0]):
             return False
         return not entity.process_at(self.ue.msg3_subframe(rar)).state.after_sps
+
+    def _completed(self, dci: ev.Dci) -> ev.Dci:
+        """A grant with the fields that no cell's scheduler knows of."""
+        if self._added_fields:
+            values = {digit.name: self.chooser.below(digit.size) for digit in self._added_fields}
+            dci = replace(dci, added=DCI_FIELDS.packed(values))
+        placed = self._placed(dci) if "search_spaces" in self.style.moves else None
+        return placed or dci
 
     def _placed(self, dci: ev.Dci) -> ev.Dci | None:
         """The DCI on a channel and in a search space where the UE looks for it."""

@@ -1,7 +1,6 @@
 """What an eNB knows of its UE: the model run beside the stimuli, and the eNB's own notes on it."""
 
 from collections.abc import Callable
-from heapq import merge
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -132,7 +131,7 @@ class ReferenceUe:
         end = self.t - 1
         if self.open_point is not None and not self.exploring:
             end = min(end, _onset(self.open_point) - 1)
-        events = merge(self.stimuli, self.sent, key=attrgetter("t"))
+        events = sorted((*self.stimuli, *self.sent), key=attrgetter("t"))
         header = Header(config=self.config, start=self.start, end=max(end, self.start))
         return Trace(header, tuple(event for event in events if event.t <= end))
 

@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +17,7 @@ from typing import Any
 
 import msgspec
 
-from harqcheck.fuzz.targets.failure import TAIL_BYTES, TargetFailure
+from harqcheck.fuzz.targets.failure import GLANCE, TAIL_BYTES, Abandoned, TargetFailure
 from harqcheck.model.core.errors import InputError, brief
 
 
@@ -37,8 +38,8 @@ class _Tail(io.TextIOBase):
 class LocalLink:
     """Calls the object's methods with plain JSON data, just as a pipe would deliver it."""
 
-    def __init__(self, make: Callable[[], Any], timeout: float) -> None:
-        self._tail = _Tail()
+    def __init__(self, make: Callable[[], Any], timeout: float, abandoned: Callable[[], bool]) -> None:
+        self._tail, self._abandoned = _Tail(), abandoned
         try:
             self._target = self._call(make, "start-up", timeout)
         except TargetFailure as failure:
@@ -82,10 +83,19 @@ class LocalLink:
         return TargetFailure("crash", f"the target raised {what} in {op}")
 
     def _call_with_alarm(self, call: Callable[[], Any], timeout: float) -> Any:
+        deadline = time.monotonic() + timeout
+
+        def look(*_: object) -> None:
+            nonlocal deadline
+            if self._abandoned():
+                raise Abandoned
+            if time.monotonic() >= deadline:
+                deadline += 1.0  # It comes again, for a target that swallows the first one.
+                raise _Overdue
+
         streams = sys.stdout, sys.stderr
-        handler = signal.signal(signal.SIGALRM, _raise_overdue)
-        # It repeats, for a target that swallows the first one.
-        timer = signal.setitimer(signal.ITIMER_REAL, timeout, 1.0)
+        handler = signal.signal(signal.SIGALRM, look)
+        timer = signal.setitimer(signal.ITIMER_REAL, min(timeout, GLANCE), GLANCE)
         try:
             sys.stdout = sys.stderr = self._tail
             return call()
@@ -93,10 +103,6 @@ class LocalLink:
             sys.stdout, sys.stderr = streams
             signal.setitimer(signal.ITIMER_REAL, *timer)
             signal.signal(signal.SIGALRM, handler or signal.SIG_DFL)
-
-
-def _raise_overdue(*_: object) -> None:
-    raise _Overdue
 
 
 def _call_with_timer(call: Callable[[], Any], timeout: float) -> Any:

@@ -4,24 +4,25 @@ import contextlib
 import os
 import select
 import time
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
 
-from harqcheck.fuzz.targets.failure import TAIL_BYTES, TargetFailure
+from harqcheck.fuzz.targets.failure import GLANCE, TAIL_BYTES, Abandoned, TargetFailure
 from harqcheck.fuzz.targets.process import ProcessTree
 from harqcheck.model.core.errors import brief
 
 MAX_REPLY_BYTES = 64 * 2**20
 _CHUNK = 2**16
-_GLANCE = 0.1
 _TIME_TO_EXIT = 1.0
 
 
 class PipeLink:
     """All three pipes are served in one loop, so a full one blocks neither side."""
 
-    def __init__(self, command: str) -> None:
+    def __init__(self, command: str, abandoned: Callable[[], bool] = lambda: False) -> None:
+        self._abandoned = abandoned
         self._tree = ProcessTree(command)
         root = self._tree.root
         assert root.stdin and root.stdout and root.stderr
@@ -41,13 +42,13 @@ class PipeLink:
 
     def ask(self, request: dict[str, Any], timeout: float) -> bytes:
         """Send a request and return the line that answers it."""
-        deadline = time.monotonic() + timeout
+        began = time.monotonic()
         unsent = self._write(memoryview(msgspec.json.encode(request) + b"\n"))
         if unsent:
             self._poll.register(self._in, select.POLLOUT)
         reply = bytearray()
         while True:
-            ready = self._poll.poll(_GLANCE * 1000)
+            ready = self._poll.poll(GLANCE * 1000)
             for descriptor, _ in ready:
                 if descriptor == self._err:
                     self._read_stderr()
@@ -59,7 +60,7 @@ class PipeLink:
             # A child of the target can hold the pipes open after the target's own death.
             if all(descriptor != self._out for descriptor, _ in ready) and self._died_in_silence():
                 raise self._crash(request["op"])
-            if time.monotonic() > deadline:
+            if self._waited(began) > timeout:
                 raise TargetFailure("hang", _hang_message(request["op"], timeout, bool(unsent), bool(reply)))
 
     def close(self, gently: bool) -> None:
@@ -76,6 +77,12 @@ class PipeLink:
                     break
             for stream in self._streams:
                 stream.close()
+
+    def _waited(self, since: float) -> float:
+        waited = time.monotonic() - since
+        if waited > GLANCE and self._abandoned():
+            raise Abandoned
+        return waited
 
     def _write(self, data: memoryview) -> memoryview:
         try:

@@ -1,14 +1,15 @@
 """Plays a trace to a target, and judges the answers."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from heapq import merge
 from operator import attrgetter
 from typing import NamedTuple
 
 from msgspec import UNSET
 
 from harqcheck.fuzz.targets.session import Session, TargetFailure
+from harqcheck.model.core.edition import Edition
 from harqcheck.model.format.events import Event, Pusch, air_order
 from harqcheck.model.format.trace import Header, Trace
 from harqcheck.properties.monitor.monitor import check_trace
@@ -44,6 +45,8 @@ class Played(NamedTuple):
     sent: Sequence[Pusch] = ()
     faults: tuple[UeFault, ...] = ()
     declined: str | None = None
+    answered: int = -1
+    """The last subframe that the target answered for."""
 
     @property
     def subframes(self) -> int:
@@ -64,11 +67,8 @@ def cut(trace: Trace, end: int) -> Trace:
     return Trace(header, trace.events[: bisect_right(trace.events, end, key=_time)])
 
 
-def play(session: Session, trace: Trace, modelled: bool = False, batch: int = BATCH) -> Played:
-    """Reset the target and play it a trace's stimuli.
-
-    With `modelled`, the trace's own PUSCH are the model's, so answers that equal them need no monitor.
-    """
+def ask(session: Session, trace: Trace, batch: int = BATCH) -> Played:
+    """Reset the target and play it a trace's stimuli. A breakdown is noted, but no answer is judged."""
     until, sent, broke = trace.header.start, list[Pusch](), list[UeFault]()
     answered = until - 1
     stimuli = trace.stimuli
@@ -82,55 +82,71 @@ def play(session: Session, trace: Trace, modelled: bool = False, batch: int = BA
         broke.append(
             UeFault(until, failure.kind, f"target.{failure.kind}", failure.message, stderr=failure.stderr)
         )
-    answers = cut(Trace(trace.header, tuple(merge(stimuli, sent, key=_time))), until)
-    agrees = modelled and same_answers([e for e in cut(trace, answered).events if type(e) is Pusch], sent)
-    faults = [] if agrees or answered < trace.header.start else judge(cut(answers, answered))
-    return Played(answers, sent, (*faults, *broke))
+    answers = cut(Trace(trace.header, tuple(sorted((*stimuli, *sent), key=_time))), until)
+    return Played(answers, sent, tuple(broke), None, answered)
 
 
-def judge(trace: Trace) -> list[UeFault]:
+def agrees(played: Played, expected: Sequence[Event]) -> bool:
+    """Whether the target sent just the PUSCH among some events, as far as it answered."""
+    due = [event for event in expected if type(event) is Pusch and event.t <= played.answered]
+    return same_answers(due, played.sent)
+
+
+def judged(played: Played, edition: Edition | None = None) -> Played:
+    """A play with the rules that it breaks, by the monitor, and then its breakdown."""
+    if played.answered < played.trace.header.start:
+        return played
+    broke = (fault for fault in played.faults if fault.kind in BREAKDOWNS)
+    return played._replace(faults=(*judge(cut(played.trace, played.answered), edition), *broke))
+
+
+def judge(trace: Trace, edition: Edition | None = None) -> list[UeFault]:
     """The rules that the UE of a trace breaks."""
     return [
         UeFault(found.t, found.kind, found.clause, found.message, found.cell, found.expected, found.observed)
-        for found in check_trace(trace).violations
+        for found in check_trace(trace, edition).violations
         if found.party == "ue"
     ]
 
 
 def same_answers(expected: Sequence[Pusch], observed: Sequence[Pusch]) -> bool:
     """Whether each field that was observed is as expected, whatever the names of the PDUs."""
-    if len(expected) != len(observed):
-        return False
+    return len(expected) == len(observed) and first_difference(expected, observed) == math.inf
+
+
+def first_difference(expected: Sequence[Pusch], observed: Sequence[Pusch]) -> float:
+    """The first subframe in which the answers are not the same; infinite if there is none."""
     ours: dict[object, object] = {None: None}
     theirs: dict[object, object] = {None: None}
-    for a, b in zip(sorted(expected, key=air_order), observed, strict=True):
+    expected = sorted(expected, key=air_order)
+    for a, b in zip(expected, observed, strict=False):
         if a.t != b.t or a.cell != b.cell or a.tb != b.tb or a.csi != b.csi:
-            return False
+            return min(a.t, b.t)
         if (b.rv is not None and a.rv != b.rv) or (b.prb is not None and a.prb != b.prb):
-            return False
-        if b.pdu is not UNSET and (ours.setdefault(a.pdu, b.pdu), theirs.setdefault(b.pdu, a.pdu)) != (
-            b.pdu,
-            a.pdu,
+            return a.t
+        if b.pdu is not UNSET and (
+            ours.setdefault(a.pdu, b.pdu) != b.pdu or theirs.setdefault(b.pdu, a.pdu) != a.pdu
         ):
-            return False
+            return a.t
         rare = _rare_fields(b)
         if rare != _NO_RARE and any(y not in (None, x) for x, y in zip(_rare_fields(a), rare, strict=True)):
-            return False
-    return True
+            return a.t
+    unmatched = expected[len(observed) :] or observed[len(expected) :]
+    return unmatched[0].t if unmatched else math.inf
 
 
 _rare_fields = attrgetter("harq_id", "layers", "precoder", "tbs", "tx_nb", "rnti")
 _NO_RARE = _rare_fields(Pusch(0))
 
 
-def unreported(sent: Sequence[Pusch]) -> Iterator[str]:
-    """The fields that a target left out of some block's PUSCH, and so is not judged on."""
-    if any(pusch.pdu is UNSET and not pusch.csi for pusch in sent):
-        yield "pdu"
-    if any(pusch.rv is None and not pusch.csi for pusch in sent):
-        yield "rv"
-    if any(pusch.prb is None for pusch in sent):
-        yield "prb"
+def reported(sent: Sequence[Pusch]) -> Iterator[tuple[str, bool]]:
+    """Each field that a target may leave out: with True if some block had it, and False if one had not."""
+    blocks = [pusch for pusch in sent if not pusch.csi]
+    yield from (("pdu", given) for given in {pusch.pdu is not UNSET for pusch in blocks})
+    yield from (
+        ("rv", given) for given in {pusch.rv is not None for pusch in blocks if pusch.pdu is not None}
+    )
+    yield from (("prb", given) for given in {pusch.prb is not None for pusch in sent})
 
 
 def _batches(

@@ -130,7 +130,12 @@ def _introduction(reply: dict[str, Any]) -> tuple[str, frozenset[str]]:
     features = reply.get("features")
     if not isinstance(features, list | tuple | set | frozenset) or {type(name) for name in features} - {str}:
         raise TargetFailure("garbled", f'its reply {brief(reply)} to hello has no list of "features"')
-    return str(reply.get("name") or "target")[:200], frozenset(features)
+    return _one_line(str(reply.get("name") or "target")[:200]), frozenset(map(_one_line, features))
+
+
+def _one_line(text: str) -> str:
+    """A target's words stand inside our lines, and must not begin one."""
+    return " ".join(text.split())
 
 
 def _refusal(answer: object) -> str | None:
@@ -144,10 +149,13 @@ def _refusal(answer: object) -> str | None:
     return None
 
 
-def open_session(spec: str | Target | type[Target], timeout: float = 10.0) -> Session:
+def open_session(
+    spec: str | Target | type[Target], timeout: float = 10.0, abandoned: Callable[[], bool] = lambda: False
+) -> Session:
     """Start a target: a shell command, "python:module:Class", "python:file.py:Class", a class or an object.
 
-    `timeout` is the time in seconds that it has for each request.
+    `timeout` is the time in seconds that it has for each request. Once `abandoned` holds, a slow request
+    raises Abandoned.
     """
     if not timeout > 0:
         raise InputError("the target's time-out must be more than 0 seconds")
@@ -158,7 +166,7 @@ def open_session(spec: str | Target | type[Target], timeout: float = 10.0) -> Se
     elif spec.startswith("python:"):
         make = partial(instantiate, spec)
     elif spec.strip():
-        return Session(partial(PipeLink, spec), timeout)
+        return Session(partial(PipeLink, spec, abandoned), timeout)
     else:
         raise InputError("the target's command is empty")
-    return Session(partial(LocalLink, make, max(timeout, LEAST_TIME_TO_START)), timeout)
+    return Session(partial(LocalLink, make, max(timeout, LEAST_TIME_TO_START), abandoned), timeout)

@@ -11,7 +11,7 @@ import msgspec
 
 from harqcheck.fuzz.targets.failure import TargetFailure
 from harqcheck.model.core.errors import InputError, brief
-from harqcheck.model.format.codec import config_dict, event_from
+from harqcheck.model.format.codec import config_dict, event_dict, event_from
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Dci, Event, Phich, Pusch, Rar, air_order
 
@@ -62,6 +62,8 @@ def _spelt_out(event: Event, config: Config) -> object:
             usual["harq_id"] = 0
         if event.release:
             usual |= {"ndi": 0, "mcs": 31, "prb": (0, 1)}
+        if event.added:
+            return usual | event_dict(event)
     elif type(event) is Rar:
         usual = {"mcs": 0, "ul_delay": 0}
     return usual | msgspec.to_builtins(event) if usual else event
@@ -86,7 +88,7 @@ def reply_object(reply: object) -> dict[str, Any]:
 def error_in(reply: dict[str, Any]) -> str | None:
     """The reason that an error reply gives."""
     error = reply.get("error")
-    return None if error is None else str(error)[:1000] or "no reason given"
+    return None if error is None else " ".join(str(error)[:1000].split()) or "no reason given"
 
 
 def pusch_in(reply: object, first: int, until: int, cells: int) -> list[Pusch]:

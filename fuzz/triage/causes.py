@@ -1,183 +1,101 @@
-"""Tells failures apart by cause.
+"""A cause: one fault of the target, however many failures it makes."""
 
-A shrunk trace holds little but what its fault needs. Those needs, its `circumstances`, stand for the
-cause: a failure that needs all that a simpler one needs is taken for another sign of the same fault.
-"""
-
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import takewhile
+from collections.abc import Iterable
+from hashlib import sha256
 from typing import NamedTuple
 
-from harqcheck.fuzz.targets.features import FEATURES, config_needs
-from harqcheck.fuzz.targets.play import BREAKDOWNS, UeFault
-from harqcheck.model.format.events import Dci, name_of
-from harqcheck.model.format.trace import Trace
-from harqcheck.model.lte.frames import SFN_WRAP
-from harqcheck.model.lte.terms import Claim, Feedback, Request, Source
-from harqcheck.model.ue.entities import HarqProcess
-from harqcheck.model.ue.scheduler import LATEST_GRANT
-from harqcheck.model.ue.ue import Turn
+from harqcheck.fuzz.targets.play import BREAKDOWNS
+from harqcheck.fuzz.triage.departures import Departure
+from harqcheck.fuzz.triage.symptoms import Failure, Symptom
+from harqcheck.fuzz.triage.wording import departure_in_words, needs_in_words
 
-UNDECODED = "an undecoded PHICH"
-_REQUESTS = frozenset(Request.__members__)
-_PASSING = ("wrong-rv", "wrong-prb", "wrong-csi", "wrong-size", "wrong-precoding", "wrong-rnti")
-_TIMING = ("grant-timing", "retransmission-timing", "laa-timing", "collision")
-_SOURCES = {Source.RAR: "a RAR grant", Source.TEMPORARY_C_RNTI: "a Temporary C-RNTI grant"}
-
-
-class Symptom(NamedTuple):
-    """A kind of fault, and the circumstances in which it showed."""
-
-    kind: str
-    circumstances: frozenset[str]
-    lasting: bool
-    """The UE's processes may be out of step with the model's afterwards."""
-    words: str = ""
-    """What a target that broke down said, without its numbers."""
-    flaky: bool = False
-
-    def explains(self, other: "Symptom") -> bool:
-        """Whether the fault behind this symptom would account for the other."""
-        if self.kind in BREAKDOWNS or other.kind in BREAKDOWNS:
-            alike = self.kind == "hang" or self.words == other.words or self.flaky or other.flaky
-            return self.kind == other.kind and (alike or self.circumstances <= other.circumstances)
-        if self.flaky or other.flaky:
-            return self.flaky and other.flaky
-        mistimed = self.kind == "wrong-subframe" and other.kind in ("missing-pusch", "extra-pusch")
-        # Every trace has a new block, so a symptom with no other need would swallow its whole kind.
-        bare = self.kind in ("missing-pusch", "wrong-pdu") and self.circumstances == {Request.NEW.name}
-        shared = self.circumstances if bare else self.circumstances - {Request.NEW.name}
-        if (self.kind == other.kind or mistimed) and shared <= other.circumstances:
-            return True
-        # A process that has gone astray shows it in many ways, wherever it is next looked at.
-        needs = self.circumstances - _REQUESTS
-        return self.lasting and bool(needs - FEATURES) and needs <= other.circumstances
-
-
-class Failure(NamedTuple):
-    """A trace with the target's PUSCH, and the fault at its end."""
-
-    trace: Trace
-    fault: UeFault
-    symptom: Symptom
-    stored: str | None = None
-    """The file that it was replayed from."""
+MOST_VARIANTS = 6
+"""Once a cause has shown in so many ways, any failure that resembles one of them is put down to it."""
 
 
 class Cause(NamedTuple):
-    """The simplest failure of one cause, and the others."""
+    """With a `departure`, the model follows the target from then on. The `triggers` are steered round."""
 
+    id: str
     failure: Failure
-    others: list[Failure]
+    """The first that was found, shrunk."""
+    departure: Departure | None = None
+    predicted: int = 0
+    """How many further failures the departure predicted before it was accepted."""
+    triggers: tuple[Symptom, ...] = ()
+    variants: tuple[Failure, ...] = ()
+    """The other failures that were put down to it, those of stored traces included."""
+    replaces: tuple[str, ...] = ()
+    """The ids of causes that turned out to be this one."""
+    searched: bool = True
+    """False if time ran out before an explanation was found or ruled out."""
+    known: bool = False
+    """It is in the baseline."""
 
+    @property
+    def title(self) -> str:
+        """What the target does, in a sentence."""
+        if self.departure is not None:
+            return departure_in_words(self.departure)
+        message, symptom = self.failure.fault.message, self.failure.symptom
+        if symptom.flaky or not self.failure.confirmed:
+            return message
+        return f"{message}; {needs_in_words(symptom.circumstances)}"
 
-def group(failures: Iterable[Failure]) -> list[Cause]:
-    """The failures by cause, simplest first."""
-    causes: list[Cause] = []
-    for failure in sorted(failures, key=_simplicity):
-        cause = next((cause for cause in causes if cause.failure.symptom.explains(failure.symptom)), None)
-        if cause is None:
-            causes.append(Cause(failure, []))
-        else:
-            cause.others.append(failure)
-    return causes
+    @property
+    def shown(self) -> Failure:
+        """The failure to report: a stored one if there is one, so that a corpus gains no second trace."""
+        return next((variant for variant in self.variants if variant.stored), self.failure)
 
+    def covers(self, symptom: Symptom) -> bool:
+        """Whether a symptom meets one of its triggers."""
+        if len(self.triggers) > MOST_VARIANTS:
+            return any(trigger.covers(symptom) or trigger.resembles(symptom) for trigger in self.triggers)
+        return any(trigger.covers(symptom) for trigger in self.triggers)
 
-def _simplicity(failure: Failure) -> tuple[int, ...]:
-    symptom, trace = failure.symptom, failure.trace
-    span = failure.fault.t - trace.header.start
-    needs = len(symptom.circumstances - _REQUESTS), len(symptom.circumstances)
-    return symptom.flaky, *needs, failure.stored is None, len(trace.stimuli), span
+    def is_akin_to(self, symptom: Symptom) -> bool:
+        """Whether it would account for the symptom of a shrunk failure."""
+        return any(trigger.is_akin_to(symptom) for trigger in self.triggers)
 
+    def absorbing(self, other: "Cause") -> "Cause":
+        """With another cause that has turned out to be this one."""
+        joined = self.joined([other.failure, *other.variants], () if self.departure else other.triggers)
+        replaces = tuple(name for name in (*self.replaces, *other.replaces, other.id) if name != self.id)
+        return joined._replace(replaces=replaces, known=self.known or other.known)
 
-def is_lasting(fault: UeFault) -> bool:
-    """False for a block that is sent when it should be, and is wrong only in how it is sent."""
-    return fault.kind not in _PASSING
-
-
-def symptom_of(fault: UeFault, trace: Trace, turns: Sequence[Turn], shrunk: bool = True) -> Symptom:
-    """A fault's symptom, from the model's turns. Of a trace that is not shrunk, only one process counts."""
-    pusch = fault.expected or fault.observed
-    t = pusch.t if pusch else fault.t
-    turns = [turn for turn in turns if turn.occasion.t <= t]
-    place = pusch and (t, pusch.cell, pusch.tb)
-    own = [
-        turn
-        for turn in turns
-        if (turn.occasion.t, turn.occasion.process.entity.index, turn.occasion.process.tb) == place
-    ]
-    if not shrunk and pusch is not None:
-        turns = _of_process(
-            turns, own[-1].occasion.process if own else _process_in_step(turns, t, fault.cell)
-        )
-    found = {need for turn in turns for need in _circumstances(turn, t)}
-    found |= config_needs(trace.header.config) - {"fdd"}
-    recent = (
-        e
-        for e in trace.stimuli
-        if e.t <= t and (shrunk or (e.cell == fault.cell and e.t >= t - LATEST_GRANT))
-    )
-    found |= {name_of(event) for event in recent} - {"dci", "phich", "rar"}
-    first = turns[0].occasion.t - LATEST_GRANT if turns and not shrunk else trace.header.start
-    if max(first, 0) // SFN_WRAP < t // SFN_WRAP:
-        found.add("the SFN wrap")
-    if own:
-        found.update(_occasion(own[-1], turns, is_lasting(fault)))
-    words = ""
-    if fault.kind in BREAKDOWNS:
-        said = [fault.message, *fault.stderr.strip().splitlines()[-1:]][: 2 if fault.kind == "crash" else 1]
-        words = re.sub(r"0x\w+|\d+|\{.*", "", " ".join(said))
-    return Symptom(fault.kind, frozenset(found), is_lasting(fault), words)
-
-
-def _process_in_step(turns: Sequence[Turn], t: int, cell: int) -> HarqProcess | None:
-    entities = (turn.occasion.process.entity for turn in reversed(turns))
-    entity = next((entity for entity in entities if entity.index == cell), None)
-    return entity.process_at(t) if entity and not entity.asynchronous and entity.size == 1 else None
-
-
-def _of_process(turns: list[Turn], process: HarqProcess | None) -> list[Turn]:
-    """A process's turns with its latest block and the one before."""
-    own = [turn for turn in turns if turn.occasion.process is process]
-    starts = [index for index, turn in enumerate(own) if turn.step.new]
-    return own[starts[-2:][0] :] if starts else turns
-
-
-def _circumstances(turn: Turn, fault_at: int) -> Iterator[str]:
-    occasion, done, setting = turn.occasion, turn.step, turn.setting
-    silent = turn.before.awaiting and not occasion.member and occasion.heard == Feedback.NONE
-    holds = {
-        UNDECODED: silent and done.feedback == Feedback.NACK and done.request == Request.NON_ADAPTIVE,
-        "an ACK": turn.before.awaiting and done.feedback == Feedback.ACK,
-        "an implied ACK": silent and done.feedback == Feedback.ACK,
-        "an adaptive retransmission": done.request == Request.ADAPTIVE,
-        "a new block over an old one": done.new and turn.before.full,
-        "the limit": done.at_limit and occasion.t < fault_at,
-        "an SPS occasion": occasion.claim == Claim.CONFIGURED_PUSCH,
-        "an SPS release": occasion.signal.release,
-        "a PUSCH in a gap": done.generated and setting.in_gap,
-        "a CSI request": occasion.csi,
-        "a CSI-only grant": occasion.report is not None,
-        "the second block": occasion.process.tb == 1 and done.generated,
-    }
-    yield from (name for name, met in holds.items() if met)
-    if occasion.signal.source in _SOURCES:
-        yield _SOURCES[occasion.signal.source]
-    if isinstance(occasion.grant, Dci) and occasion.grant.ul_index == "11":
-        yield from (
-            clause for ruling in occasion.why for clause in ruling.clauses if clause.endswith("both-bits")
+    def joined(self, variants: Iterable[Failure] = (), triggers: Iterable[Symptom] = ()) -> "Cause":
+        """With further variants and triggers, each of them once."""
+        by_trace = {(each.trace, each.stored): each for each in (*self.variants, *variants)}
+        by_trace.pop((self.failure.trace, None), None)
+        return self._replace(
+            variants=tuple(by_trace.values()), triggers=tuple(dict.fromkeys((*self.triggers, *triggers)))
         )
 
 
-def _occasion(own: Turn, turns: Sequence[Turn], timed: bool) -> Iterator[str]:
-    """What the process was asked since it last sent and, where that matters, what placed this PUSCH."""
-    earlier = (
-        turn for turn in reversed(turns) if turn.occasion.process is own.occasion.process and turn is not own
-    )
-    for turn in (own, *takewhile(lambda turn: not turn.step.on_air, earlier)):
-        if turn.step.generated:
-            yield turn.step.request.name
-    for ruling in own.occasion.why if timed else ():
-        if ruling.decision.id in _TIMING:
-            yield from (clause for clause in ruling.clauses if not clause.endswith(".fdd"))
+def unexplained(failure: Failure) -> Cause:
+    """The cause of a failure that no departure explains. Its id follows from what the failure needs."""
+    symptom = failure.symptom
+    if symptom.flaky:
+        name = f"flaky/{symptom.kind if symptom.kind in BREAKDOWNS else 'answers'}"
+    else:
+        needs = "\n".join([symptom.words, *sorted(symptom.circumstances)])
+        name = f"{symptom.kind}/{sha256(needs.encode(errors='replace')).hexdigest()[:8]}"
+    return Cause(name, failure, triggers=(symptom,))
+
+
+def merged(causes: Iterable[Cause], others: Iterable[Cause]) -> list[Cause]:
+    """The causes that two workers know of, each once."""
+    by_id = {cause.id: cause for cause in causes}
+    for other in others:
+        same = by_id.get(other.id) or next(
+            (each for each in by_id.values() if other.id in each.replaces), None
+        )
+        if same is None and other.departure is None and not other.known:
+            same = next((each for each in by_id.values() if each.covers(other.failure.symptom)), None)
+        if same is None:
+            by_id[other.id] = other
+        elif same.id == other.id or same.departure is None:
+            by_id[same.id] = same.joined((other.failure, *other.variants), other.triggers)
+        for replaced in other.replaces:
+            by_id.pop(replaced, None)
+    return list(by_id.values())

@@ -18,6 +18,7 @@ from harqcheck.model.format.trace import Header, Trace
 from harqcheck.model.lte.content import LAST_SIZED_MCS
 from harqcheck.model.lte.features.semi_persistent import Sps
 from harqcheck.model.lte.frames import FRAME, SFN_WRAP, narrowbands
+from harqcheck.model.lte.grant_limits import PRB_COUNTS
 from harqcheck.model.lte.timing import uplinks_before
 
 SLACK = 40
@@ -37,23 +38,27 @@ class Enough(Exception):
 def shrink(trace: Trace, test: Test, keep_config: bool = False) -> Trace:
     """The smallest trace found that passes the test."""
     shrinker = _Shrinker(trace, test)
-    passes = [
-        _without_events,
-        *([] if keep_config else [_simpler_cells, _simpler_configs]),
-        _with_c_rnti,
-        _earlier,
-        _plainer_fields,
-    ]
     try:
         before = None
         while before is not shrinker.best:
             before = shrinker.best
-            for candidates in passes:
+            for candidates in _passes(keep_config):
                 while any(map(shrinker.improves, candidates(shrinker.best))):
                     pass
     except Enough:
         pass
     return shrinker.best
+
+
+def simplifications(trace: Trace, keep_config: bool = False) -> Iterator[Trace]:
+    """The candidates that are one step simpler than a trace."""
+    candidates = (candidate for step in reversed(_passes(keep_config)) for candidate in step(trace))
+    return (candidate for candidate in dict.fromkeys(candidates) if is_legal(candidate.header.config))
+
+
+def _passes(keep_config: bool) -> list[Callable[[Trace], Iterator[Trace]]]:
+    configs = [] if keep_config else [_simpler_cells, _simpler_configs]
+    return [_without_events, *configs, _with_c_rnti, _earlier, _plainer_fields]
 
 
 class _Shrinker:
@@ -264,6 +269,9 @@ def _plainer_fields(trace: Trace) -> Iterator[Trace]:
     edits: list[Callable[[Any], dict[str, object]]] = [
         lambda grant: {"prb": (first, 10 if getattr(grant, "format", "") in LAA_FORMATS else 1)},
         lambda grant: {"prb": (first, grant.prb[1])},
+        lambda grant: {"prb": (grant.prb[0], 1)},
+        lambda grant: {"prb": (max(grant.prb[0] // 2, first), grant.prb[1])},
+        lambda grant: {"prb": (grant.prb[0], max(n for n in PRB_COUNTS if n < max(grant.prb[1], 2)))},
         lambda grant: (
             {"mcs": _PLAIN_MCS} if isinstance(grant.mcs, int) and grant.mcs <= LAST_SIZED_MCS else {}
         ),

@@ -19,6 +19,7 @@ from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.patch import Patch
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Pusch
+from harqcheck.report.failures import left_out
 from support import ROOT, TRACES, grant, load, trace_of
 
 sys.path.append(str(ROOT / "examples"))
@@ -39,7 +40,7 @@ def campaign(target, subframes=4000, seed=1, config=None, max_failures=None, **o
 
 
 def kinds(outcome):
-    return sorted(failure.fault.kind for failure, _ in outcome.causes)
+    return sorted(cause.failure.fault.kind for cause in outcome.causes)
 
 
 def tampered(change):
@@ -52,7 +53,7 @@ def tampered(change):
 
 @pytest.mark.parametrize("name", FAULTS)
 def test_each_real_fault_is_one_short_legal_failure(name):
-    [(failure, _)] = campaign(faulty(name), 7000).run().causes
+    [(_, failure, *_)] = campaign(faulty(name), 7000).run().causes
     assert len(failure.trace.stimuli) <= 3
     assert failure.trace.header.start < 10
     assert not failure.symptom.flaky
@@ -91,7 +92,7 @@ def test_max_failures_ends_the_campaign():
 def test_a_changed_clause_or_cell_is_caught(patch, features):
     target = ModelTarget(patch.apply(edition_named("rel14")))
     target.features = features
-    [(failure, _)] = campaign(target, 40_000, max_failures=1).run().causes
+    [(_, failure, *_)] = campaign(target, 40_000, max_failures=1).run().causes
     assert len(failure.trace.stimuli) <= 4
 
 
@@ -134,7 +135,7 @@ def test_a_crash_and_a_garbled_reply_are_two_failures():
 
     outcome = campaign(tampered(misbehave), 5000).run()
     assert kinds(outcome) == ["crash", "garbled"]
-    crash = next(failure for failure, _ in outcome.causes if failure.fault.kind == "crash")
+    crash = next(cause.failure for cause in outcome.causes if cause.failure.fault.kind == "crash")
     assert "no such procedure" in crash.fault.stderr
     assert [type(event).__name__ for event in crash.trace.stimuli] == ["Rar", "RaDone"]
 
@@ -164,7 +165,7 @@ def test_a_hang_is_shrunk_and_keeps_the_time_out_that_was_asked_for():
         return reply
 
     outcome = campaign(tampered(stall), config=Config(), max_failures=1, timeout=0.3).run()
-    [(failure, _)] = outcome.causes
+    [(_, failure, *_)] = outcome.causes
     assert (failure.fault.kind, failure.symptom.flaky) == ("hang", False)
     assert "0.3 s" in failure.fault.message
     assert len(failure.trace.stimuli) == 1
@@ -176,7 +177,7 @@ def test_a_target_that_answers_differently_is_flaky():
     def now_and_then(events, reply):
         return {"events": reply["events"][:-1]} if next(calls) % 11 == 5 else reply
 
-    [(failure, _)] = campaign(tampered(now_and_then)).run().causes
+    [(_, failure, *_)] = campaign(tampered(now_and_then)).run().causes
     assert failure.symptom.flaky
     assert failure.fault.message.startswith("flaky")
 
@@ -186,7 +187,11 @@ def test_fields_that_a_target_leaves_out_are_named_and_not_judged():
         return {"events": [{"t": sent["t"], "event": "pusch", "rv": sent["rv"]} for sent in reply["events"]]}
 
     outcome = campaign(tampered(bare), 1500).run()
-    assert (outcome.causes, outcome.inconclusive, outcome.totals.unreported) == ([], None, {"pdu", "prb"})
+    assert (outcome.causes, outcome.inconclusive, left_out(outcome.totals.reported)) == (
+        [],
+        None,
+        ["pdu", "prb"],
+    )
 
 
 def test_declined_configurations_are_counted_and_all_declined_is_no_pass():
@@ -207,7 +212,7 @@ def test_the_stimuli_are_the_same_whatever_the_number_of_workers(tmp_path, monke
     monkeypatch.setattr("harqcheck.fuzz.campaign.campaign.SHARD_SUBFRAMES", 600)
 
     def requests(workers):
-        class Noting(FAULTS["rv-sticks"]):
+        class Noting(SimpleUe):
             def run(self, events, until):
                 with Path(tmp_path, f"{workers}-{os.getpid()}").open("a") as log:
                     print(until, events, file=log)
@@ -216,7 +221,7 @@ def test_the_stimuli_are_the_same_whatever_the_number_of_workers(tmp_path, monke
         outcome = campaign(Noting, 4000, workers=workers).run()
         logs = list(tmp_path.glob(f"{workers}-*"))
         assert len(logs) == workers
-        return sorted(line for log in logs for line in log.read_text().splitlines()), outcome.causes
+        return sorted(line for log in logs for line in log.read_text().splitlines()), outcome.totals
 
     assert requests(1) == requests(2)
 
@@ -258,5 +263,5 @@ def test_the_part_of_the_suite_that_applies_is_played_first(monkeypatch):
             return super().reset(config, t)
 
     outcome = Campaign(Noting, max_subframes=1).run()
-    assert (outcome.totals.vectors, outcome.causes) == (1, [])
+    assert (outcome.parts["the suite"], outcome.causes) == ((1, 1), [])
     assert configs[0] == [{"duplex": "tdd", "tdd_config": 0}]

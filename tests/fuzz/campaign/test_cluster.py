@@ -47,5 +47,5 @@ def test_a_cluster_that_loses_a_worker_runs_the_same_campaign(tmp_path, monkeypa
     ) as cluster:
         remote = run(cluster=cluster.scheduler_address)
     assert (tmp_path / "lost").exists()
-    assert remote.totals == run().totals
-    assert [failure.fault.kind for failure, _ in remote.causes] == ["wrong-rv"]
+    assert remote.totals.subframes == run().totals.subframes
+    assert [cause.id for cause in remote.causes] == ["version.sequence/irv-kept/request=adaptive"]

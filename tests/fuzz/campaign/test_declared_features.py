@@ -20,7 +20,7 @@ def test_a_ue_that_ignores_a_key_is_caught_with_that_key_alone(key):
         def reset(self, config, t):
             return super().reset(config | {key: False}, t)
 
-    [(failure, _)] = causes(Ignoring)
+    [(_, failure, *_)] = causes(Ignoring)
     assert failure.trace.header.config == Config(**{key: True})
     assert len(failure.trace.stimuli) == 2
 
@@ -50,5 +50,5 @@ def test_a_ue_that_sends_no_msg3_after_a_flush_is_caught():
                 "events": [sent for sent in super().run(events, until)["events"] if sent["t"] < self.died]
             }
 
-    [(failure, _)] = causes(Dead)
+    [(_, failure, *_)] = causes(Dead)
     assert [type(event).__name__ for event in failure.trace.stimuli] == ["MacReset", "Rar"]

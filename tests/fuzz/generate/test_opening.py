@@ -6,7 +6,8 @@ import pytest
 from independent_ue.mac import Mac
 from independent_ue.ue import IndependentUe
 
-from harqcheck.fuzz.campaign.shard import SHARD_SUBFRAMES, SURVEY_SHARE, Aim, open_campaign
+from harqcheck.fuzz.campaign.shard import SHARD_SUBFRAMES
+from harqcheck.fuzz.campaign.walk import SURVEY_SHARE
 from harqcheck.fuzz.generate.boundary_tests import boundary_tests
 from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.generate.directed_tests import directed_tests
@@ -48,8 +49,7 @@ def test_a_tidied_script_leaves_only_the_subframe_after_a_gap_open(edition):
 @pytest.mark.parametrize(
     "clause", ["ndi-memory.sps", "ndi-memory.random-access", "interruption.alignment-expiry"]
 )
-def test_the_directed_tests_alone_find_a_ue_that_forgets_its_ndi(clause, monkeypatch):
-    monkeypatch.setattr("harqcheck.fuzz.campaign.shard.shipped_suite", dict)
+def test_the_directed_tests_alone_find_a_ue_that_forgets_its_ndi(clause):
     patch = Patch()
 
     @patch.replace(clause)
@@ -58,7 +58,7 @@ def test_the_directed_tests_alone_find_a_ue_that_forgets_its_ndi(clause, monkeyp
         return outcome and outcome._replace(ndi=0)
 
     with Harness(ModelTarget(patch.apply(edition_named("rel14")))) as harness:
-        assert open_campaign(harness, Aim(max_failures=1), (), True).failures
+        assert any(harness.play(tidy(script).trace()).faults for script in directed_tests("rel14"))
 
 
 class Misreading(IndependentUe):

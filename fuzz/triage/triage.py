@@ -1,0 +1,359 @@
+"""Puts each fault of a connection down to a cause, and looks into those that no known cause accounts for."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from harqcheck.fuzz.targets.failure import Abandoned, Urgency
+from harqcheck.fuzz.targets.harness import Harness
+from harqcheck.fuzz.targets.play import (
+    BREAKDOWNS,
+    Played,
+    UeFault,
+    agrees,
+    end_of,
+    judge,
+    judged,
+    same_answers,
+)
+from harqcheck.fuzz.triage.causes import Cause, unexplained
+from harqcheck.fuzz.triage.departures import MISFITS, Departure, following
+from harqcheck.fuzz.triage.explain import Explanation, explain
+from harqcheck.fuzz.triage.inquiry import Inquiry, failure_at
+from harqcheck.fuzz.triage.shrink import Enough
+from harqcheck.fuzz.triage.symptoms import PAST_WRAP, Failure, Symptom, first_faults, symptom_of
+from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.rules import rules_of
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.events import Pusch, air_order
+from harqcheck.model.format.trace import Trace
+from harqcheck.model.ue.ue import Turn, Ue
+
+LONGEST_SEARCH = 15.0
+"""Seconds for one explanation; it matters only for a slow target."""
+SECOND_LOOKS = 2
+"""So many faults that a known cause may account for are looked into all the same, in each unit of work."""
+_MOST_ROUNDS = 6
+
+
+class _Sighting(NamedTuple):
+    """A fault as it showed in a connection."""
+
+    fault: UeFault
+    symptom: Symptom
+    """In its own process."""
+    cause: Cause | None
+    """One whose trigger the connection meets."""
+    doubtful: bool
+    """The trigger is met only in another process, or by an earlier fault."""
+
+
+class Triage:
+    """Knows the causes so far, and adds to them. With a `config`, the target is sent no other."""
+
+    def __init__(self, harness: Harness, causes: Iterable[Cause] = (), config: Config | None = None) -> None:
+        self._harness, self._config = harness, config
+        self.causes = {cause.id: cause for cause in causes}
+        self.fixed_stimuli = False
+        """Every campaign sends these stimuli, so a sign of a known cause would have been seen before."""
+        self.complete = False
+        """The known causes were found by a campaign, and so have all the triggers that fixed stimuli meet."""
+        self._looks = SECOND_LOOKS
+        self._looked_at: set[Symptom] = set()
+
+    @property
+    def hangs(self) -> bool:
+        """Whether the target is known to hang."""
+        return any(cause.failure.fault.kind == "hang" for cause in self.causes.values())
+
+    def text(self, config: Config, without: str = "") -> Edition:
+        """The edition as the target is known to have it, perhaps `without` one cause."""
+        departures = (c.departure for c in self.causes.values() if c.departure and c.id != without)
+        return following(self._harness.text(config), departures, config)
+
+    def examine(self, played: Played, thorough: bool = False) -> list[str]:
+        """The ids of the causes at work in a play whose answers are not the specification's.
+
+        Unless it is `thorough`, only a few of the doubtful faults are looked into.
+        """
+        met: dict[str, None] = {}
+        seen: set[tuple[int, str]] = set()
+        for _ in range(_MOST_ROUNDS):
+            sightings = [each for each in self._sightings(played) if each.fault[:2] not in seen]
+            sighting = self._next_to_look_into(sightings, thorough)
+            if sighting is None:
+                break
+            seen.add(sighting.fault[:2])
+            self._looked_at.add(sighting.symptom)
+            met |= dict.fromkeys(self._look_into(played, sighting))
+        met |= {each.cause.id: None for each in sightings if each.cause and not each.doubtful}
+        return [name for name in dict.fromkeys((*self._swaying(played.trace), *met)) if name in self.causes]
+
+    def file(self, failure: Failure, names: Sequence[str]) -> Sequence[str]:
+        """Keep a stored failure with the first of its causes. One that has none becomes a cause."""
+        if not names:
+            owner = self._covering(failure.symptom)
+            names = [owner.id if owner else self._add(failure._replace(stored=None))]
+        self.causes[names[0]] = self.causes[names[0]].joined([failure])
+        return names
+
+    def reconsider(self) -> None:
+        """Try again to explain the causes that were found while the model followed the target less."""
+        order = list(self.causes.values())
+        for index, cause in enumerate(order):
+            later = any(other.departure for other in order[index + 1 :])
+            settled = cause.departure or cause.known or not _is_explicable(cause.failure)
+            if later and not settled and cause.id in self.causes:
+                with suppress(Enough):
+                    if explanation := self._explain(cause.failure):
+                        self._add_explained(cause.failure, explanation)
+
+    def _sightings(self, played: Played) -> Iterator[_Sighting]:
+        """The faults of a play, by the model that follows the target."""
+        trace, turns = played.trace, list[Turn]()
+        edition = self.text(trace.header.config)
+        try:
+            ue = Ue(trace.header.config, edition, turns.append)
+            predicted = ue.run(trace.stimuli, end_of(trace))
+            faults = played.faults if agrees(played, predicted) else judged(played, edition).faults
+        except MISFITS:
+            return
+        firsts, earlier = first_faults(faults), None
+        for fault in _first_of_each_kind(faults):
+            if fault not in firsts and earlier is None:
+                continue
+            after = self._in_play(trace, fault.end, ue)
+            own = replace(symptom_of(fault, trace, turns, whole=False), after=after)
+            cause, doubtful = self._covering(own), False
+            if cause is None:
+                whole = replace(symptom_of(fault, trace, turns), after=after)
+                cause, doubtful = self._covering(whole) or (None if fault in firsts else earlier), True
+            earlier = earlier or cause
+            yield _Sighting(fault, own, cause, doubtful)
+
+    def _next_to_look_into(self, sightings: Sequence[_Sighting], thorough: bool) -> _Sighting | None:
+        for sighting in sightings:
+            if sighting.cause is None or (thorough and sighting.doubtful):
+                return sighting
+        # Another fault may lie behind a known trigger. Breakdowns cost too much to look at twice.
+        for sighting in sightings if self._harness.urgency() == Urgency.NONE else ():
+            spare = self._looks > (0 if sighting.doubtful else SECOND_LOOKS - 1)
+            if spare and sighting.symptom not in self._looked_at and sighting.fault.kind not in BREAKDOWNS:
+                self._looks -= 1
+                return sighting
+        return None
+
+    def _look_into(self, played: Played, sighting: _Sighting) -> list[str]:
+        """Shrink a fault, and give the id of its cause. None is given if it turns out to be no fault."""
+        inquiry = Inquiry(self._harness, self.text, self._config is not None, self.hangs)
+        try:
+            return self._inquire(inquiry, played, sighting)
+        except Abandoned:
+            if sighting.cause is None:
+                raw = failure_at(sighting.fault, played, self.text(played.trace.header.config))
+                self._add(raw._replace(confirmed=False))
+            raise
+
+    def _inquire(self, inquiry: Inquiry, played: Played, sighting: _Sighting) -> list[str]:
+        first = inquiry.repeated(played, sighting.fault)
+        failure = inquiry.shrunk(first)
+        owner = self._covering(self._with_after(failure).symptom)
+        if owner is not None and (failure.symptom.flaky or not sighting.doubtful or not inquiry.sensible):
+            return [owner.id]
+        if owner is not None:
+            # The shrinker may have slipped from another fault to this one.
+            failure = inquiry.shrunk(first, lambda symptom: self._covering(symptom) is not None)
+            if self._covering(self._with_after(failure).symptom) or not self._is_first(failure):
+                return [owner.id]
+        elif sighting.cause is not None and not self._is_first(failure):
+            return [sighting.cause.id]
+        failure = self._with_after(inquiry.confirmed(failure))
+        if not failure.confirmed and (suspect := owner or sighting.cause):
+            return [suspect.id]
+        if not inquiry.sensible and failure.symptom.after:
+            return list(failure.symptom.after)  # The stimuli made no sense for the UE as it is.
+        return self._sort(failure, owner or sighting.cause)
+
+    def _sort(self, failure: Failure, suspect: Cause | None) -> list[str]:
+        """Make a confirmed failure a cause of its own, or a variant of one."""
+        symptom = failure.symptom
+        behind = [self.causes[name] for name in sorted(symptom.after)]
+        if revised := self._revised(behind[:1], failure):
+            return revised
+        if behind and not self._breaks_the_text(failure):
+            # The departure says too much here: the target does what the specification asks.
+            self.causes[behind[0].id] = behind[0].joined(triggers=[symptom])
+            return []
+        searched, partners = True, list[Cause]()
+        if _is_explicable(failure) and not any(cause.triggers for cause in behind):
+            try:
+                explanation = self._explain(failure)
+            except Enough:
+                explanation, searched = None, False
+            if explanation and (revised := self._revised(self._on_same_rule(explanation), failure)):
+                return revised
+            if explanation and not (partners := self._partners(explanation.departure, failure.trace)):
+                return [self._add_explained(failure, explanation)]
+        owner = self._owner_of(symptom, partners + behind, suspect)
+        if owner is None:
+            return [self._add(failure._replace(symptom=replace(symptom, after=frozenset())), searched)]
+        trigger = replace(symptom, after=symptom.after & {owner.id})
+        self.causes[owner.id] = owner.joined([failure], [trigger])
+        return [owner.id]
+
+    def _owner_of(self, symptom: Symptom, behind: Sequence[Cause], suspect: Cause | None) -> Cause | None:
+        """The cause that a failure which nothing explains is another sign of."""
+        # A departure that changes only how a block is sent cannot put the UE out of step.
+        owners = [
+            cause
+            for cause in behind
+            if symptom.kind not in BREAKDOWNS
+            and (cause.failure.symptom.lasting or cause.failure.symptom.kind == symptom.kind)
+        ]
+        owners += [cause for cause in self.causes.values() if cause.is_akin_to(symptom)]
+        # What depends on the seed must not split a cause, or take its id away.
+        if not self.fixed_stimuli:
+            owners += self._special_cases_of(symptom)
+        if suspect is not None and suspect.failure.symptom.kind == symptom.kind:
+            wider = suspect.known and suspect in self._special_cases_of(symptom)
+            owners += [suspect] if wider or not self.fixed_stimuli else []
+        if self.fixed_stimuli and self.complete and suspect is None:
+            owners = [cause for cause in owners if not cause.known]
+        return owners[0] if owners else None
+
+    def _special_cases_of(self, symptom: Symptom) -> list[Cause]:
+        """The unexplained causes that a symptom would account for."""
+        symptom = replace(symptom, after=frozenset())
+        return [c for c in self.causes.values() if not c.departure and symptom.resembles(c.failure.symptom)]
+
+    def _add(self, failure: Failure, searched: bool = True) -> str:
+        cause = unexplained(failure)._replace(searched=searched)
+        if same := self.causes.get(cause.id):
+            cause = same.joined([failure], cause.triggers)
+        elif failure.confirmed:
+            for other in self._special_cases_of(failure.symptom):
+                cause = cause if other.known else cause.absorbing(self.causes.pop(other.id))
+        self.causes[cause.id] = cause
+        return cause.id
+
+    def _add_explained(self, failure: Failure, explanation: Explanation) -> str:
+        """Add a departure. It takes the place of each unexplained cause whose failure it reproduces."""
+        departure, predicted = explanation
+        cause = self.causes.setdefault(departure.id, Cause(departure.id, failure, departure, predicted))
+        for other in list(self.causes.values()):
+            trace = other.failure.trace
+            open_to_it = other.departure is None and _is_explicable(other.failure)
+            if open_to_it and not judge(trace, self.text(trace.header.config)):
+                cause = cause.absorbing(self.causes.pop(other.id))
+        self.causes[cause.id] = cause
+        return cause.id
+
+    def _on_same_rule(self, explanation: Explanation) -> list[Cause]:
+        rule = explanation.departure.rule
+        return [cause for cause in self.causes.values() if cause.departure and cause.departure.rule == rule]
+
+    def _revised(self, causes: Sequence[Cause], failure: Failure) -> list[str]:
+        """Replace a cause's departure by one that also predicts a further trace, if there is one."""
+        for cause in causes:
+            if cause.known or len(cause.triggers) + len(cause.replaces) > 2 or not _is_explicable(failure):
+                continue
+            with suppress(Enough):
+                better = self._explain(cause.failure, cause.id, [failure.trace])
+                if better is not None and better.departure.id not in self.causes:
+                    revised = Cause(better.departure.id, cause.failure, *better)
+                    self.causes[revised.id] = revised.absorbing(self.causes.pop(cause.id))
+                    return [revised.id] if self._breaks_the_text(failure) else [""]
+        return []
+
+    def _explain(self, failure: Failure, without: str = "", also: Sequence[Trace] = ()) -> Explanation | None:
+        deadline = time.monotonic() + LONGEST_SEARCH
+
+        def over() -> bool:
+            return self._harness.urgency() >= Urgency.STOP or time.monotonic() > deadline
+
+        self._harness.hurry(self.hangs)
+        return explain(
+            self._harness, failure.trace, partial(self.text, without=without), self._config, over, also
+        )
+
+    def _covering(self, symptom: Symptom) -> Cause | None:
+        return next((cause for cause in self.causes.values() if cause.covers(symptom)), None)
+
+    def _is_first(self, failure: Failure) -> bool:
+        """Whether no earlier fault in its trace can have caused it."""
+        if failure.fault.kind in BREAKDOWNS:
+            return True
+        faults = judge(failure.trace, self.text(failure.trace.header.config))
+        return not any(fault.t < failure.fault.t and Symptom(fault.kind).lasting for fault in faults)
+
+    def _breaks_the_text(self, failure: Failure) -> bool:
+        trace = failure.trace
+        return failure.fault.kind in BREAKDOWNS or bool(judge(trace, self._harness.text(trace.header.config)))
+
+    def _with_after(self, failure: Failure) -> Failure:
+        return failure._replace(
+            symptom=replace(failure.symptom, after=frozenset(self._swaying(failure.trace)))
+        )
+
+    def _in_play(self, trace: Trace, end: int, ue: Ue) -> frozenset[str]:
+        """The departures with triggers of their own that have changed a ruling of a run."""
+        config, found = trace.header.config, set()
+        for cause in self.causes.values():
+            if cause.departure and cause.triggers and cause.departure.suits(config):
+                before = rules_of(self.text(config, without=cause.id))
+                rulings = {
+                    r for r in ue.scheduler.rulings or () if cause.departure.decision in (None, r.decision.id)
+                }
+                if any(before.decide(ruling.decision, ruling.facts) != ruling.outcome for ruling in rulings):
+                    found.add(cause.id)
+        return frozenset(found)
+
+    def _swaying(self, trace: Trace) -> list[str]:
+        """The departures without which the model would answer a trace otherwise."""
+        config = trace.header.config
+        names = [
+            cause.id for cause in self.causes.values() if cause.departure and cause.departure.suits(config)
+        ]
+        predicted = _predicted(trace, self.text(config)) if names else []
+        return [
+            name for name in names if not same_answers(predicted, _predicted(trace, self.text(config, name)))
+        ]
+
+    def _partners(self, departure: Departure, trace: Trace) -> list[Cause]:
+        """The known departures without which another would not show on a trace. It only completes them."""
+        config = trace.header.config
+
+        def shows(edition: Edition) -> bool:
+            changed = following(edition, [departure], config)
+            return not same_answers(_predicted(trace, edition), _predicted(trace, changed))
+
+        if shows(self._harness.text(config)):
+            return []
+        explained = (cause for cause in self.causes.values() if cause.departure)
+        return [cause for cause in explained if not shows(self.text(config, without=cause.id))]
+
+
+def _predicted(trace: Trace, edition: Edition) -> list[Pusch]:
+    try:
+        return sorted(Ue(trace.header.config, edition).run(trace.stimuli, end_of(trace)), key=air_order)
+    except MISFITS:
+        return []
+
+
+def _is_explicable(failure: Failure) -> bool:
+    """No clause knows whether the SFN has wrapped, so none can explain a fault that needs it."""
+    symptom = failure.symptom
+    if symptom.flaky or symptom.kind in BREAKDOWNS or PAST_WRAP in symptom.circumstances:
+        return False
+    return failure.confirmed
+
+
+def _first_of_each_kind(faults: Sequence[UeFault]) -> list[UeFault]:
+    firsts: dict[str, UeFault] = {}
+    for fault in faults:
+        firsts.setdefault(fault.kind, fault)
+    return list(firsts.values())
