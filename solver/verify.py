@@ -82,7 +82,7 @@ class Analysis(NamedTuple):
 Job = Callable[[Analysis], Answers]
 
 
-class Interrupted(KeyboardInterrupt):
+class Unfinished(KeyboardInterrupt):
     """Ctrl-C, with what had been found by then. The jobs that had not ended are unknown."""
 
     def __init__(self, so_far: Verification) -> None:
@@ -109,7 +109,7 @@ def verify(
                 progress(name, len(done), len(jobs))
     except KeyboardInterrupt:
         stopped = Result("solver/interrupted", "The queries that had not ended", "unknown", text=STOPPED)
-        raise Interrupted(_conclude(analysis, [*done.values(), Answers([stopped])])) from None
+        raise Unfinished(_conclude(analysis, [*done.values(), Answers([stopped])])) from None
     return _conclude(analysis, [done[name] for name in jobs])
 
 

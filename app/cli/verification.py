@@ -20,7 +20,7 @@ from harqcheck.model.format.config import Config
 from harqcheck.model.lte.declarations import has_declarations
 from harqcheck.solver.cache import JobCache, users_folder
 from harqcheck.solver.results import Result
-from harqcheck.solver.verify import Interrupted, Verification, verify
+from harqcheck.solver.verify import Unfinished, Verification, verify
 
 WITHDRAWN = "The solver's answer does not stand, because the UE failed the conformance test."
 UNTESTED = (
@@ -65,7 +65,7 @@ def answer(question: Question) -> Answer:
     try:
         done, conformance = with_conformance(solve, edition, scope, steps, seed)
     except KeyboardInterrupt as stop:
-        begun = [*solved, stop.so_far] if isinstance(stop, Interrupted) else solved
+        begun = [*solved, stop.so_far] if isinstance(stop, Unfinished) else solved
         if len(begun) < len({published, edition}):
             raise
         return Answer(_withdrawn(begun[-1], UNTESTED), None, None)

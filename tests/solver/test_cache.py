@@ -121,7 +121,7 @@ def test_an_interrupted_run_keeps_its_findings_and_proves_no_law_in_part(tmp_pat
             raise KeyboardInterrupt
 
     only = ("gap/grant-timing/ul*", "property/pusch-in-uplink")
-    with pytest.raises(solver.Interrupted) as stopped:
+    with pytest.raises(solver.Unfinished) as stopped:
         solver.verify(REL14, None, only, 1, stop, JobCache(REL14, tmp_path, None, only))
     assert {result.id: result.verdict for result in stopped.value.so_far.results} == {
         "gap/grant-timing/ul-index-00": "finding",
