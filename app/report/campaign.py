@@ -175,7 +175,7 @@ class CampaignReport:
         result = parts.failure_json(cause.shown, self.path_of(cause.shown)) | parts.cause_json(cause)
         variants = [parts.failure_json(variant, self.path_of(variant)) for variant in _variants(cause)]
         result |= {"clause": _clause_of(cause), "known": self.is_known(cause), "variants": variants}
-        return result | {"connections": self._met(cause), "untested": self._untested(cause)}
+        return result | {"untested": self._untested(cause)}
 
     def _cause_entry(self, cause: Cause) -> Entry:
         failure, path = cause.shown, self.path_of(cause.shown)

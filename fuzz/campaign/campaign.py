@@ -125,7 +125,7 @@ class Campaign:
         self.outcome = CampaignResult(self.aim)
         self._started = time.monotonic()
         self._began: float | None = None
-        self._spent = 0.0
+        self._spent = self._leeway = 0.0
 
     def interrupt(self) -> None:
         """Have `run` return soon with what it has. A signal handler may call this."""
@@ -188,7 +188,7 @@ class Campaign:
             return Urgency.ABANDON
         if self.max_time is None or self._began is None:
             return Urgency.NONE
-        late = time.monotonic() - self._began - self.max_time
+        late = time.monotonic() - self._began - self.max_time - self._leeway
         grace = GRACE_WITH_BASELINE if self.baseline or self.for_baseline else GRACE
         return Urgency.NONE if late < 0 else Urgency.FINISH if late < grace else Urgency.STOP
 
@@ -238,10 +238,13 @@ class Campaign:
             done = [self._play_part(pool, name, play_scripts, scripts) for name, scripts in parts.items()]
             return self._finish(pool, play_shard, shard, made) is None and all(done)
 
+        # A baseline that lacks a cause turns a later run red, so these stimuli may overrun the time limit.
+        self._leeway = GRACE_WITH_BASELINE if self.for_baseline else 0.0
         done = play_all()
         self._finish(pool, reconsider)
         if self.for_baseline and done and shard.subframes == SHARD_SUBFRAMES:
             self.outcome.complete = not self.outcome.causes or play_all()
+        self._leeway = 0.0
 
     def _shard(self, number: int | None) -> Shard:
         """A shard of the walk or, for None, the one that is the same for every seed."""

@@ -21,7 +21,7 @@ from harqcheck.model.lte.frames import FRAME
 
 _OFF_THE_AIR = ("phich-resource", "notice", "latitude", "block-size", "delivery")
 _STEPS = (1, -1, 2, -2)
-_SMALL = 12
+_SMALL = 8
 """Any value up to this one is tried in a cell, and in a delay."""
 _COSTS = {"cell": 0.9, "kept": 1.0, "is": 1.1, "omitted": 1.2, "plus": 1.3}
 _COSTS |= {"reads": 1.6, "reads-as": 1.6, "reads-plus": 1.8}
@@ -41,6 +41,8 @@ def departures_at(ruling: Ruling, edition: Edition) -> Iterator[Departure]:
     for clause in ruling.clauses:
         yield Departure(clause, "omitted")
         yield from _other_outcomes(clause, ruling)
+    if ruling.cells:  # A stack may keep a copy of a table for each question that it answers.
+        yield from (each for each in _other_outcomes(ruling.decision.id, ruling) if each.change == "is")
     yield from _misreadings(ruling)
 
 
@@ -101,8 +103,10 @@ def cost(departure: Departure) -> float:
     if departure.id in WELL_KNOWN:
         return 0.5
     # It is likelier that one variable is forgotten than all, and that a fact is missed than made up.
-    unlikely = (departure.change == "kept" and not departure.field) or (
-        departure.change == "reads" and departure.value is True
+    unlikely = (
+        (departure.change == "kept" and not departure.field)
+        or (departure.change == "reads" and departure.value is True)
+        or (departure.change == "is" and departure.rule == departure.decision)
     )
     return _COSTS[departure.change] + 0.15 * unlikely + sum(map(condition_cost, departure.when))
 

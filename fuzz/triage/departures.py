@@ -59,7 +59,7 @@ class Departure(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=T
     |---|---|---|
     | cell | cell | It holds `value`. |
     | omitted | clause | It is left out. |
-    | is, plus | clause | Its outcome, or that outcome's `field`, is `value`, or is off by `value`. |
+    | is, plus | clause or decision | The outcome, or its `field`, is `value`, or is off by `value`. |
     | kept | clause | That stays as the process had it. |
     | reads, reads-plus | decision | The fact `field` is taken to be `value`, or to be off by `value`. |
     | reads-as | decision | The fact `value` is taken for the fact `field`. |
@@ -101,7 +101,10 @@ class Departure(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=T
 
     def meets(self, ruling: Ruling) -> bool:
         """Whether a ruling meets its other conditions."""
-        return all(each.holds(facts_of(ruling)) for each in self.when if not each.fact.startswith(CONFIG))
+        if not self.when:
+            return True
+        facts = facts_of(ruling)
+        return all(each.holds(facts) for each in self.when if not each.fact.startswith(CONFIG))
 
     def outcome(self, rules: Rules, ruling: Ruling) -> Any:
         """What it makes of a ruling of `rules`. An open point stays as it is."""

@@ -43,6 +43,7 @@ class Witness(NamedTuple):
     trace: Trace
     stimuli: tuple[Event, ...]
     sent: Sequence[Pusch]
+    rules: Rules
     rulings: tuple[Ruling, ...]
     parted: float
     """The subframe in which the target first differs from the model; infinite if it never does."""
@@ -66,11 +67,16 @@ def longer(trace: Trace, subframes: int = AFTERMATH) -> Trace:
 
 
 def variations(trace: Trace, keep_config: bool) -> Iterator[Trace]:
-    """A failing trace at other times, and with other fields and limits."""
+    """A failing trace at other times, and with other fields, limits and gaps."""
     trace = longer(trace)
     yield trace
     yield from (_later(trace, shift, keep_config) for shift in _SHIFTS)
     yield from _with_other_fields(trace)
+    gap = trace.header.config.gap
+    for shift in (-2, -1, 1, 2, 3, -3) if gap and not keep_config else ():
+        assert gap is not None
+        config = replace(trace.header.config, gap=replace(gap, offset=(gap.offset + shift) % gap.period))
+        yield Trace(replace(trace.header, config=config), trace.events)
     for name in () if keep_config else ("max_harq_tx", "max_msg3_tx"):
         limit = getattr(trace.header.config, name)
         for other in sorted({limit - 1, limit + 1, 8} - {0, 9, limit}):

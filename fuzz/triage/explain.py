@@ -30,7 +30,7 @@ from harqcheck.fuzz.triage.departures import (
 from harqcheck.fuzz.triage.evidence import Rehearsed, Witness, alike, continuations, unrelated, variations
 from harqcheck.fuzz.triage.shrink import Enough, simplifications
 from harqcheck.model.core.edition import Edition
-from harqcheck.model.core.rules import Rules, Ruling, rules_of
+from harqcheck.model.core.rules import Rules, Ruling
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Trace
 
@@ -42,6 +42,7 @@ MOST_COST = 4.2
 """About three conditions. With more, a departure can be fitted to anything."""
 _MOST_SIMPLER, _MOST_UNRELATED = 30, 14
 _MOST_RIVALS, _FINALISTS, _TRIED, _ROUNDS = 40, 6, 4, 4
+_RELATIVE = ("kept", "plus", "reads-plus", "reads-as")
 
 
 class Explanation(NamedTuple):
@@ -80,10 +81,10 @@ def explain(
 
     It must predict the traces in `also` too. With a `config`, the target is sent no other.
     """
-    return _Search(harness, text, config, over).run(failing, also)
+    return _Explainer(harness, text, config, over).run(failing, also)
 
 
-class _Search:
+class _Explainer:
     def __init__(
         self,
         harness: Harness,
@@ -98,6 +99,8 @@ class _Search:
         self._played: set[Trace] = set()
         self._simpler = 0
         """So many witnesses are no larger than the failure. Other faults are unlikely to show in them."""
+        self._varied = 0
+        """So many differ from the failure in one respect only."""
         self._effects: dict[tuple[Departure, int], list[tuple[Ruling, Any]]] = {}
         self._agreements: dict[object, float] = {}
         self._trial: tuple[Departure | None, dict[Rules, Rules]] = None, {}
@@ -114,16 +117,21 @@ class _Search:
         self._play(islice(simplifications(failing, self._config is not None), _MOST_SIMPLER))
         self._simpler = len(self._witnesses)
         self._play(variations(failing, self._config is not None))
+        self._varied = len(self._witnesses)
         finalists = self._ranked(rivals, _FINALISTS)
         if not any(self._is_sound(score, least=0) for _, score in finalists):
             return None
-        rivals = [rival for rival, _ in finalists]
+        others, rivals = rivals, [rival for rival, _ in finalists]
         self._play(continuations(failing, self._text(failing.header.config)))
         config, features = failing.header.config, self._harness.session.features
         pools = alike(failing, self._text(config)), unrelated(features, config.edition, self._config)
         tested: list[Departure] = []
         for _ in range(_ROUNDS):
             [(leader, best)] = self._ranked(rivals, 1)
+            if not self._is_sound(best) and len(others) > len(rivals):
+                # On the variations alone many rivals do equally well, and the right one may have lost.
+                rivals = others = others[: 3 * _FINALISTS]
+                [(leader, best)] = self._ranked(rivals, 1)
             if not self._is_sound(best):
                 return None
             if best.departure in tested:
@@ -151,8 +159,10 @@ class _Search:
 
     def _is_sound(self, score: _Score, least: int = LEAST_SUPPORT) -> bool:
         refuted = any(index < self._simpler for index in score.wrong)
-        enough = len(score.right) > least and len(score.wrong) <= TOLERANCE * len(score.right)
-        return enough and not refuted and self._reproduces(score.departure)
+        for first in self._varied, len(self._witnesses):
+            right, wrong = (sum(index < first for index in some) for some in (score.right, score.wrong))
+            refuted |= wrong > TOLERANCE * right
+        return len(score.right) > least and not refuted and self._reproduces(score.departure)
 
     def _play(self, candidates: Iterable[Trace]) -> None:
         """Add a witness for each trace that the target has not yet been played."""
@@ -170,8 +180,8 @@ class _Search:
             played = self._harness.answers(trace)
             if played.declined is None and not played.faults:
                 parted = first_difference([p for p in ue.sent if p.t <= end_of(trace)], played.sent)
-                rulings = tuple(dict.fromkeys(ue.rulings))
-                self._witnesses.append(Witness(trace, trace.stimuli, played.sent, rulings, parted))
+                rulings = tuple({id(ruling): ruling for ruling in ue.rulings}.values())
+                self._witnesses.append(Witness(trace, trace.stimuli, played.sent, ue.rules, rulings, parted))
 
     def _bearing_on(self, departure: Departure, pool: Sequence[Rehearsed]) -> Iterator[Trace]:
         """The first few connections of a pool in which a departure would change a ruling."""
@@ -185,7 +195,7 @@ class _Search:
         return islice(traces, _MOST_UNRELATED)
 
     def _rules(self, index: int) -> Rules:
-        return rules_of(self._text(self._witnesses[index].trace.header.config))
+        return self._witnesses[index].rules
 
     def _changed(self, departure: Departure, index: int) -> list[dict[str, Value]]:
         """The facts of each ruling of a witness that a departure changes."""
@@ -199,14 +209,20 @@ class _Search:
         for rival in sorted(rivals, key=lambda rival: (cost(rival), rival.id)):
             if self._over():
                 raise Enough
-            changed = self._changed(rival, 0)
-            whens: dict[tuple[bool, ...], tuple[Condition, ...]] = {(True,) * len(changed): ()}
-            for facts in changed[-_TRIED:] + changed[:1] if rival.change != "cell" else ():
-                for condition in conditions_on(facts, changed):
-                    whens.setdefault(tuple(map(condition.holds, changed)), (condition,))
-            narrowed = (replace(rival, when=when) for when in whens.values())
-            if changed and any(self._agreement(each, 0) == math.inf for each in narrowed):
+            if any(self._agreement(each, 0) == math.inf for each in self._forms(rival)):
                 yield rival
+
+    def _forms(self, rival: Departure) -> Iterator[Departure]:
+        """A departure, and if it shows on the air at all, forms that change only some of its rulings."""
+        yield rival
+        if rival.change == "cell" or self._agreement(rival, 0) == self._witnesses[0].parted:
+            return
+        changed = self._changed(rival, 0)
+        conditions = {each for facts in changed[-2:] + changed[:1] for each in conditions_on(facts, changed)}
+        by_rulings: dict[tuple[bool, ...], Condition] = {}
+        for condition in sorted(conditions, key=lambda each: (condition_cost(each), str(each))):
+            by_rulings.setdefault(tuple(map(condition.holds, changed)), condition)
+        yield from (replace(rival, when=(each,)) for each in islice(by_rulings.values(), 2 * _TRIED))
 
     def _reproduces(self, departure: Departure) -> bool:
         return all(self._agreement(departure, index) == math.inf for index in range(self._required))
@@ -231,7 +247,8 @@ class _Search:
         if not effect:
             return witness.parted
         # Departures that change the same rulings alike are taken to go on alike, which saves most runs.
-        key = index, departure.change, *((id(ruling), outcome) for ruling, outcome in effect)
+        way = departure.change if departure.change in _RELATIVE else ""
+        key = index, way, *((id(ruling), outcome) for ruling, outcome in effect)
         if key not in self._agreements:
             if self._trial[0] != departure:
                 self._trial = departure, {}

@@ -1,6 +1,7 @@
 """Puts each fault of a connection down to a cause, and looks into those that no known cause accounts for."""
 
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -25,7 +26,7 @@ from harqcheck.fuzz.triage.departures import MISFITS, Departure, following
 from harqcheck.fuzz.triage.explain import Explanation, explain
 from harqcheck.fuzz.triage.inquiry import Inquiry, failure_at
 from harqcheck.fuzz.triage.shrink import Enough
-from harqcheck.fuzz.triage.symptoms import PAST_WRAP, Failure, Symptom, first_faults, symptom_of
+from harqcheck.fuzz.triage.symptoms import PAST_WRAP, Failure, Symptom, symptom_of
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.config import Config
@@ -37,7 +38,7 @@ LONGEST_SEARCH = 15.0
 """Seconds for one explanation; it matters only for a slow target."""
 SECOND_LOOKS = 2
 """So many faults that a known cause may account for are looked into all the same, in each unit of work."""
-_MOST_ROUNDS = 6
+_MOST_ROUNDS, _MOST_STORED = 8, 50
 
 
 class _Sighting(NamedTuple):
@@ -78,12 +79,13 @@ class Triage:
     def examine(self, played: Played, thorough: bool = False) -> list[str]:
         """The ids of the causes at work in a play whose answers are not the specification's.
 
-        Unless it is `thorough`, only a few of the doubtful faults are looked into.
+        Unless it is `thorough`, only a few of the doubtful faults are looked into, and a cause is left out
+        if the model follows it.
         """
         met: dict[str, None] = {}
         seen: set[tuple[int, str]] = set()
         for _ in range(_MOST_ROUNDS):
-            sightings = [each for each in self._sightings(played) if each.fault[:2] not in seen]
+            sightings = [each for each in self._sightings(played, thorough) if each.fault[:2] not in seen]
             sighting = self._next_to_look_into(sightings, thorough)
             if sighting is None:
                 break
@@ -91,7 +93,8 @@ class Triage:
             self._looked_at.add(sighting.symptom)
             met |= dict.fromkeys(self._look_into(played, sighting))
         met |= {each.cause.id: None for each in sightings if each.cause and not each.doubtful}
-        return [name for name in dict.fromkeys((*self._swaying(played.trace), *met)) if name in self.causes]
+        names = dict.fromkeys((*(self._swaying(played.trace) if thorough else ()), *met))
+        return [name for name in names if name in self.causes]
 
     def file(self, failure: Failure, names: Sequence[str]) -> Sequence[str]:
         """Keep a stored failure with the first of its causes. One that has none becomes a cause."""
@@ -112,7 +115,7 @@ class Triage:
                     if explanation := self._explain(cause.failure):
                         self._add_explained(cause.failure, explanation)
 
-    def _sightings(self, played: Played) -> Iterator[_Sighting]:
+    def _sightings(self, played: Played, thorough: bool) -> Iterator[_Sighting]:
         """The faults of a play, by the model that follows the target."""
         trace, turns = played.trace, list[Turn]()
         edition = self.text(trace.header.config)
@@ -121,18 +124,23 @@ class Triage:
             predicted = ue.run(trace.stimuli, end_of(trace))
             faults = played.faults if agrees(played, predicted) else judged(played, edition).faults
         except MISFITS:
-            return
-        firsts, earlier = first_faults(faults), None
-        for fault in _first_of_each_kind(faults):
-            if fault not in firsts and earlier is None:
+            if edition is self._harness.text(trace.header.config):
+                raise
+            return  # A departure has led the model where it cannot go on.
+        earlier: Cause | None = None
+        astray = False
+        for fault in _first_few(faults, _MOST_STORED if thorough else 2):
+            first = not astray or fault.kind in BREAKDOWNS
+            if not first and earlier is None:
                 continue
             after = self._in_play(trace, fault.end, ue)
             own = replace(symptom_of(fault, trace, turns, whole=False), after=after)
             cause, doubtful = self._covering(own), False
             if cause is None:
                 whole = replace(symptom_of(fault, trace, turns), after=after)
-                cause, doubtful = self._covering(whole) or (None if fault in firsts else earlier), True
-            earlier = earlier or cause
+                cause, doubtful = self._covering(whole) or (None if first else earlier), True
+            if own.lasting and not astray:
+                astray, earlier = True, cause
             yield _Sighting(fault, own, cause, doubtful)
 
     def _next_to_look_into(self, sightings: Sequence[_Sighting], thorough: bool) -> _Sighting | None:
@@ -165,7 +173,7 @@ class Triage:
         if owner is not None and (failure.symptom.flaky or not sighting.doubtful or not inquiry.sensible):
             return [owner.id]
         if owner is not None:
-            # The shrinker may have slipped from another fault to this one.
+            # The shrinker may have strayed from another fault to this one.
             failure = inquiry.shrunk(first, lambda symptom: self._covering(symptom) is not None)
             if self._covering(self._with_after(failure).symptom) or not self._is_first(failure):
                 return [owner.id]
@@ -201,6 +209,15 @@ class Triage:
         owner = self._owner_of(symptom, partners + behind, suspect)
         if owner is None:
             return [self._add(failure._replace(symptom=replace(symptom, after=frozenset())), searched)]
+        if (
+            self.fixed_stimuli
+            and not (owner.departure or owner.known or behind)
+            and _is_simpler(failure, owner)
+        ):
+            name = self._add(failure, searched)
+            if owner.id in self.causes and owner.id != name:
+                self.causes[name] = self.causes[name].absorbing(self.causes.pop(owner.id))
+            return [name]
         trigger = replace(symptom, after=symptom.after & {owner.id})
         self.causes[owner.id] = owner.joined([failure], [trigger])
         return [owner.id]
@@ -344,6 +361,10 @@ def _predicted(trace: Trace, edition: Edition) -> list[Pusch]:
         return []
 
 
+def _is_simpler(failure: Failure, cause: Cause) -> bool:
+    return len(failure.symptom.core) < len(cause.failure.symptom.core)
+
+
 def _is_explicable(failure: Failure) -> bool:
     """No clause knows whether the SFN has wrapped, so none can explain a fault that needs it."""
     symptom = failure.symptom
@@ -352,8 +373,10 @@ def _is_explicable(failure: Failure) -> bool:
     return failure.confirmed
 
 
-def _first_of_each_kind(faults: Sequence[UeFault]) -> list[UeFault]:
-    firsts: dict[str, UeFault] = {}
+def _first_few(faults: Sequence[UeFault], most: int) -> Iterator[UeFault]:
+    """The first few faults of each kind."""
+    counts = Counter[str]()
     for fault in faults:
-        firsts.setdefault(fault.kind, fault)
-    return list(firsts.values())
+        counts[fault.kind] += 1
+        if counts[fault.kind] <= most:
+            yield fault

@@ -128,7 +128,7 @@ def departure_in_words(departure: Departure) -> str:
         name, key = Departure(cells[0], "cell").cell
         if name in _LETTERS and type(departure.value) is int:
             value = departure.value + (_table(name)[key] if departure.change == "plus" else 0)
-            return f"the UE has {_in_place_of(name, key, value)}, in {departure.rule}{when}"
+            return f"the UE has {_in_place_of(name, key, value)}{when} ({departure.rule})"
     place = "".join(f" at {_cell(*Departure(cell, 'cell').cell)}" for cell in cells)
     return f"the UE {_change(departure)}{place}{when} ({cite}, {departure.rule})"
 
@@ -183,6 +183,8 @@ def _change(departure: Departure) -> str:
         clause = CLAUSES.get(departure.rule)
         return f'lacks the rule "{clause.summary.rstrip(".")}"' if clause else "lacks a rule"
     if departure.change.startswith("reads"):
+        if departure.value is False and field in _FLAGS:
+            return f'ignores that {_FLAGS[field]}, in deciding "{question}"'
         return f'decides "{question}" as if {_misreading(departure)}'
     if isinstance(value, bool) and not field:
         answers = _YES_AND_NO.get(decision) or (f'answers yes to "{question}"', f'answers no to "{question}"')
