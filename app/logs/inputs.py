@@ -31,17 +31,17 @@ def arguments(paths: Iterable[str | Path]) -> list[list[str]]:
 
 
 def _named(paths: list[str]) -> Iterator[Outcome]:
-    search = _Search()
+    argument = _Argument()
     try:
         if len(paths) > 1 and all(map(os.path.isfile, paths)):
-            yield from search.among([_on_disk(path) for path in paths], found=False)
+            yield from argument.among([_on_disk(path) for path in paths], found=False)
             return
         for path in paths:
             if path != "-" and os.path.isdir(path):
-                yield from search.within(path, _folder(path))
+                yield from argument.within(path, _folder(path))
             else:
                 with named_file(path) as member:
-                    yield from search.among([member], found=False)
+                    yield from argument.among([member], found=False)
     except InputError as error:
         yield error.at(paths[0])
 
@@ -66,7 +66,7 @@ def _folder(path: str) -> Iterator[Member | InputError]:
 
 
 @dataclass
-class _Search:
+class _Argument:
     """Goes through one argument, and holds all that is in it to the limits."""
 
     members: int = 0

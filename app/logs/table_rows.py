@@ -16,7 +16,7 @@ SLACK = 64
 """Rows may be this many subframes out of order, as exports of batched records are."""
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     """`values` has the filled cells by field. `missing` has the fields that a cut last row does not reach."""
 
     line: int
@@ -25,7 +25,7 @@ class Row(NamedTuple):
     missing: list[str]
 
 
-def rows(source: InputFile, heading: Heading) -> Iterator[Row]:
+def rows(source: InputFile, heading: Heading) -> Iterator[TableRow]:
     """The rows that hold anything, other than rules and repeats of the heading."""
     terminated = True
 
@@ -55,7 +55,9 @@ def rows(source: InputFile, heading: Heading) -> Iterator[Row]:
                     for name, cell in zip(fields[:whole], cells, strict=False)
                     if name and not is_blank(name, cell)
                 }
-                yield Row(line, values, not terminated, list(filter(None, fields[whole:])) if is_cut else [])
+                yield TableRow(
+                    line, values, not terminated, list(filter(None, fields[whole:])) if is_cut else []
+                )
                 shortest = min(shortest, len(cells))
             line = heading.line + reader.line_num + 1
     except csv.Error as error:

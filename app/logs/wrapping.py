@@ -10,11 +10,14 @@ from harqcheck.logs.source import InputFile, clean
 
 LOST_LINE = "[...]"
 _MESSAGE = re.compile(r'"(?:log|MESSAGE|message|textPayload)"\s*:\s*("(?:[^"\\\n]++|\\.)*+"|\[[\d,\s]*+\])')
-_SENDER = re.compile(r'"(?:CONTAINER_NAME|_PID)"\s*:\s*"([\w.-]{1,80})"')
+_CONTAINER = re.compile(r'"CONTAINER_NAME"\s*:\s*"([\w.-]{1,80})"')
+_PROCESS = re.compile(r'"_PID"\s*:\s*"(\d{1,10})"')
 _SRSRAN = r"(?:\d{4}-\d\d-\d\dT)?\d\d:\d\d:\d\d\.\d{6} \[[A-Z][\w -]{0,15}\] \[[DIWE]\] "
 _SRSRAN_LINE = re.compile(_SRSRAN)
 _BEFORE_SRSRAN = re.compile(rf"^.*?(?={_SRSRAN})", re.MULTILINE)
-_WRITER = re.compile(r"(?:^|\s)(?:([\w.-]{1,80}) +\| |([\w.-]{1,80}\[\d+\]): |\[(pod/[\w./-]{1,200})\] )")
+_WRITER = re.compile(
+    r"(?:^|\s)(?:([A-Za-z][\w.-]{0,80}) +\| |([\w.-]{1,80}\[\d+\]): |\[(pod/[\w./-]{1,200})\] )"
+)
 _TRACE_HEADER = re.compile(r'\{[^\n{]{0,200}"harqcheck"\s*:\s*\d')
 _TRACE_LINE = re.compile(r'\{\s*"(?:harqcheck|t|event|config|start|end|unknown|viewpoint|note)"\s*:')
 _BEFORE_HEADING = re.compile(r"^([^,;\n]{0,200}?[\s\]|])(?:t|sfn|event)[,;].*\n(.*)", re.I | re.MULTILINE)
@@ -63,7 +66,7 @@ def _messages(block: str) -> str:
 
 
 def _message(line: str) -> str:
-    """The text in a line of JSON, led by its sender as journalctl would print it."""
+    """The text in a line of JSON, led by its sender where that is known."""
     match = _MESSAGE.search(line)
     if match is None:
         # A record that has lost its message is a lost line. Indented JSON has lines of other fields.
@@ -75,8 +78,12 @@ def _message(line: str) -> str:
     except (ValueError, msgspec.DecodeError):
         return LOST_LINE
     text = clean(text).rstrip("\n").replace("\n", " ")
-    sender = _SENDER.search(line)
-    return f"{sender[1]} | {text}" if sender and _SRSRAN_LINE.match(text) else text
+    if not _SRSRAN_LINE.match(text):
+        return text
+    if container := _CONTAINER.search(line):
+        return f"{container[1]} | {text}"
+    process = _PROCESS.search(line)
+    return f"process[{process[1]}]: {text}" if process else text
 
 
 def _writer(line: str) -> str | None:

@@ -12,9 +12,9 @@ from typing import Any, Literal
 from msgspec import UNSET
 
 from harqcheck.logs.diag import records as rec
-from harqcheck.logs.diag.losses import Losses, Sight
+from harqcheck.logs.diag.losses import LossFinder, Sight
 from harqcheck.logs.diag.nearby import Nearby, Timing, merged_grant, timing_of
-from harqcheck.logs.diag.rrc import PROCESSING, QAM256, Change
+from harqcheck.logs.diag.rrc import PROCESSING, QAM256, RrcChange
 from harqcheck.logs.diag.sorting import HEARD, SENT, Era
 from harqcheck.logs.recording import Hole, Reconfiguration, Recording, unstated_keys
 from harqcheck.logs.spool import Spool
@@ -58,7 +58,7 @@ class Carrier:
     """One carrier of one era. Making it reads the carrier's records once."""
 
     def __init__(
-        self, spool: Spool, era: Era, number: int, rrc: list[Change], tdd_config: int | None
+        self, spool: Spool, era: Era, number: int, rrc: list[RrcChange], tdd_config: int | None
     ) -> None:
         self._spool, self._era, self._number, self._given_tdd_config = spool, era, number, tdd_config
         self.counts = Counter[str]()
@@ -72,7 +72,7 @@ class Carrier:
         self._sps_due: int | None = None
         self._survey()
 
-    def _placed(self, rrc: list[Change]) -> list[Reconfiguration]:
+    def _placed(self, rrc: list[RrcChange]) -> list[Reconfiguration]:
         """The RRC messages of this era, after the last of those before it."""
         lag, spans = self._era.lag, self._era.spans.values()
         first, last = min(span[0] for span in spans), max(span[1] for span in spans)
@@ -114,7 +114,7 @@ class Carrier:
 
     def _survey(self) -> None:
         near = Nearby()
-        losses = Losses(self._era, near)
+        losses = LossFinder(self._era, near)
         for t in near.subframes(self._spool.read(self._era.stream(self._number), 0)):
             losses.stated = self._stated(t)
             tdd_config = self._tdd_config(losses.stated)
@@ -147,7 +147,7 @@ class Carrier:
             self._stretches.append(last)
         last.end, self._unanswered = t, []
 
-    def _follow_downlink(self, t: int, near: Nearby, losses: Losses) -> None:
+    def _follow_downlink(self, t: int, near: Nearby, losses: LossFinder) -> None:
         grant, ack = near.grants.get(t), near.acks.get(t)
         self.counts["grants"] += grant is not None
         self.counts["PHICH"] += ack is not None
@@ -162,7 +162,7 @@ class Carrier:
         if ack is not None and t > stretch.end and _is_last_feedback(t, stretch.end, near, timing):
             stretch.end = t
 
-    def _follow_sps(self, t: int, near: Nearby, losses: Losses) -> None:
+    def _follow_sps(self, t: int, near: Nearby, losses: LossFinder) -> None:
         """After a hole the configured grant may be active or not, which is all that silence shows."""
         if self._sps_due is not None and t >= self._sps_due:
             sps = losses.stated.get("sps")
@@ -199,23 +199,22 @@ class Carrier:
             self._holes.append(Hole(first, last, DROPPED))
 
     def _reconfigurations(self) -> list[Reconfiguration]:
-        """The gap pattern changes often, so after a loss it is inferred until RRC states it again."""
-        losses = [Reconfiguration(hole.first, {}) for hole in self._holes if hole.cause in (DROPPED, DAMAGED)]
-        is_loss = set(map(id, losses))
+        """The gap pattern changes often, so after a loss it is inferred until RRC changes it."""
+        losses = [(hole.first, None) for hole in self._holes if hole.cause in (DROPPED, DAMAGED)]
         changes: list[Reconfiguration] = []
         stated: Mapping[str, Any] = {}
         doubted = False
-        for change in sorted([*self._changes, *losses], key=itemgetter(0)):
-            if id(change) in is_loss:
+        for t, restated in sorted([*self._changes, *losses], key=itemgetter(0)):
+            if restated is None:
                 doubted = True
             else:
-                doubted &= change.values.get("gap", UNSET) == stated.get("gap", UNSET)
-                stated = change.values
+                doubted &= restated.get("gap", UNSET) == stated.get("gap", UNSET)
+                stated = restated
             values = {key: stated[key] for key in stated if key != QAM256 and not (doubted and key == "gap")}
             if TDD_CONFIG in values:
                 values["cells.0.duplex"] = "tdd"
             if values != (changes[-1].values if changes else {}):
-                changes.append(Reconfiguration(max(change.t, 0), values))
+                changes.append(Reconfiguration(max(t, 0), values))
         return changes
 
     @property
@@ -333,7 +332,7 @@ def _is_last_feedback(t: int, end: int, near: Nearby, timing: Timing) -> bool:
     return not is_due and not near.sent.keys().isdisjoint(timing.answered(t))
 
 
-def _rar_of(t: int, near: Nearby, losses: Losses) -> Rar | None:
+def _rar_of(t: int, near: Nearby, losses: LossFinder) -> Rar | None:
     """The RAR that a PUSCH is the Msg3 of. A response to another UE's preamble is followed by none."""
     timing = losses.timing
     if not losses.sight.grants or near.sent[t].retransmission:

@@ -2,7 +2,7 @@
 
 from binascii import crc_hqx
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from struct import Struct
 from typing import NamedTuple
 
@@ -79,15 +79,17 @@ def _hdlc_packets(chunks: Iterable[bytes]) -> Iterator[Packet]:
 
 
 def _is_dlf(head: bytes) -> bool:
-    """Lengths lead from packet to packet, and the first few were logged at about the same time."""
-    first = list(islice(_dlf_packets([head]), 8))
-    whole = [packet for packet in first if packet.body]
-    if not whole or not first[0].body or b"\x00" not in head[:64]:
+    """Lengths lead from packet to packet, and the first few have log codes and about the same time."""
+    first = list(takewhile(lambda packet: packet.body, islice(_dlf_packets([head]), 8)))
+    # In UTF-16 text, which has zero bytes too, one half of each code would be zero.
+    coded = [packet for packet in first if packet.code >= 0x1000 and packet.code & 0xFF]
+    if not coded or b"\x00" not in head[:64]:
         return False
-    is_lte = any(packet.code >> 12 == 0xB for packet in whole)
-    times = sorted(packet.ms for packet in whole)
-    in_step = len(times) > 2 and times[-1] - times[len(times) // 2] < 3_600_000 and times[-1] > 0
-    return in_step or (is_lte and len(whole) == len(first))
+    times = sorted(packet.ms for packet in coded)
+    if len(times) > 2:
+        return times[-1] - times[len(times) // 2] < 3_600_000
+    is_whole_file = sum(_HEADING.size + len(packet.body) for packet in first) == len(head)
+    return is_whole_file and coded[0].code >> 12 == 0xB
 
 
 def _dlf_packets(chunks: Iterable[bytes]) -> Iterator[Packet]:

@@ -18,7 +18,7 @@ from harqcheck.logs.diag.records import (
     PUSCH_REPORT,
     Downlink,
     Grant,
-    Report,
+    PhyReport,
     Unread,
     Uplink,
 )
@@ -112,7 +112,7 @@ class Misfit(Exception):
     """A packet's content is impossible in the layout of its version."""
 
 
-def decoded(packet: Packet) -> Report | Unread:
+def decoded(packet: Packet) -> PhyReport | Unread:
     """The records in a packet of a PHY code."""
     try:
         return DECODERS[packet.code](packet)
@@ -141,7 +141,7 @@ def _records(body: bytes, start: int, count: int, length: int) -> list[bytes]:
     return [body[at : at + length] for at in range(start, start + count * length, length)]
 
 
-def _pusch_report(packet: Packet) -> Report:
+def _pusch_report(packet: Packet) -> PhyReport:
     layout = PUSCH_LAYOUTS[packet.body[0]]
     counts, dispatch = unpack_from("<HxH", packet.body, 1)
     found, repeated = [], False
@@ -161,10 +161,10 @@ def _pusch_report(packet: Packet) -> Report:
         found.append(plausible(pusch))
         repeated = repeated or layout.repetitions.of(record) > 1
     wraps = layout.retransmission.length == 3
-    return Report(packet.code, packet.ms, found, dispatch, wraps, bl_ce=repeated)
+    return PhyReport(packet.code, packet.ms, found, dispatch, wraps, bl_ce=repeated)
 
 
-def _indication_report(packet: Packet) -> Report:
+def _indication_report(packet: Packet) -> PhyReport:
     body, version = packet.body, packet.body[0]
     layout, found = INDICATION_LAYOUTS[version], []
     for record in _records(body, 4, body[3], layout.length):
@@ -178,7 +178,7 @@ def _indication_report(packet: Packet) -> Report:
         words = (unpack_from("<I", record, layout.pdcch + n * layout.entry)[0] for n in range(word & 7))
         entries = [(entry >> 3 & 15, entry >> 21 & 3) for entry in words if entry & 7 == 0]
         found.append(indication(tti, ack, entries))
-    return Report(packet.code, packet.ms, found, tdd=body[1] & 3 == 1)
+    return PhyReport(packet.code, packet.ms, found, tdd=body[1] & 3 == 1)
 
 
 def indication(tti: int, ack: bool | None, entries: list[tuple[int, int]]) -> Downlink:
@@ -198,7 +198,7 @@ def _feedback(phichs: bytes, version: int) -> bool | None:
     return None
 
 
-class Candidate(NamedTuple):
+class PdcchCandidate(NamedTuple):
     """A PDCCH candidate that passed the CRC. `shape` is None in layouts that lack the cell's width."""
 
     tti: int
@@ -209,7 +209,9 @@ class Candidate(NamedTuple):
     shape: DciShape | None
 
 
-def result_report(ms: int, subframes: list[int], candidates: list[Candidate], tdd: bool | None) -> Report:
+def result_report(
+    ms: int, subframes: list[int], candidates: list[PdcchCandidate], tdd: bool | None
+) -> PhyReport:
     """A packet of 0xB130, from the TTIs that it covers and their candidates."""
     found = []
     for tti in dict.fromkeys(subframes):
@@ -221,7 +223,7 @@ def result_report(ms: int, subframes: list[int], candidates: list[Candidate], td
         ]
         found.append(Downlink(tti, None, tuple(each.rnti for each in decoded), tuple(filter(None, grants))))
     bl_ce = any((each.dci_format, each.status) == (FORMAT_6_0A, SUCCESS_6_0A) for each in candidates)
-    return Report(PDCCH_RESULT, ms, found, tdd=tdd, bl_ce=bl_ce)
+    return PhyReport(PDCCH_RESULT, ms, found, tdd=tdd, bl_ce=bl_ce)
 
 
 class _Searched(NamedTuple):
@@ -234,7 +236,7 @@ class _Searched(NamedTuple):
     candidates: list[bytes]
 
 
-def _decoding_result(packet: Packet) -> Report:
+def _decoding_result(packet: Packet) -> PhyReport:
     body, version = packet.body, packet.body[0]
     if version not in RESULT_VERSIONS:
         raise Misfit
@@ -268,7 +270,7 @@ def _one_subframe(word: int, candidates: list[bytes]) -> _Searched:
     return _Searched(tti, WIDTHS[word >> 14 & 7], word >> 20 & 3 == 1, word >> 17 & 7, candidates)
 
 
-def _candidate(subframe: _Searched, record: bytes, version: int) -> Candidate:
+def _candidate(subframe: _Searched, record: bytes, version: int) -> PdcchCandidate:
     payload, word = unpack_from("<QI", record)
     if version == 24:
         word >>= 2
@@ -279,10 +281,10 @@ def _candidate(subframe: _Searched, record: bytes, version: int) -> Candidate:
     if subframe.width is not None:
         cif, csi, srs = (bool(subframe.options >> bit & 1) for bit in range(3))
         shape = DciShape(subframe.width, bool(subframe.tdd), bool(word >> 5 & 1), cif, csi, srs)
-    return Candidate(subframe.tti, word >> 6 & 15, word >> 10 & 15, status, payload, shape)
+    return PdcchCandidate(subframe.tti, word >> 6 & 15, word >> 10 & 15, status, payload, shape)
 
 
-DECODERS: dict[int, Callable[[Packet], Report]] = {
+DECODERS: dict[int, Callable[[Packet], PhyReport]] = {
     PUSCH_REPORT: _pusch_report,
     PDCCH_PHICH_REPORT: _indication_report,
     PDCCH_RESULT: _decoding_result,

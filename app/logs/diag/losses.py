@@ -6,11 +6,12 @@ or another code shows that the missing thing happened, there is a hole.
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from harqcheck.logs.diag.nearby import Nearby, Timing
 from harqcheck.logs.diag.records import Grant, Uplink
 from harqcheck.logs.diag.sorting import Era
+from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.lte.content import FIRST_RETRANSMISSION_MCS
 from harqcheck.model.lte.features.gaps import in_gap
 from harqcheck.model.lte.frames import FRAME
@@ -19,6 +20,7 @@ NEAR = 3
 """A PUSCH this close to one that is missing may be that one, sent at the wrong time."""
 WARY = 100
 """For this long after a grant was dropped, another may be."""
+MOST_OCCASIONS = max(get_args(MaxHarqTx))
 Span = tuple[int, int]
 
 
@@ -30,7 +32,7 @@ class Sight(NamedTuple):
     phich: bool
 
 
-class Losses:
+class LossFinder:
     """Looks at one subframe at a time. `timing`, `sight` and `stated` are set for each."""
 
     timing: Timing
@@ -45,13 +47,13 @@ class Losses:
         """The stretches that this subframe's records show to be incomplete."""
         near = self._near
         if (pusch := near.sent.get(t)) is not None:
+            yield from self._start_dropped(t, pusch)
+            yield from self._block_dropped(t, pusch)
             if self.sight.phich:
                 yield from self._downlink_dropped(t, pusch, is_msg3)
-            elif not is_msg3:
-                yield from self._start_dropped(t, pusch)
-                if self.sight.grants and self._grant_dropped(t, pusch):
-                    self._wary_until = t + WARY
-                    yield t - max(self.timing.from_grant[t % FRAME], default=0), t
+            elif self.sight.grants and not is_msg3 and self._grant_dropped(t, pusch):
+                self._wary_until = t + WARY
+                yield min(self._causes(t)), t
         if not self.sight.grants:
             return
         if (grant := near.grants.get(t)) is not None and not grant.release:
@@ -136,8 +138,33 @@ class Losses:
             first = self.timing.previous(first)
         # Where nothing says that the cell is FDD, the round trip may be a frame.
         is_tdd = self._era.tdd is not False and t - FRAME * index in near.sent
-        if first not in near.sent and first not in near.batched and not is_tdd:
+        if first not in near.sent and not self._vouches_for(first) and not is_tdd:
             yield first, t - 1
+
+    def _vouches_for(self, t: int) -> bool:
+        """Whether the log would show a PUSCH in subframe t, or at least its grant."""
+        near = self._near
+        return t in near.batched or (self.sight.phich and not any(map(near.unheard, self._causes(t))))
+
+    def _block_dropped(self, t: int, pusch: Uplink) -> Iterator[Span]:
+        """A new block under the process's last NDI shows another between them, if there is room for one."""
+        ndi = self._ndi_for(t)
+        if ndi is None or pusch.retransmission or not pusch.size:
+            return
+        occasion, unseen = t, None
+        for _ in range(MOST_OCCASIONS):
+            occasion = self.timing.previous(occasion)
+            if (earlier := self._ndi_for(occasion)) is not None:
+                if earlier == ndi and unseen is not None:
+                    yield unseen, unseen
+                return
+            if unseen is None and not self._vouches_for(occasion):
+                unseen = occasion
+
+    def _ndi_for(self, t: int) -> int | None:
+        """That of the grant for a block in subframe t."""
+        grants = (self._near.grants[at] for at in self._causes(t) if at in self._near.grants)
+        return next((grant.ndi for grant in grants if not self._may_be_csi_only(grant)), None)
 
     def _grant_dropped(self, t: int, pusch: Uplink) -> bool:
         """0xB130 has no packet for a subframe without a PDCCH, so only a packet can vouch for one."""

@@ -96,8 +96,8 @@ def _number(text: str, names: tuple[str, ...], most: int) -> int:
     return value
 
 
-def _pusch_report(packet: Fields, ms: int) -> rec.Report:
-    version, found = int(packet["Version"]), []
+def _pusch_report(packet: Fields, ms: int) -> rec.PhyReport:
+    version, found = int(packet.get("Version", 102)), []
     for record in packet["Records"]:
         carrier = record.get("UL Carrier Index", record.get("Carrier Index", "0"))
         pusch = rec.Uplink(
@@ -115,7 +115,7 @@ def _pusch_report(packet: Fields, ms: int) -> rec.Report:
         found.append(layouts.plausible(pusch))
     dispatch = int(packet["Dispatch SFN SF"]) if "Dispatch SFN SF" in packet else None
     repeated = any(int(record.get("Num Repetition", 0)) > 1 for record in packet["Records"])
-    return rec.Report(rec.PUSCH_REPORT, ms, found, dispatch, index_wraps=version <= 43, bl_ce=repeated)
+    return rec.PhyReport(rec.PUSCH_REPORT, ms, found, dispatch, index_wraps=version <= 43, bl_ce=repeated)
 
 
 def _index(text: str) -> int:
@@ -133,12 +133,17 @@ def _second_cluster(record: Fields, version: int) -> int:
     return count if version >= 144 else count << 1 | start >> 7 & 1
 
 
-def _indication_report(packet: Fields, ms: int) -> rec.Report:
+def _filled(record: Fields, name: str, count: str) -> list[Fields]:
+    """Some layouts list their empty places too."""
+    entries: list[Fields] = record.get(name) or []
+    return entries[: int(record.get(count, len(entries)))]
+
+
+def _indication_report(packet: Fields, ms: int) -> rec.PhyReport:
     found = []
     for record in packet["Records"]:
         tti = layouts.tti_of(int(record["PDCCH Timing SFN"]), int(record["PDCCH Timing Sub-FN"]))
-        # Some layouts list their empty places too.
-        phichs = record["PHICH"][: int(record["Num PHICH Results"])] if "PHICH" in record else [record]
+        phichs = _filled(record, "PHICH", "Num PHICH Results") if "PHICH" in record else [record]
         acks = (
             phich["PHICH Value"] in ("ACK", "1")
             for phich in phichs
@@ -146,14 +151,14 @@ def _indication_report(packet: Fields, ms: int) -> rec.Report:
         )
         entries = [
             (_RNTIS.get(entry["RNTI Type"], _OTHER_RNTI), int(entry["Num DL Trblks"]))
-            for entry in record.get("PDCCH Info", [])[: int(record["Num PDCCH Results"])]
+            for entry in _filled(record, "PDCCH Info", "Num PDCCH Results")
             if entry.get("Serv Cell Idx", "0") == "0"
         ]
         found.append(layouts.indication(tti, next(acks, None), entries))
-    return rec.Report(rec.PDCCH_PHICH_REPORT, ms, found, tdd=packet.get("Duplex Mode") in ("1", "TDD"))
+    return rec.PhyReport(rec.PDCCH_PHICH_REPORT, ms, found, tdd=packet.get("Duplex Mode") in ("1", "TDD"))
 
 
-def _decoding_result(packet: Fields, ms: int) -> rec.Report | None:
+def _decoding_result(packet: Fields, ms: int) -> rec.PhyReport | None:
     if packet.get("Carrier Index", "PCC") != "PCC":
         return None
     ttis, candidates, tdd = [], [], None
@@ -168,7 +173,7 @@ def _decoding_result(packet: Fields, ms: int) -> rec.Report | None:
     return layouts.result_report(ms, ttis, candidates, tdd)
 
 
-def _candidate(tti: int, fields: Fields, tdd: bool) -> layouts.Candidate:
+def _candidate(tti: int, fields: Fields, tdd: bool) -> layouts.PdcchCandidate:
     shape = None
     if "Band Width (MHz)" in fields:
         options = ("CIF Configured", "Two bits CSI Configured", "Aperiodic SRS Configured")
@@ -181,7 +186,7 @@ def _candidate(tti: int, fields: Fields, tdd: bool) -> layouts.Candidate:
     }.get(fields["Prune Status"], (layouts.FORMAT_1A, layouts.SUCCESS_FORMAT_1A))
     rnti = _RNTIS.get(fields.get("Decode States") or fields["Decode Status"], _OTHER_RNTI)
     payload = int.from_bytes(bytes.fromhex(fields["Payload"].removeprefix("0x")), "little")
-    return layouts.Candidate(tti, dci_format, rnti, status, payload, shape)
+    return layouts.PdcchCandidate(tti, dci_format, rnti, status, payload, shape)
 
 
 def _rrc_message(packet: Fields, ms: int) -> rec.RrcMessage | None:

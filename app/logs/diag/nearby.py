@@ -27,6 +27,8 @@ class Timing(NamedTuple):
     from_rar: list[list[int]]
     to_phich: list[int]
     after_nack: dict[int, int]
+    round_trip: list[int]
+    """How long before it the process's last occasion was."""
 
     def granted(self, t: int) -> list[int]:
         """The subframes for which a DCI in subframe t can be."""
@@ -42,8 +44,7 @@ class Timing(NamedTuple):
 
     def previous(self, t: int) -> int:
         """The same process's occasion before subframe t."""
-        leads = self.from_grant[t % FRAME]
-        return next((sent for lead in leads for sent in self.answered(t - lead)), t - FRAME)
+        return t - self.round_trip[t % FRAME]
 
 
 @cache
@@ -53,7 +54,11 @@ def timing_of(tdd_config: int | None) -> Timing:
     scheduler = Scheduler(config, rules_of(edition_named(config.edition)))
     entity = scheduler.cells[0]
     after_nack = {n: entity.from_phich[n, 0] for n in SUBFRAMES if (n, 0) in entity.from_phich}
-    return Timing(grant_leads(scheduler, entity), msg3_leads(scheduler), entity.to_phich, after_nack)
+    round_trip = [FRAME] * FRAME
+    for n in filter(entity.is_uplink, SUBFRAMES):
+        round_trip[(n + entity.onward[n]) % FRAME] = entity.onward[n]
+    leads = grant_leads(scheduler, entity), msg3_leads(scheduler)
+    return Timing(*leads, entity.to_phich, after_nack, round_trip)
 
 
 def merged_grant(known: Grant | None, grants: Iterable[tuple[Any, ...]]) -> Grant | None:

@@ -45,7 +45,7 @@ class Downlink(NamedTuple):
     grants: tuple[Grant, ...]
 
 
-class Report(NamedTuple):
+class PhyReport(NamedTuple):
     """A packet of one of the three PHY codes."""
 
     code: int
@@ -75,4 +75,4 @@ class Unread(NamedTuple):
     version: int | None
 
 
-Decoded = Report | RrcMessage | Unread
+Decoded = PhyReport | RrcMessage | Unread

@@ -140,7 +140,7 @@ def _number(value: Any) -> int | None:
     return int(match[1]) if match else None
 
 
-class Change(NamedTuple):
+class RrcChange(NamedTuple):
     """A message, with all that is stated of the configuration once it has been processed."""
 
     ms: int
@@ -152,12 +152,13 @@ class RrcState:
     """Follows the messages. A key is stated only while nothing can have changed it unseen."""
 
     def __init__(self) -> None:
-        self.changes: list[Change] = []
+        self.changes: list[RrcChange] = []
         self.undecoded = 0
         self._broadcast: dict[tuple[int, int], dict[str, Any]] = {}
         self._common: dict[str, Any] = {}
         self._dedicated: dict[str, Any] = {}
         self._serving: tuple[int, int] | None = None
+        self._handed_over = False
 
     def forget(self, ms: int) -> None:
         """A message may have been lost."""
@@ -182,8 +183,8 @@ class RrcState:
     def _configure(self, message: RrcMessage) -> None:
         content, handover = message.content, _field(message.content, "mobilityControlInfo")
         if message.cell != self._serving:
-            self._common = dict(self._broadcast.get(message.cell, {}))
-        self._serving = message.cell
+            self._common = (self._common if self._handed_over else {}) | self._broadcast.get(message.cell, {})
+        self._serving, self._handed_over = message.cell, handover is not None
         if content is None or message.name == RESUME:
             self._dedicated = {}
         if content is None:
@@ -199,7 +200,7 @@ class RrcState:
     def _note(self, ms: int, name: str) -> None:
         values = self._common | self._dedicated
         if name in PROCESSING or values != (self.changes[-1].values if self.changes else {}):
-            self.changes.append(Change(ms, name, values))
+            self.changes.append(RrcChange(ms, name, values))
 
 
 def _cell_keys(content: Any) -> dict[str, Any]:

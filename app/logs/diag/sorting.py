@@ -72,7 +72,7 @@ class Sorter:
         elif packet.records and not self._is_doubled(packet):
             self._place(packet)
 
-    def _is_doubled(self, report: rec.Report) -> bool:
+    def _is_doubled(self, report: rec.PhyReport) -> bool:
         mark = hash((report.code, report.ms, *report.records))
         if mark in self._seen:
             self.doubled += 1
@@ -82,7 +82,7 @@ class Sorter:
         self._seen[mark] = None
         return False
 
-    def _place(self, report: rec.Report) -> None:
+    def _place(self, report: rec.PhyReport) -> None:
         era = self._era(report)
         if era is None:
             return
@@ -120,7 +120,7 @@ class Sorter:
             era.dci_bits |= grant.ndi is not None
         self._spool.add(era.stream(0), t, (HEARD, heard.ack, heard.rntis, tuple(map(tuple, heard.grants))))
 
-    def _keep_coverage(self, era: Era, report: rec.Report, times: list[int]) -> None:
+    def _keep_coverage(self, era: Era, report: rec.PhyReport, times: list[int]) -> None:
         """The subframes of which the packet would have told, had anything happened in them."""
         if report.code == rec.PUSCH_REPORT:
             first, last = min(times), max(times)
@@ -139,7 +139,7 @@ class Sorter:
                 self._spool.add(era.stream(0), run, (kind, t))
                 run = following or 0
 
-    def _era(self, report: rec.Report) -> Era | None:
+    def _era(self, report: rec.PhyReport) -> Era | None:
         """The era that a packet is in step with. One that shows no HARQ starts none, as it may be stale."""
         ms, tti = report.ms, report.records[-1].tti
         for era in reversed(self.eras[-2:]):

@@ -15,7 +15,7 @@ from harqcheck.logs.recording import Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
-from harqcheck.logs.table_rows import Row, RowClock, rows
+from harqcheck.logs.table_rows import RowClock, TableRow, rows
 from harqcheck.model.core.errors import InputError, brief, unknown_name
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.codec import EVENT_TYPES, AnyEvent, event_from
@@ -41,7 +41,7 @@ _OTHER_CHANNELS = {
     "dlsch",
     "dl_grant",
 }
-_OTHER_CHANNELS |= {"dl_dci", "pbch", "pcfich", "pmch", "pch", "bch", "paging"}
+_OTHER_CHANNELS |= {"dl_dci", "pbch", "pcfich", "pmch", "pch", "bch", "paging", "csi", "pss", "sss", "rrc"}
 _DOWNLINK_FORMATS = re.compile(r"1[BCD]?|2[ABCD]?|6-2")
 _SPREAD_FIELDS = {"prb_first": "prb", "prb_count": "prb", "tbs_bits": "tbs"}
 _OPTIONAL = {"pdu", "rv", "prb", "prb_first", "prb_count", "tbs", "tbs_bits", "crc", "tx_nb"}
@@ -132,7 +132,7 @@ class _Table:
                 "follow a silence of over 5 s, in which the SFN wrapped."
             )
 
-    def take(self, row: Row) -> None:
+    def take(self, row: TableRow) -> None:
         """Keep a row's event. A last row with no newline is judged as far as it is certain to be whole."""
         left_out = f"Line {row.line} is cut short, and was left out."
         if row.missing:
@@ -156,7 +156,7 @@ class _Table:
         name = "pusch" if self._only_pusch else column_name(values.get("event", ""))
         return _EVENTS.get(name, name)
 
-    def _take(self, row: Row) -> None:
+    def _take(self, row: TableRow) -> None:
         values, kind = row.values, self._kind(row.values)
         if kind == "event":
             return
@@ -211,11 +211,13 @@ class _Table:
 
 def _other_channel(kind: str, values: dict[str, str]) -> str | None:
     """What a row is about, if not uplink HARQ. A PDSCH matters only to a BL/CE UE, by its length."""
-    if kind in _OTHER_CHANNELS and not (kind == "pdsch" and "length" in values):
-        return kind.upper()
-    if kind == "dci" and _DOWNLINK_FORMATS.fullmatch(dci_format(values.get("format", "0"))):
-        return "downlink DCI"
-    return None
+    channel = kind if kind in _OTHER_CHANNELS else kind.partition("_")[0]
+    if channel in _OTHER_CHANNELS and not (kind == "pdsch" and "length" in values):
+        return channel.upper()
+    name = dci_format(values.get("format", "0")) if kind == "dci" else "0"
+    # Format 1A may also be a PDCCH order, which assigns nothing.
+    assigns = name == "1A" and not values.keys().isdisjoint(("ndi", "mcs"))
+    return "downlink DCI" if assigns or _DOWNLINK_FORMATS.fullmatch(name) else None
 
 
 def _hints(event: ev.Event) -> Iterator[str]:

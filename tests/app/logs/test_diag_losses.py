@@ -86,6 +86,14 @@ def test_without_phich_a_pusch_is_missing_only_from_a_packet_that_is_there(check
         assert (found(result), [hole[:2] for hole in result.holes]) == (faults, [(START + 23, START + 27)])
 
 
+def test_a_whole_block_may_be_dropped_between_two_with_one_ndi(check):
+    def run(second):
+        grants = {t: decoding_result(t, dci_bits(0, 5, (4, 3))) for t in (START, second)}
+        return check(log(grants, {t + 4: pusch(t + 4) for t in grants}))
+
+    assert (run(START + 16).passed, run(START + 8).passed) == (True, False)
+
+
 @pytest.mark.skipif(not (SHARED / "logs").is_dir(), reason="needs the public samples")
 @pytest.mark.parametrize("name", ["seoul-50-prb.mi2log.gz", "pixel3-joined.mi2log.gz", "pusch-only.mi2log"])
 def test_a_real_log_passes_whichever_packets_are_dropped(name, tmp_path):
