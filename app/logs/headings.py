@@ -14,8 +14,10 @@ TIMES = ("t", "tti", "sfn", "subframe")
 FIELDS = {name for kind in EVENT_TYPES.values() for name in kind.__struct_fields__}
 FIELDS |= {*TIMES, "event", "prb_first", "prb_count", "tbs_bits", "hopping"}
 _OTHER_NAMES = {
-    "sfn": "System Frame Number, Sys FN, System FN, Frame, Frame Number, Frame Num, Current SFN, PDCCH Timing SFN",
-    "subframe": "Sub-fn, SF, SFN Sub, Subframe Number, Subframe Num, Sub FN Number, Current SF, PDCCH Timing Sub-FN",
+    "sfn": "System Frame Number, Sys FN, System FN, Frame, Frame Number, Frame Num, Current SFN, "
+    "PDCCH Timing SFN",
+    "subframe": "Sub-fn, SF, SFN Sub, Subframe Number, Subframe Num, Sub FN Number, Current SF, "
+    "PDCCH Timing Sub-FN",
     "tti": "Current SFN SF, SFN SF, Tx SFN SF",
     "event": "Channel Type, Chan Type, Chan, Event Type, Type",
     "rv": "Redund Ver, Redundancy Version, Redundancy Ver, RV Idx",
