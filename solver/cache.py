@@ -1,10 +1,12 @@
 """Keeps each job's answers for a published edition, so that a patch costs only the jobs that it touches.
 
-A job is a function of the program, the solver's version, what is asked, and the edition. All but the
-edition's clauses go into the key. Of the clauses, a job notes which decisions it has lifted or quoted, and on
-which facts it has had others rule. Its answers then hold for a patched edition too if none of the first has
-changed, and if each of the second still rules as it did. That is checked anew at each use, and nothing
-patched is ever stored.
+A job's answers depend on the program, the solver's version, the question and the edition's name. Those make
+the key. They also depend on the clauses, which a patch changes. So as a job runs, it notes how it uses each
+decision: either whole, as a formula, or only on some concrete facts, as when it replays a trace.
+
+The answers then hold for a patched edition too if the patch changes no decision that was used whole, and if
+the other decisions still rule alike on those facts. That is checked anew at each use, and nothing patched is
+ever stored.
 """
 
 import hashlib
@@ -34,7 +36,7 @@ from harqcheck.solver.symbolic.search import LIMITS
 
 T = TypeVar("T")
 MOST_ANALYSES = 40
-"""The cache keeps the answers of this many different runs, and drops the oldest."""
+"""The cache keeps the answers of this many different runs, and drops the one that was used least recently."""
 
 
 @dataclass
@@ -176,6 +178,8 @@ class JobCache:
             for part in _program():
                 key.update(hashlib.sha256(part).digest())
             self._folder = folder / "verify" / key.hexdigest()[:32]
+            with suppress(OSError):
+                os.utime(self._folder)
 
     def find(self, job: str, edition: Edition) -> Any:
         """A job's answers for the published edition or a patched one, or None if it must be solved."""

@@ -1,6 +1,6 @@
 """From the queries' answers to findings that a reader can use: one for each cause, each with its story."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 from msgspec import structs
@@ -8,9 +8,9 @@ from msgspec import structs
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.lte.mac.history import INVARIANTS
-from harqcheck.model.ue.simulate import Run, simulate
+from harqcheck.model.ue.simulate import simulate
 from harqcheck.solver.queries.proofs import observed
-from harqcheck.solver.results import Consequence, Result, ranked, widest
+from harqcheck.solver.results import Consequence, Result, Witness, ranked, widest
 from harqcheck.solver.situations import situation_of
 from harqcheck.solver.wording import continued, listed
 
@@ -37,21 +37,25 @@ def _with_consequence(finding: Result, edition: Edition) -> Result:
         return finding
     if not finding.witnesses:
         return replace(finding, consequence=Consequence.UNUSED)
-    run = simulate(finding.witnesses[0].trace, edition, explain=True)
-    return replace(finding, consequence=next(_shown_by(run, edition), Consequence.SETTLED))
+    return replace(finding, consequence=_shown_by(finding.witnesses[0], edition))
 
 
-def _shown_by(run: Run, edition: Edition) -> Iterator[Consequence]:
-    # Past an open point, the trace shows only one of the things that a UE may do.
-    if any(point.kind != "latitude" for point in run.points):
-        yield Consequence.UNDEFINED
-    if run.points:
-        yield Consequence.CHOICE
+def _shown_by(witness: Witness, edition: Edition) -> Consequence:
+    run = simulate(witness.trace, edition, explain=True)
+    # At an open point, the trace shows only one of the things that a UE may do.
+    open_there = {
+        point.kind
+        for point in run.points
+        if point.cell == witness.cell and min(point.t, point.first) <= witness.t <= point.last
+    }
+    if open_there:
+        return Consequence.CHOICE if open_there == {"latitude"} else Consequence.UNDEFINED
     harmful = [stated for stated in edition.properties_in(INVARIANTS) if stated.harmful]
     if any(stated.statement(seen) is False for _, seen in observed(run.turns) for stated in harmful):
-        yield Consequence.HARMFUL
+        return Consequence.HARMFUL
     if any(turn.step.generated and not turn.step.on_air for turn in run.turns):
-        yield Consequence.DROPPED
+        return Consequence.DROPPED
+    return Consequence.SETTLED
 
 
 def _with_class(finding: Result) -> Result:
@@ -84,21 +88,24 @@ def _causes(finding: Result) -> set[Hashable]:
 
 
 def _one_for_each_cause(findings: list[Result]) -> list[Result]:
-    kept: list[Result] = []
-    # The one that stands for the others is an open point if there is one, and else the one that says most.
-    for finding in sorted(
-        findings, key=lambda f: (not _is_an_open_point(f), _is_settled(f), len(f.id), f.id)
-    ):
-        twins = (i for i, first in enumerate(kept) if _causes(first) & _causes(finding))
-        twin = None if _is_an_open_point(finding) else next(twins, None)
-        if twin is None:
-            kept.append(finding)
+    kept: dict[str, Result] = {}
+    for finding in sorted(findings, key=_who_stands_for_the_others):
+        twins = [first for first in kept.values() if _causes(first) & _causes(finding)]
+        if twins and not _is_an_open_point(finding):
+            kept[twins[0].id] = _standing_for(twins[0], finding)
         else:
-            places = dict.fromkeys((*kept[twin].configurations, *finding.configurations))
-            kept[twin] = replace(
-                kept[twin], merged=(*kept[twin].merged, finding.id), configurations=widest(places)
-            )
-    return kept
+            kept[finding.id] = finding
+    return list(kept.values())
+
+
+def _who_stands_for_the_others(finding: Result) -> tuple[bool, bool, int, str]:
+    """An open point if there is one, then one that is not settled, then the one with the shortest id."""
+    return not _is_an_open_point(finding), _is_settled(finding), len(finding.id), finding.id
+
+
+def _standing_for(first: Result, other: Result) -> Result:
+    places = widest((*first.configurations, *other.configurations))
+    return replace(first, merged=(*first.merged, other.id), configurations=places)
 
 
 def _written_out(finding: Result) -> Result:

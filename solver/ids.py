@@ -1,8 +1,10 @@
 """What can be told of a result's id before anything is solved."""
 
 import re
+from collections.abc import Iterable
+from typing import NamedTuple
 
-from harqcheck.model.core.clause import CLAUSES, DECISIONS
+from harqcheck.model.core.clause import CLAUSES, DECISIONS, DRAFT, EDITIONS
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError, brief, unknown_name
 from harqcheck.model.core.property import CATALOGUES
@@ -23,6 +25,36 @@ KINDS = (
     "solver",
 )
 HOW_IDS_START = f"ids start with {'/, '.join(KINDS[:-2])}/ or {KINDS[-2]}/"
+
+
+class Successor(NamedTuple):
+    """The id that a released one has become, and the editions in which it has."""
+
+    id: str
+    editions: tuple[str, ...] = EDITIONS
+
+
+SUCCESSORS = {
+    "collision/msg3-among-another-grants-repetitions": Successor(
+        "collision/msg3-among-another-grants-repetitions/settled"
+    ),
+    "conflict/collision/granted-pusch-against-sps-pusch-in-bl-ce": Successor(
+        "collision/granted-pusch-against-sps-pusch-in-bl-ce/settled"
+    ),
+    "conflict/feedback/msg3": Successor("conflict/feedback/msg3/settled"),
+    "collision/retransmission-against-msg3/settled": Successor(
+        "collision/retransmission-against-msg3", DRAFT
+    ),
+    "collision/a-bundle-against-msg3/settled": Successor("collision/a-bundle-against-msg3", DRAFT),
+}
+"""Released ids whose finding a correction of the model has moved to another. Each still stands for it."""
+
+
+def with_successors(ids: Iterable[str], edition: str) -> frozenset[str]:
+    """Some ids, and those that they have become in one edition."""
+    released = frozenset(ids)
+    moved = (SUCCESSORS[name] for name in released if name in SUCCESSORS)
+    return released | {successor.id for successor in moved if edition in successor.editions}
 
 
 def refuse_if_mistyped(glob: str, edition: Edition) -> None:

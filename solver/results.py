@@ -83,20 +83,6 @@ class Result:
         return self.id, *self.merged
 
 
-SUCCESSORS = {
-    "collision/msg3-among-another-grants-repetitions": (
-        "collision/msg3-among-another-grants-repetitions/settled"
-    ),
-    "conflict/collision/granted-pusch-against-sps-pusch-in-bl-ce": (
-        "collision/granted-pusch-against-sps-pusch-in-bl-ce/settled"
-    ),
-    "conflict/feedback/msg3": "conflict/feedback/msg3/settled",
-    "collision/retransmission-against-msg3/settled": "collision/retransmission-against-msg3",
-    "collision/a-bundle-against-msg3/settled": "collision/a-bundle-against-msg3",
-}
-"""Released ids whose finding a correction of the model has moved to another. Each still stands for it."""
-
-
 def _rank(result: Result) -> tuple[int, int, int, int, str]:
     # A finding that needs fewer features affects more UEs.
     features = max((len(config_features(each.trace.header.config)) for each in result.witnesses), default=0)
@@ -127,7 +113,7 @@ def _size(result: Result) -> tuple[int, int, int, int]:
     )
 
 
-def merged(results: Iterable[Result]) -> dict[str, Result]:
+def one_for_each_id(results: Iterable[Result]) -> dict[str, Result]:
     """One result for each id: that with the weakest verdict, the worst class and the shortest trace."""
     groups: dict[str, list[Result]] = {}
     for result in results:

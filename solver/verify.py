@@ -20,6 +20,7 @@ from harqcheck.properties.spec.timing_laws import EVERY_GRANT
 from harqcheck.solver.cache import JobCache, noted
 from harqcheck.solver.equivalence import divergence
 from harqcheck.solver.findings import as_findings
+from harqcheck.solver.ids import with_successors
 from harqcheck.solver.jobs import Progress, finished, guarded
 from harqcheck.solver.process.bounded_search import ProcessBackend
 from harqcheck.solver.process.lemmas import state_guesses
@@ -32,7 +33,7 @@ from harqcheck.solver.queries.flaws import flaws, is_wanted, possible_flaws
 from harqcheck.solver.queries.laws import laws_of_grants, laws_of_subframes
 from harqcheck.solver.queries.proofs import asks_for, proof_id
 from harqcheck.solver.queries.reach import Part, beyond_ranges, reach
-from harqcheck.solver.results import Consequence, Result, merged
+from harqcheck.solver.results import Consequence, Result, one_for_each_id
 from harqcheck.solver.symbolic.lifting import can_hold, lift
 from harqcheck.solver.symbolic.search import GaveUp
 from harqcheck.solver.symbolic.setups import Scope
@@ -98,7 +99,7 @@ def verify(
     cache: JobCache | None = None,
 ) -> Verification:
     """Analyse an edition over every configuration, or over one. A cache is for one `config` and `only`."""
-    wanted = Wanted(tuple(only))
+    wanted = Wanted(tuple(sorted(with_successors(only, edition.name))))
     needless = {part for part in _parts(edition) if not _asked_for(part, wanted, config)}
     analysis = Analysis(edition, Scope.of(edition.name, config=config), wanted, needless)
     jobs, done = _jobs(), dict[str, Answers]()
@@ -149,11 +150,11 @@ def _conclude(analysis: Analysis, of_the_jobs: list[Answers]) -> Verification:
     if any(result.id.startswith("solver/") for result in found.results):
         # Several jobs share the proof of a law about any PUSCH, so one that is missing leaves it unproved.
         laws = edition.properties_in(EVERY_GRANT)
-        results = merged(
+        results = one_for_each_id(
             [*found.results, *(Result(proof_id(law), law.title, "unknown", text=PARTLY) for law in laws)]
         )
     else:
-        results = merged(found.results)
+        results = one_for_each_id(found.results)
         conclusions = list(_decided(edition, found))
         if scope.config is None:
             unreached = set(_parts(edition)) - found.reached - needless

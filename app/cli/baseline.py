@@ -9,7 +9,8 @@ from harqcheck.fuzz.files import write_text
 from harqcheck.logs.source import opened
 from harqcheck.model.core.errors import InputError, brief
 from harqcheck.model.format.codec import parse_json
-from harqcheck.solver.results import SUCCESSORS, Result
+from harqcheck.solver.ids import with_successors
+from harqcheck.solver.results import Result
 
 VERSION = 1
 
@@ -47,4 +48,4 @@ def _ids(data: object, edition: str) -> frozenset[str]:
         raise InputError("it is not a baseline; `harqcheck verify --write-baseline FILE` writes one")
     if plain.get("edition", edition) != edition:
         raise InputError(f"it is a baseline of edition {brief(plain['edition'])}, not of {edition}")
-    return frozenset(ids) | {SUCCESSORS[name] for name in ids if name in SUCCESSORS}
+    return with_successors(ids, edition)

@@ -79,5 +79,7 @@ def _load(path: Path) -> "Patch":
         )
     [patch] = patches.values()
     if patch == Patch(patch.title):
-        raise InputError("the patch changes nothing", str(path))
+        raise InputError(
+            "the patch changes nothing: it has no clause, cell, property or obligation", str(path)
+        )
     return patch

@@ -142,7 +142,8 @@ class Report:
         """Labelled lines on the whole."""
         scope = "every legal configuration" if self.config is None else json.dumps(config_dict(self.config))
         yield "scope", scope
-        proofs = Counter(result.id.partition("/")[0] for result in self.having("proved"))
+        kinds = (result.id.partition("/")[0] for result in self.having("proved"))
+        proofs = Counter(kind if kind in ("decided", "equal") else "property" for kind in kinds)
         yield "proved", "; ".join(_proofs_in_words(*each) for each in proofs.most_common()) or "nothing"
         if self.conformance is not None:
             yield "conformance", _tested(self.conformance)

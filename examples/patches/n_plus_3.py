@@ -59,13 +59,13 @@ def processing_time(flight):
 patch.remove("property/four-after-grant").remove("property/own-phich").remove("property/phich-leads-back")
 
 
-@patch.state(EVERY_GRANT, "time-to-send", "A PUSCH comes too soon after its grant", TIMING)
+@patch.state(EVERY_GRANT, "time-to-send", TIMING, "A PUSCH comes too soon after its grant")
 def time_to_send(flight):
     """A PUSCH comes at least the processing time after its grant."""
     return None if flight.granted_at is None else flight.t - flight.granted_at >= processing_time(flight)
 
 
-@patch.state(EVERY_SUBFRAME, "time-to-answer", "A PHICH leaves one end too little time", TIMING)
+@patch.state(EVERY_SUBFRAME, "time-to-answer", TIMING, "A PHICH leaves one end too little time")
 def time_to_answer(flight):
     """A PHICH exists, and leaves both the eNB and the UE their processing time."""
     if not flight.cell.synchronous or flight.cell.borrowed:

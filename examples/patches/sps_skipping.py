@@ -38,7 +38,7 @@ def ignored(x, tables):
     return Request.NOTHING if SKIPS.of(x) and x.passed == Passed.NOT_TOGGLED and not x.process.full else None
 
 
-@patch.state(INVARIANTS, "activation-confirmed", "An SPS activation goes unanswered", "36.321 §5.10.2")
+@patch.state(INVARIANTS, "activation-confirmed", "36.321 §5.10.2", "An SPS activation goes unanswered")
 def activation_confirmed(seen):
     """A UE answers an SPS activation with a PDU, even if it has no data."""
     return seen.step.new if SKIPS.of(seen) and is_activation(seen.signal) else None

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Protocol, TypeVar, get_type_hints
 
+from harqcheck.model.core.errors import InputError, unknown_name
 from harqcheck.model.core.excuses import Excusable, Excuse, sentence_of
 from harqcheck.model.core.table import Tables
 
@@ -121,8 +122,10 @@ class Decision(Excusable[Facts], Generic[Facts, Outcome]):
         """
 
         def register(rule: Callable[[Facts, Tables], Outcome | None]) -> Clause:
-            beaten = tuple(f"{self.id}.{other}" for other in overrides)
+            beaten = tuple(other if "." in other else f"{self.id}.{other}" for other in overrides)
             clause = Clause(f"{self.id}.{name}", self, cite, rule, editions, beaten, **options)
+            if clause.id in CLAUSES:
+                raise InputError(f"there is a clause {clause.id} already")
             CLAUSES[clause.id] = clause
             return clause
 
@@ -164,7 +167,10 @@ class Clause:
         """The sentence in our own words."""
         return sentence_of(self.rule)
 
-    @property
-    def layer(self) -> str:
-        """MAC or PHY."""
-        return "MAC" if self.cite.startswith(("36.321", "36.331")) else "PHY"
+    def check_overrides(self, known: "Iterable[Clause]") -> None:
+        """Refuse to override what is no clause of the same decision, since that would do nothing."""
+        rivals = [other.id for other in known if other.decision is self.decision and other.id != self.id]
+        for name in self.overrides:
+            if name not in rivals:
+                hint = unknown_name("clause", name, rivals)
+                raise InputError(f"{self.id} can override only other clauses of {self.decision.id}: {hint}")

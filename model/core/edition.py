@@ -96,5 +96,7 @@ def published_edition(name: str, readings: tuple[str, ...] = ()) -> Edition:
     if name not in EDITIONS:
         raise InputError(unknown_name("edition", name, EDITIONS))
     clauses = tuple(clause for clause in CLAUSES.values() if name in clause.editions)
+    for clause in clauses:
+        clause.check_overrides(CLAUSES.values())
     tables = {table.name: table for table, editions in TABLES if name in editions}
     return Edition(cast(EditionName, name), clauses, tables, readings)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from harqcheck.model.core.clause import EDITIONS
+from harqcheck.model.core.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
     from harqcheck.model.core.open_points import Reason
@@ -102,6 +103,8 @@ class Feature:
         cleared_by: "tuple[type[Event], ...]" = (),
     ) -> Flag:
         """Declare a flag that goes by a boolean key."""
+        if key not in KEYS:
+            raise InputError(f"the flag {name} goes by an {unknown_name('key', key, KEYS)}")
         FLAGS.append(Flag(name, len(FLAGS), key, set_by, cleared_by))
         return FLAGS[-1]
 

@@ -84,7 +84,8 @@ def points_of(ruling: Ruling, t: int, cell: int, first: int, last: int) -> list[
         ]
     kind: Kind = "collision" if ruling.open == "gap" and decision.id == "collision" else ruling.open
     case = decision.case(ruling.facts)
-    message = f"{decision.question} For {case}, {_SAYS[kind]}."
+    answer = _SAYS[kind].capitalize() if case == "any" else f"For {case}, {_SAYS[kind]}"
+    message = f"{decision.question} {answer}."
     point_id = finding_id(kind, decision.id, case)
     if ruling.open == "divergence":
         point_id = f"divergence/{ruling.ambiguity}"

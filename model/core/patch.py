@@ -1,6 +1,6 @@
 """A change request: what a user adds to an edition, or takes from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -36,19 +36,20 @@ class Patch(Declarations):
         decision = _decision_of(clause_id)
         if clause_id in CLAUSES or any(added.id == clause_id for added in self._added):
             raise InputError(f"a new clause needs an id of its own, such as '{decision.id}.my-rule'")
-        for other in overrides:
-            if not any(added.id == other for added in self._added):
-                _known_clause(other)
+        if isinstance(overrides, str):
+            raise InputError(f"overrides takes a tuple of ids, as in overrides=({overrides!r},)")
 
         def record(rule: Rule) -> Rule:
-            self._added.append(Clause(clause_id, decision, cite, rule, overrides=tuple(overrides)))
+            clause = Clause(clause_id, decision, cite, rule, overrides=tuple(overrides))
+            clause.check_overrides((*CLAUSES.values(), *self._added))
+            self._added.append(clause)
             return rule
 
         return record
 
     def replace(self, clause_id: str) -> Callable[[Rule], Rule]:
         """Decorate a new wording for an existing clause."""
-        _known_clause(clause_id)
+        _check_clause(clause_id, self._removed)
 
         def record(rule: Rule) -> Rule:
             self._replaced[clause_id] = rule
@@ -59,7 +60,8 @@ class Patch(Declarations):
     def remove(self, clause_id: str) -> "Patch":
         """Delete a clause or, by its id `property/NAME`, a property."""
         if not clause_id.startswith("property/"):
-            self._removed.append(_known_clause(clause_id))
+            _check_clause(clause_id, self._replaced)
+            self._removed.append(clause_id)
         elif clause_id in _property_ids():
             self._removed_properties.append(clause_id.removeprefix("property/"))
         else:
@@ -82,8 +84,8 @@ class Patch(Declarations):
         self,
         catalogue: Catalogue[Any],
         name: str,
+        cite: str,
         failure: str,
-        cite: str = "the change request",
         decisions: tuple[str, ...] = (),
     ) -> Callable[[Condition], Condition]:
         """Decorate a property. It gives None where its premise is false, and otherwise whether it holds."""
@@ -146,10 +148,11 @@ class Patch(Declarations):
         return replace(clause, rule=self._replaced[clause.id], assumed=False)
 
 
-def _known_clause(clause_id: str) -> str:
+def _check_clause(clause_id: str, changed_otherwise: Container[str]) -> None:
     if clause_id not in CLAUSES:
         raise InputError(unknown_name("clause", clause_id, CLAUSES))
-    return clause_id
+    if clause_id in changed_otherwise:
+        raise InputError(f"the patch both replaces and removes {clause_id}")
 
 
 def _decision_of(dotted_id: str) -> Decision[Any, Any]:
@@ -157,7 +160,7 @@ def _decision_of(dotted_id: str) -> Decision[Any, Any]:
     if decision_id not in DECISIONS:
         raise InputError(unknown_name("decision", decision_id, DECISIONS))
     if not name:
-        raise InputError(f"a new clause needs an id of its own, such as '{decision_id}.my-rule'")
+        raise InputError(f"it needs an id of its own after the decision's, such as '{decision_id}.my-rule'")
     return DECISIONS[decision_id]
 
 

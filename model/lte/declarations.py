@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from keyword import iskeyword
 from typing import Any, NamedTuple
 
 from msgspec import defstruct
@@ -44,12 +45,10 @@ class Fact(NamedTuple):
 
     def of(self, facts: Any) -> Any:
         """Its value in the facts of a clause or an obligation, or in the subject of a property."""
-        step = getattr(facts, "step", None)
-        parts = (
-            getattr(step or facts, "process", None),
-            *(getattr(facts, part, None) for part in ("cell", "setting", "signal")),
-        )
-        for part in (facts, *parts):
+        # A property's subject holds the process in its step, as that is after the occasion.
+        process = getattr(getattr(facts, "step", facts), "process", None)
+        others = [getattr(facts, name, None) for name in ("cell", "setting", "signal")]
+        for part in (facts, process, *others):
             if type(part) in self.readers:
                 return self.readers[type(part)](part)
         raise TypeError(f"the facts of this decision do not show {self.name}")
@@ -69,8 +68,10 @@ def has_declarations() -> bool:
 _DECLARED: list[str] = []
 
 
-def _declare(name: str) -> None:
+def _declare(name: str, is_attribute: bool = False) -> None:
     check_name(name)
+    if is_attribute and (not name.isidentifier() or iskeyword(name)):
+        raise InputError(f"{name!r} cannot name a key; use a Python name, such as my_key")
     tags = (kind.__struct_config__.tag for feature in FEATURES.values() for kind in feature.events)
     if name in (*_DECLARED, *_FIXED_NAMES, *FEATURES, *KEYS, *DECISIONS, *tags):
         raise InputError(f"the name {name} is taken")
@@ -99,14 +100,14 @@ class Declarations:
 
     def key(self, name: str, legal: ConfigRule | None = None) -> Fact:
         """A boolean key of the configuration. `legal` says why a cell may not have it, or gives None."""
-        _declare(name)
+        _declare(name, is_attribute=True)
         feature = Feature(name, name, configured=lambda setup: getattr(setup.config, name))
         feature.key(name, bool, False, inferred=True)
         if legal is not None:
             feature.config_rule(lambda setup: legal(setup) if getattr(setup.config, name) else None)
-        return Fact(
-            name, _in((Serving,), CELL_KEYS.declare(name)) | _in_setting(feature.flag(name, key=name))
-        )
+        # The physical layer's clauses see a key in their cell, and MAC's in their setting.
+        digit, flag = CELL_KEYS.declare(name), feature.flag(name, key=name)
+        return Fact(name, _in((Serving,), digit) | _in_setting(flag))
 
     def dci_field(self, name: str) -> Fact:
         """A boolean field of a DCI."""
@@ -134,9 +135,8 @@ class Declarations:
         _declare(name)
         if key.name not in KEYS or not set_by or not cleared_by:
             raise InputError(f"the fact {name} needs a key, an event that sets it, and one that clears it")
-        return Fact(
-            name, _in_setting(FEATURES[key.name].flag(name, key.name, tuple(set_by), tuple(cleared_by)))
-        )
+        flag = FEATURES[key.name].flag(name, key.name, tuple(set_by), tuple(cleared_by))
+        return Fact(name, _in_setting(flag))
 
     def decision(self, name: str, question: str, values: int = 2) -> Fact:
         """A question that is put on each occasion, before grant reception. Clauses can read its outcome."""

@@ -18,7 +18,7 @@ from harqcheck.solver.equivalence.process_divergence import process_differences
 from harqcheck.solver.jobs import Progress, guarded, run_jobs
 from harqcheck.solver.queries.asking import Wanted, ask, cut_after
 from harqcheck.solver.queries.backends import DecisionScenario, Solution
-from harqcheck.solver.results import Consequence, Result, merged, ranked
+from harqcheck.solver.results import Consequence, Result, one_for_each_id, ranked
 from harqcheck.solver.symbolic.lifting import can_hold, cases_of, lift, rules_apart
 from harqcheck.solver.symbolic.setups import Scope
 
@@ -121,7 +121,7 @@ def diff(
         for name, job in jobs.items()
     }
     answers = run_jobs(listed, workers, progress)
-    results = merged(result for answer in answers for result in answer)
+    results = one_for_each_id(result for answer in answers for result in answer)
     if not any(name.startswith("solver/") for name in results):
         results |= {result.id: result for result in _equal(one, other, results)}
     results |= {result.id: result for result in _features(one, other) if config is None}

@@ -8,7 +8,7 @@ from functools import partial
 
 from msgspec import structs
 
-from harqcheck.model.core.excuses import Excuse
+from harqcheck.model.core.excuses import Excuse, FindingClass
 from harqcheck.model.core.rules import Ruling
 from harqcheck.model.format.events import Pusch
 from harqcheck.model.format.trace import Trace
@@ -16,7 +16,7 @@ from harqcheck.model.lte.frames import FRAME
 from harqcheck.model.lte.terms import Claim
 from harqcheck.model.ue.simulate import Run
 from harqcheck.solver.queries.backends import Backend, Hints, OnlyBounded, Solution, Stimuli
-from harqcheck.solver.results import CLASSES, SUCCESSORS, Result
+from harqcheck.solver.results import CLASSES, Result
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.search import GaveUp
 from harqcheck.solver.symbolic.terms import all_of, any_of, negate
@@ -33,9 +33,7 @@ class Wanted:
     globs: tuple[str, ...] = ()
 
     def __call__(self, result_id: str) -> bool:
-        return not self.globs or any(
-            fnmatchcase(result_id, glob) or SUCCESSORS.get(glob) == result_id for glob in self.globs
-        )
+        return not self.globs or any(fnmatchcase(result_id, glob) for glob in self.globs)
 
     def some_of(self, start: str) -> bool:
         """Whether an id with this start may be wanted."""
@@ -87,18 +85,30 @@ def classify(
         blank = replace(blank, finding_class="defect")
         return ask(backend, blank, condition, partial(confirm, blank), hints)
     unshown = None
-    for rank, finding_class in enumerate(CLASSES):
+    for finding_class in CLASSES:
         own = {excuse: term for excuse, term in excuses.items() if excuse.finding_class == finding_class}
-        milder = (term for excuse, term in excuses.items() if excuse.finding_class in CLASSES[rank + 1 :])
-        narrowed = all_of(condition, negate(any_of(*milder)), any_of(*own.values()) if rank else True)
+        narrowed = all_of(condition, _is_of_class(finding_class, excuses))
         tried = replace(blank, finding_class=finding_class)
         result = ask(backend, tried, narrowed, partial(_with_grounds, own, tried, confirm), hints)
-        if result is not None and result.verdict == "finding" and unshown is not None:
+        if result is None:
+            continue
+        if result.verdict == "bounded":
+            unshown = unshown or result
+        elif result.verdict == "finding" and unshown is not None:
             return replace(result, grounds=f"{result.grounds} {NOT_RULED_OUT}")
-        if result is not None and result.verdict != "bounded":
+        else:
             return result
-        unshown = unshown or result
     return unshown
+
+
+def _is_of_class(finding_class: FindingClass, excuses: Mapping[Excuse, Term]) -> Term:
+    """An excuse of this class applies, and none of a milder class does. A defect needs no excuse."""
+
+    def excused_as(classes: tuple[FindingClass, ...]) -> Term:
+        return any_of(*(term for excuse, term in excuses.items() if excuse.finding_class in classes))
+
+    milder = CLASSES[CLASSES.index(finding_class) + 1 :]
+    return all_of(negate(excused_as(milder)), finding_class == "defect" or excused_as((finding_class,)))
 
 
 def _with_grounds(

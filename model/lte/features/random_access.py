@@ -186,7 +186,7 @@ def grant_in_random_access(x: Situation, tables: Tables) -> bool | None:
     "msg3-on-rar",
     "36.321 §5.4.2.1",
     "Msg3 and its grant come apart",
-    ("entity",),
+    ("entity", "send"),
     lambda seen: (
         "a RAR grant sends no Msg3" if seen.signal.source == Source.RAR else "another grant takes Msg3"
     ),

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from harqcheck.cli.baseline import read_baseline
 from support import ROOT, TRACES, harqcheck
 
 PATCHES = ROOT / "examples" / "patches"
@@ -172,3 +173,12 @@ def test_a_baseline_stands_for_a_finding_whose_id_a_correction_has_moved(tmp_pat
     done = harqcheck("verify", "--only", moved, "--baseline", baseline, "--out", tmp_path, "--json")
     assert done.returncode == 0
     assert [result["id"] for result in json.loads(done.stdout)["results"]] == [f"{moved}/settled"]
+
+
+@pytest.mark.parametrize(("edition", "covered"), [("draft", True), ("rel14", False)])
+def test_a_settled_collision_covers_the_open_one_only_where_a_correction_has_moved_it(
+    tmp_path, edition, covered
+):
+    baseline = tmp_path / "baseline.json"
+    baseline.write_text(json.dumps({"findings": ["collision/retransmission-against-msg3/settled"]}))
+    assert ("collision/retransmission-against-msg3" in read_baseline(baseline, edition)) == covered

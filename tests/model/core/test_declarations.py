@@ -9,7 +9,7 @@ from harqcheck.model.core import edition as editions
 from harqcheck.model.core.additions import CELL_KEYS, DCI_FIELDS, VARIABLES
 from harqcheck.model.core.clause import DECISIONS
 from harqcheck.model.core.errors import InputError
-from harqcheck.model.core.feature import FEATURES, FLAGS, KEYS
+from harqcheck.model.core.feature import FEATURES, FLAGS, KEYS, Feature
 from harqcheck.model.format.codec import event_dict, event_from
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import MacReset
@@ -68,13 +68,16 @@ def test_a_key_is_a_feature_with_its_rule_and_a_fact_follows_its_events(patch):
     ("declare", "message"),
     [
         (lambda patch: patch.key("gap"), "is taken"),
+        (lambda patch: patch.key("my-key"), "cannot name a key"),
+        (lambda patch: Feature("f", "f").flag("waits", key="tti_bundlng"), "did you mean 'tti_bundling'"),
+        (lambda patch: DECISIONS["send"].clause("msg3", "CR")(print), "a clause send.msg3 already"),
         (lambda patch: patch.dci_field("Upper"), "is no name"),
         (lambda patch: patch.variable("wide", 33), "combinations"),
         (lambda patch: patch.fact("f", patch.key("j"), (), ()), "needs a key, an event"),
         (lambda patch: patch.remove("property/none"), "unknown property"),
-        (lambda patch: patch.state([], "p", "Fails"), "is stated in INVARIANTS"),
-        (lambda patch: patch.state(INVARIANTS, "rv-order", "Fails"), "remove it first"),
-        (lambda patch: patch.state(INVARIANTS, "p", "Fails", decisions=("sned",)), "unknown decision"),
+        (lambda patch: patch.state([], "p", "CR", "Fails"), "is stated in INVARIANTS"),
+        (lambda patch: patch.state(INVARIANTS, "rv-order", "CR", "Fails"), "remove it first"),
+        (lambda patch: patch.state(INVARIANTS, "p", "CR", "Fails", decisions=("sned",)), "unknown decision"),
         (lambda patch: patch.obligation("content.wide")(lambda x: True), "needs a docstring"),
         (lambda patch: patch.obligation("content"), "needs an id of its own"),
     ],
@@ -95,7 +98,7 @@ def test_nothing_is_declared_once_the_format_is_in_use():
 def test_a_property_is_replaced_in_the_patched_edition_only():
     patch = Patch().remove("property/four-after-grant")
 
-    @patch.state(EVERY_GRANT, "four-after-grant", "Too soon", decisions=("grant-timing",))
+    @patch.state(EVERY_GRANT, "four-after-grant", "CR", "Too soon", decisions=("grant-timing",))
     def three(flight):
         """Three will do."""
 

@@ -19,7 +19,6 @@ def test_every_clause_is_cited_worded_and_tied_to_known_names():
         assert set(clause.overrides) <= set(CLAUSES) and set(clause.editions) <= set(EDITIONS)
         assert clause.reading in (None, *READINGS)
     assert {clause.decision.id for clause in REL14.clauses} == set(DECISIONS)
-    assert (CLAUSES["limit.at-limit"].layer, CLAUSES["grant-timing.fdd"].layer) == ("MAC", "PHY")
 
 
 def test_a_patch_replaces_adds_and_removes():
@@ -45,6 +44,12 @@ def test_a_patch_replaces_adds_and_removes():
         (lambda patch: patch.remove("limit.at-limt"), "did you mean 'limit.at-limit'"),
         (lambda patch: patch.add("limt.mine"), "did you mean 'limit'"),
         (lambda patch: patch.add("limit.at-limit"), "an id of its own"),
+        (
+            lambda patch: patch.add("limit.mine", overrides=("send.msg3",))(print),
+            "only other clauses of limit",
+        ),
+        (lambda patch: patch.add("limit.mine", overrides="limit.at-limit"), "takes a tuple"),
+        (lambda patch: patch.remove("limit.at-limit").replace("limit.at-limit"), "both replaces and removes"),
         (lambda patch: patch.set_cell("8-22", (0, 0), 1), "unknown table"),
         (lambda patch: patch.set_cell("8-2", 0, 1), r"\(configuration, subframe\)"),
         (

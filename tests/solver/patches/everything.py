@@ -30,7 +30,7 @@ def not_again(x, tables):
     return False if x.resending and (SINGLE.of(x) or MUTED.of(x)) else None
 
 
-@patch.state(INVARIANTS, "single-shot", "A single shot is sent again")
+@patch.state(INVARIANTS, "single-shot", "change request", "A single shot is sent again")
 def single_shot(seen):
     """A single shot is sent once."""
     return not seen.step.sent if SINGLE.of(seen) and not seen.step.new else None
