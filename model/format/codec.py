@@ -12,6 +12,7 @@ from harqcheck.model.core.additions import DCI_FIELDS
 from harqcheck.model.core.errors import InputError, brief, unknown_name
 from harqcheck.model.core.feature import FEATURES
 from harqcheck.model.format.config import Cell, Config
+from harqcheck.model.format.enb_inputs import ENB_INPUTS
 from harqcheck.model.format.events import Dci, Event, Phich, Pusch, name_of
 from harqcheck.model.format.explain import misfit
 from harqcheck.model.format.legality import check_config, check_event
@@ -24,7 +25,9 @@ _KINDS: tuple[type[Event], ...] = (
     Pusch,
 )
 EVENT_TYPES: dict[str, type[Event]] = {str(kind.__struct_config__.tag): kind for kind in _KINDS}
-AnyEvent: Any = reduce(or_, _KINDS)
+"""The events that bear on HARQ."""
+_ALL_TYPES = EVENT_TYPES | {str(kind.__struct_config__.tag): kind for kind in ENB_INPUTS}
+AnyEvent: Any = reduce(or_, _ALL_TYPES.values())
 _FIELDS = Dci.__struct_fields__ + Pusch.__struct_fields__ + Config.__struct_fields__ + Cell.__struct_fields__
 UNKNOWABLE = tuple(dict.fromkeys(("history", *EVENT_TYPES, *_FIELDS, "i_phich", "ul_delay")))
 
@@ -79,13 +82,13 @@ def event_from(value: object) -> Event:
     if not isinstance(value, dict) or "event" not in value:
         raise InputError('an event is an object such as {"t": 8, "event": "phich", "ack": true}')
     name = value["event"]
-    if not isinstance(name, str) or name not in EVENT_TYPES:
+    if not isinstance(name, str) or name not in _ALL_TYPES:
         raise InputError(unknown_name("event", name, EVENT_TYPES))
     if name == "dci" and value.get("release") is True:
         value = {key: item for key, item in value.items() if key not in ("mcs", "prb")}
     if name == "dci":
         value = _with_added_fields(value)
-    return _convert(value, EVENT_TYPES[name], name)
+    return _convert(value, _ALL_TYPES[name], name)
 
 
 def _with_added_fields(dci: dict[str, Any]) -> dict[str, Any]:
