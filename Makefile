@@ -2,6 +2,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGE := app model properties solver fuzz
 
+# Many tests run a command, which would otherwise compile the package anew each time.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: verify test lint docs bench install setup
 
 verify: install

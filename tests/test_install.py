@@ -64,6 +64,7 @@ def test_it_installs_one_package_that_verifies(way, tmp_path):
         "property/rv-order",
         "--set",
         "max_harq_tx=4",
+        "--conformance-steps=1",
         "--json",
         **there,
     )

@@ -10,13 +10,18 @@ GAP = "gap/grant-timing/ul-index-00"
 TDD_0 = ("--set", "cells.0.tdd_config=0")
 
 
+def verify(*arguments, cwd):
+    """The conformance test has tests of its own."""
+    return harqcheck("verify", *arguments, "--conformance-steps", 1, cwd=cwd)
+
+
 def refused(done, message):
     assert done.returncode == 2 and "Traceback" not in done.stderr
     assert message in done.stderr.splitlines()[-1]
 
 
 def test_a_finding_is_printed_with_its_clauses_timeline_and_trace(tmp_path):
-    done = harqcheck("verify", *TDD_0, "--only", "*/both-ul-index-bits/*", cwd=tmp_path)
+    done = verify(*TDD_0, "--only", "*/both-ul-index-bits/*", cwd=tmp_path)
     assert done.returncode == 0 and "Analysing rel14" in done.stderr
     for text in (
         "FINDING  Intended.",
@@ -38,7 +43,7 @@ def test_a_finding_is_printed_with_its_clauses_timeline_and_trace(tmp_path):
     ],
 )
 def test_the_worked_patches_close_their_findings(tmp_path, patch, only, closed, proved):
-    done = harqcheck("verify", "--patch", PATCHES / f"{patch}.py", "--only", only, "--json", cwd=tmp_path)
+    done = verify("--patch", PATCHES / f"{patch}.py", "--only", only, "--json", cwd=tmp_path)
     changes = json.loads(done.stdout)["patch"]
     assert (len(changes["closed"]), changes["opened"], changes["broken"], changes["proved"]) == (
         closed,
@@ -49,28 +54,27 @@ def test_the_worked_patches_close_their_findings(tmp_path, patch, only, closed, 
 
 
 def test_a_baseline_fails_only_on_a_new_finding(tmp_path):
-    def verify(*more):
-        return harqcheck("verify", *TDD_0, *more, cwd=tmp_path)
+    def run(*more):
+        return verify(*TDD_0, *more, cwd=tmp_path)
 
-    assert verify("--only", GAP, "--write-baseline", "base.json").returncode == 0
+    assert run("--only", GAP, "--write-baseline", "base.json").returncode == 0
     assert json.loads((tmp_path / "base.json").read_text()) == {
         "harqcheck_baseline": 1,
         "edition": "rel14",
         "findings": [GAP],
     }
-    assert verify("--only", GAP, "--baseline", "base.json").returncode == 0
-    done = verify("--only", "*/grant-timing/*", "--baseline", "base.json", "--json", "--junit", "out.xml")
+    assert run("--only", GAP, "--baseline", "base.json").returncode == 0
+    done = run("--only", "*/grant-timing/*", "--baseline", "base.json", "--json", "--junit", "out.xml")
     assert (done.returncode, json.loads(done.stdout)["new"]) == (
         1,
         ["conflict/grant-timing/both-ul-index-bits/settled"],
     )
     assert (tmp_path / "out.xml").read_text().count("<failure") == 1
-    refused(verify("--edition", "rel8", "--baseline", "base.json"), "a baseline of edition 'rel14'")
+    refused(run("--edition", "rel8", "--baseline", "base.json"), "a baseline of edition 'rel14'")
 
 
 def test_a_time_out_is_unknown_and_writes_no_baseline(tmp_path):
-    done = harqcheck(
-        "verify",
+    done = verify(
         "--only",
         "property/own-phich",
         "--timeout",
@@ -170,7 +174,7 @@ def test_a_baseline_stands_for_a_finding_whose_id_a_correction_has_moved(tmp_pat
     moved = "collision/msg3-among-another-grants-repetitions"
     baseline = tmp_path / "baseline.json"
     baseline.write_text(json.dumps({"harqcheck_baseline": 1, "edition": "rel14", "findings": [moved]}))
-    done = harqcheck("verify", "--only", moved, "--baseline", baseline, "--out", tmp_path, "--json")
+    done = verify("--only", moved, "--baseline", baseline, "--json", cwd=tmp_path)
     assert done.returncode == 0
     assert [result["id"] for result in json.loads(done.stdout)["results"]] == [f"{moved}/settled"]
 
