@@ -58,7 +58,10 @@ def long_logs(folder: Path, megabytes: int) -> None:
         report, seconds, memory = measure(folder / "enb.log")
         checked = report["checked"]
         assert report["verdict"] == "pass" and checked["judged"]["rv"] > 0.99 * checked["pusch"], checked
-        print(f"{size:>5} MB: {checked['pusch']:>9,} PUSCH, {seconds:6.1f} s, {memory:4.0f} MB of memory", flush=True)
+        print(
+            f"{size:>5} MB: {checked['pusch']:>9,} PUSCH, {seconds:6.1f} s, {memory:4.0f} MB of memory",
+            flush=True,
+        )
         figures.append(seconds)
     print(f"At ten times the length: {figures[1] / figures[0]:.1f} times the time.")
 
@@ -75,7 +78,9 @@ def inference() -> None:
         runs = [[measure(file.name, *sets) for _ in range(3)] for sets in ((), ("--set", "gap=none"))]
     assert all(len(report["violations"]) == 1 for run in runs for report, _, _ in run)
     searching, given = (min(seconds for _, seconds, _ in run) for run in runs)
-    print(f"Searching for a gap pattern: {searching / given:.2f} times the time with gap=none ({given:.2f} s).")
+    print(
+        f"Searching for a gap pattern: {searching / given:.2f} times the time with gap=none ({given:.2f} s)."
+    )
 
 
 def main(megabytes: int = MEGABYTES) -> None:

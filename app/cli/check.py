@@ -36,7 +36,9 @@ def check(
     files: Annotated[
         list[str],
         Argument(
-            metavar="FILE...", help="Traces, srsRAN logs, Qualcomm DIAG logs or CSV; - is standard input."
+            metavar="FILE...",
+            help="Traces, srsRAN logs, Qualcomm DIAG logs or tables, or folders and archives of them; "
+            "- is standard input.",
         ),
     ],
     edition: options.Edition = None,
@@ -71,38 +73,47 @@ def check(
     """Hold traces or logs against the model."""
     use_patches(patches)
     from harqcheck.cli.check_export import Exporter
-    from harqcheck.logs.checking import Options, check_source
+    from harqcheck.logs.checking import Options, Outcome, Skipped, check_all, check_source
+    from harqcheck.logs.headings import mapping
     from harqcheck.logs.settings import Settings
-    from harqcheck.logs.source import opened
+    from harqcheck.logs.source import InputFile
 
     settings = Settings(config, tuple(sets or ()), edition, tuple(columns or ()))
     settings.validate()
+    mapping(settings.columns)
     if files.count("-") > 1:
         raise InputError("standard input can be read only once")
     inputs = {path.resolve() for path in (*map(Path, files), *(patches or ()), *([config] if config else []))}
     refuse_to_overwrite(inputs, [junit, html])
     check_writable([out] if out else [], [junit, html])
     party: Party | None = None if viewpoint is None else "enb" if viewpoint == "enb" else "ue"
-    outcomes: list[CheckedFile | InputError] = []
     exporter = Exporter(out, inputs) if out is not None else None
-    for name in files:
-        try:
-            with _progress(name) as (reading, judging), opened(name, reading) as source:
-                if exporter:
-                    exporter.begin(source.name)
-                how = Options(party, strict, exporter.write if exporter else None, judging)
-                result = check_source(source, settings, how)
-        except InputError as error:
-            print("harqcheck:", printable(str(error)), file=sys.stderr)
-            outcomes.append(error.at(name))
-            continue
-        _print(result, exporter.written if exporter else None, as_json, bool(outcomes))
-        outcomes.append(result)
+
+    def judge(source: InputFile) -> "CheckedFile":
+        if exporter:
+            exporter.begin(source.name)
+        with _progress(source.name) as (source.progress, judging):
+            return check_source(
+                source, settings, Options(party, strict, exporter.write if exporter else None, judging)
+            )
+
+    outcomes: list[Outcome] = []
+    status, spaced = 0, False
+    for outcome in check_all(files, judge):
+        if isinstance(outcome, Skipped):
+            print("harqcheck: skipped", printable(str(outcome.why)), file=sys.stderr)
+        elif isinstance(outcome, InputError):
+            print("harqcheck:", printable(str(outcome)), file=sys.stderr)
+            status = 2
+        else:
+            _print(outcome, exporter.written if exporter else None, as_json, spaced)
+            status, spaced = max(status, int(not outcome.passed)), True
+        outcomes += [outcome] if junit or html else []
     if junit or html:
         from harqcheck.cli.check_document import cases_of, page_of
 
         write_reports(junit, lambda: cases_of(outcomes), html, lambda: page_of(outcomes))
-    raise Exit(max(2 if isinstance(each, InputError) else 0 if each.passed else 1 for each in outcomes))
+    raise Exit(status)
 
 
 def _print(result: "CheckedFile", traces: list[Path] | None, as_json: bool, spaced: bool) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from harqcheck.cli.check_json import as_plain
 from harqcheck.logs.checked import total
-from harqcheck.logs.checking import check_file
+from harqcheck.logs.checking import Options, check_all, check_source, judged_logs
 from harqcheck.logs.settings import Settings, as_sets
 from harqcheck.properties.monitor.verdict import Judged, Party, Violation
 
@@ -37,7 +37,9 @@ def check_log(
     """
     settings = Settings(sets=tuple(as_sets(config or {})))
     settings.validate()
-    results = [check_file(path, settings, viewpoint=viewpoint)]
+    results = judged_logs(
+        check_all([path], lambda source: check_source(source, settings, Options(viewpoint)))
+    )
     return LogVerdict(
         tuple(fault.violation for result in results for fault in result.faults),
         tuple(warning.violation for result in results for warning in result.warnings),

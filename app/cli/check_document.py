@@ -8,6 +8,7 @@ from msgspec import structs
 
 from harqcheck.cli.check_json import nack_rate
 from harqcheck.logs.checked import CheckedFile, LoggedViolation, total
+from harqcheck.logs.checking import Outcome, Skipped
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.open_points import OpenPoint, slug
 from harqcheck.model.format.events import Pusch, sfn_subframe
@@ -56,10 +57,12 @@ def document_of(result: CheckedFile, traces: Sequence[Path] = (), *, whole: bool
     return Document(title, tuple(summary), tuple(entries), activity=activity)
 
 
-def cases_of(outcomes: Sequence[CheckedFile | InputError]) -> Document:
+def cases_of(outcomes: Sequence[Outcome]) -> Document:
     """A test case for each kind of violation in a file, or else one for the file."""
     entries: list[Entry] = []
     for outcome in outcomes:
+        if isinstance(outcome, Skipped):
+            continue
         if isinstance(outcome, InputError):
             entries.append(_unjudged(outcome))
             continue
@@ -72,16 +75,20 @@ def cases_of(outcomes: Sequence[CheckedFile | InputError]) -> Document:
             entries.append(
                 Entry(outcome.file, outcome.file, "pass", "check", text=remarks, details=document.summary)
             )
-    return Document("harqcheck check", entries=tuple(entries))
+    skipped = (("skipped", str(each.why)) for each in outcomes if isinstance(each, Skipped))
+    return Document("harqcheck check", tuple(skipped), tuple(entries))
 
 
-def page_of(outcomes: Sequence[CheckedFile | InputError]) -> Document:
+def page_of(outcomes: Sequence[Outcome]) -> Document:
     """All files on one page."""
     if len(outcomes) == 1 and isinstance(outcomes[0], CheckedFile):
         return document_of(outcomes[0], whole=True)
     summary, entries = [], []
     activity: dict[str, tuple[Interval, ...]] = {}
     for number, outcome in enumerate(outcomes, 1):
+        if isinstance(outcome, Skipped):
+            summary.append((outcome.why.source or "", f"skipped: {outcome.why.cause}"))
+            continue
         if isinstance(outcome, InputError):
             summary.append((outcome.source or "", "could not be judged"))
             entries.append(_unjudged(outcome))

@@ -1,5 +1,6 @@
 """What `check --out` writes."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import count
 from pathlib import Path
@@ -26,7 +27,7 @@ class Exporter:
 
     def begin(self, name: str) -> None:
         """Go on to the next log."""
-        self._stem = "stdin" if name == "<stdin>" else Path(Path(name).name.removesuffix(".gz")).stem
+        self._stem = "stdin" if name == "<stdin>" else _stem_of(name)
         self.written = []
 
     def write(self, header: Header, events: Iterable[Event]) -> None:
@@ -34,13 +35,19 @@ class Exporter:
         number = len(self.written) + 1
         while (path := self._folder / f"{self._stem}{f'.{number}' * (number > 1)}.jsonl") in self._taken:
             number += 1
-        if path.resolve() in self._inputs:
+        if path.exists() and not self._inputs.isdisjoint((path.resolve(), *path.resolve().parents)):
             refuse_to_overwrite([path], [path])
         with replacing(path) as file:
             print(header_line(replace(header, note=None)), file=file)
             file.writelines(f"{event_line(event)}\n" for event in _renumbered(events))
         self._taken.add(path)
         self.written.append(path)
+
+
+def _stem_of(name: str) -> str:
+    """A plain name for a log, which may be a member of an archive or several rotated parts."""
+    unpacked = re.sub(r"\.(gz|xz|bz2|zst)$", "", Path(name.rpartition(" to ")[2]).name)
+    return re.sub(r"[\x00-\x1f/\\]", "_", Path(unpacked).stem)[:100] or "log"
 
 
 def _renumbered(events: Iterable[Event]) -> Iterator[Event]:

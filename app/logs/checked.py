@@ -15,6 +15,7 @@ from harqcheck.properties.monitor.ledger import MOST_OF_A_KIND, MOST_POINTS_OF_A
 from harqcheck.properties.monitor.monitor import MOST_INTERVALS
 from harqcheck.properties.monitor.verdict import Counts, Inference, Judged, Verdict, Violation
 
+MOST_CHARTS = 20
 _Tally = TypeVar("_Tally", Counts, Judged)
 
 
@@ -48,7 +49,7 @@ class CheckedFile:
     counts: dict[str, Counts] = field(default_factory=dict)
     """By UE."""
     activity: dict[str, list[tuple[int, Counts]]] = field(default_factory=dict)
-    """By UE, the counts of each interval."""
+    """For the busiest UEs, the counts of each interval."""
     shown: dict[str, str] = field(default_factory=dict)
     inferred: list[tuple[str, Inference]] = field(default_factory=list)
     unknown: dict[str, Header] = field(default_factory=dict)
@@ -84,7 +85,12 @@ class CheckedFile:
         if len(intervals := self.activity[ue]) > 4 * MOST_INTERVALS:
             pairs = zip(intervals[::2], [*intervals[1::2], (0, Counts())], strict=False)
             self.activity[ue] = [(t, total(Counts, (one, other))) for (t, one), (_, other) in pairs]
-        self.inferred += [(ue, inference) for inference in verdict.inferred]
+        if len(self.activity) > 2 * MOST_CHARTS:
+            busiest = sorted(self.activity, key=lambda name: -sum(self.counts[name]))[:MOST_CHARTS]
+            self.activity = {name: self.activity[name] for name in busiest}
+        self.inferred += [
+            (ue, each._replace(first=_without_history(each.first))) for each in verdict.inferred
+        ]
         settled = {inference.key.rpartition(".")[2] for inference in verdict.inferred if inference.taken}
         self.unknown |= {name: header for name in header.unknown if name not in self.unknown.keys() | settled}
 
@@ -98,7 +104,7 @@ class CheckedFile:
             return
         kept.append(len(reports))
         if len(kept) > MOST_WITH_HISTORY:
-            fault = fault._replace(violation=violation._replace(history=()))
+            fault = fault._replace(violation=_without_history(violation))
         reports.append(fault)
 
     def notes_on_holes(self) -> Iterator[str]:
@@ -115,6 +121,10 @@ class CheckedFile:
                 yield f"The stretch {span} was not judged, because {cause}."
             else:
                 yield f"{len(holes):,} stretches were not judged, because {cause}. The first is {span}."
+
+
+def _without_history(violation: Violation) -> Violation:
+    return violation._replace(history=(), limit_steps=())
 
 
 def total(kind: type[_Tally], tallies: Iterable[_Tally]) -> _Tally:

@@ -8,16 +8,18 @@ from functools import partial
 from itertools import chain, takewhile
 from operator import attrgetter
 from pathlib import Path
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from harqcheck.logs.checked import CheckedFile
+from harqcheck.logs.inputs import arguments, logs_in
 from harqcheck.logs.native import CutShort
 from harqcheck.logs.precedence import Settled, settle
 from harqcheck.logs.readers import read_log
 from harqcheck.logs.recording import Log, Recording
 from harqcheck.logs.settings import Settings
-from harqcheck.logs.source import InputFile, Progress, opened
+from harqcheck.logs.source import InputFile, NotALog, Progress
 from harqcheck.logs.spool import Spool
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.events import Event, Pusch
@@ -36,8 +38,13 @@ _CAUSES = {
 }
 
 
-class NoPusch(InputError):
-    """A log has no PUSCH at all, as one of the core network has none."""
+class Skipped(NamedTuple):
+    """A file of a folder or an archive that is no HARQ log."""
+
+    why: InputError
+
+
+Outcome = CheckedFile | Skipped | InputError
 
 
 @dataclass(frozen=True)
@@ -58,13 +65,51 @@ def check_file(
     viewpoint: Party | None = None,
     export: Export | None = None,
 ) -> CheckedFile:
-    """Judge a trace or log, or "-". InputError says why it cannot be, as when it holds nothing to judge."""
-    with opened(path) as source:
-        return check_source(source, settings or Settings(), Options(viewpoint, export=export))
+    """Judge one trace or log, or "-". InputError says why it cannot be, as when it holds nothing to judge."""
+    how = Options(viewpoint, export=export)
+    results = judged_logs(check_all([path], lambda source: check_source(source, settings or Settings(), how)))
+    if len(results) > 1:
+        raise InputError(f"it holds {len(results)} logs, not one", str(path))
+    return results[0]
+
+
+def check_all(paths: Iterable[str | Path], judge: Callable[[InputFile], CheckedFile]) -> Iterator[Outcome]:
+    """Each log among some files, folders and archives. One of those with no log in it is an error."""
+    for group in arguments(paths):
+        has_log = False
+        for source in logs_in(group):
+            outcome = source if isinstance(source, InputError) else _attempt(source, judge)
+            named = not source.found if isinstance(source, InputFile) else source.source in group
+            skipped = isinstance(outcome, NotALog) and not named
+            has_log |= not skipped
+            yield Skipped(outcome) if isinstance(outcome, NotALog) and skipped else outcome
+        if not has_log:
+            yield InputError("nothing to judge: none of its files is a log with a PUSCH", group[0])
+
+
+def _attempt(source: InputFile, judge: Callable[[InputFile], CheckedFile]) -> CheckedFile | InputError:
+    try:
+        return judge(source)
+    except InputError as error:
+        return error.at(source.name)
+
+
+def judged_logs(outcomes: Iterable[Outcome]) -> list[CheckedFile]:
+    """The results, with a note on each file that was skipped. The first error is raised."""
+    results, notes = [], []
+    for outcome in outcomes:
+        if isinstance(outcome, InputError):
+            raise outcome
+        if isinstance(outcome, Skipped):
+            notes.append(f"Skipped {outcome.why}")
+        else:
+            results.append(outcome)
+    results[0].notes += notes
+    return results
 
 
 def check_source(source: InputFile, settings: Settings, options: Options) -> CheckedFile:
-    """The same for a log that is already open."""
+    """Judge one log that is open."""
     with closing(Spool()) as spool:
         log = read_log(source, settings, spool)
         result = CheckedFile(source.name, log.format, strict=options.strict)
@@ -104,7 +149,7 @@ def _take(recording: Recording, log: Log, settings: Settings, options: Options, 
         settled, verdict = _judge(recording, settings, log)
     result.add(recording.name, replace(settled.header, config=verdict.config), verdict)
     result.holes |= dict.fromkeys(settled.holes)
-    result.notes += settled.notes
+    result.notes += (note for note in settled.notes if note not in result.notes)
     changing = dict.fromkeys(each.key for each in verdict.inferred if each.since is not None)
     result.notes += [
         f"RRC seems to change {key} during the recording, which does not show it." for key in changing
@@ -163,4 +208,4 @@ def _nothing_to_judge(log: Log, result: CheckedFile) -> InputError:
     because = f": {'; '.join(causes)}" if causes else ""
     advice = [] if result.open_counts else [f"{log.advice}."]
     message = " ".join([f"nothing to judge: this {log.format} has {found}{because}.", *advice, *result.notes])
-    return InputError(message) if count else NoPusch(message)
+    return InputError(message) if count else NotALog(message)

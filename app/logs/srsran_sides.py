@@ -26,7 +26,7 @@ _RA_FAILED = re.compile(r"considered not successful|Resolution Timer expired|Con
 _numbers = count()
 
 
-@dataclass
+@dataclass(slots=True)
 class Stream:
     """One UE on one carrier, while the log is unbroken. `since` and `until` are the workers' subframes."""
 
@@ -45,7 +45,8 @@ class Stream:
     """From the last PUSCH before each RAR, to that RAR."""
     hops: bool = False
     in_random_access: bool = False
-    grants: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=8))
+    grants: tuple[tuple[int, int], ...] = ()
+    """The latest few, with their RIVs, while the cell's width is not known."""
 
 
 @dataclass
@@ -154,7 +155,8 @@ class LinkEnd:
         scattered = fields.get("f_h", "n/a") != "n/a" or fields.get("ra_type") == "yes"
         stream.hops = stream.hops or scattered
         stream.first_grant = t if stream.first_grant is None else stream.first_grant
-        stream.grants.append((t, riv))
+        if not self.width:
+            stream.grants = (*stream.grants[-7:], (t, riv))
         self.grants += 1
         self.values.add(("mcs", mcs))
         self.losses.has(t - self.lead, "control", stream.rnti)

@@ -20,11 +20,14 @@ from harqcheck.model.format.trace import Header
 from harqcheck.properties.monitor.breaks import Overlay
 from harqcheck.properties.monitor.candidates import KeyChange, key_changes
 from harqcheck.properties.monitor.ledger import Item
-from harqcheck.properties.monitor.trials import SAMPLE, Sieve, Trials, batches
+from harqcheck.properties.monitor.sieve import Sieve
+from harqcheck.properties.monitor.trials import SAMPLE, Trials, batches
 from harqcheck.properties.monitor.verdict import Violation
 
 CHANGEABLE = frozenset(("gap", "tti_bundling", "e_harq_pattern", "max_harq_tx"))
 ENOUGH_FAULTS = 3
+EVIDENCE = 6
+"""The values to try are picked by this many violations, as later ones may follow another change."""
 MOST_FAILURES = 4
 """After so many violations in a row that no change explains, the rest are taken as real."""
 _LEAD = 8
@@ -126,12 +129,13 @@ def _best_change(
         return None
     # A new value must get at least this far.
     needed = violations[:ENOUGH_FAULTS][-1].t
-    sieve = Sieve(header, (item for item in items if item[1].t <= needed), violations[:1])
+    nearest = violations[:EVIDENCE]
+    sieve = Sieve(header, (item for item in items if item[1].t <= nearest[-1].t), nearest)
     best, furthest = None, needed
     for change in key_changes(header.config, keys):
         # Going back to an earlier value needs no new evidence, as long as all that follows fits it.
         returns = change.config in held
-        if (len(violations) < ENOUGH_FAULTS and not returns) or sieve.is_hopeless(change, 1):
+        if (len(violations) < ENOUGH_FAULTS and not returns) or sieve.is_hopeless(change):
             continue
         reach = _first_fault(replace(header, config=change.config), items, trials)
         if reach > furthest and (len(violations) >= ENOUGH_FAULTS or reach == LAST_SUBFRAME):

@@ -119,6 +119,13 @@ class StateEstimator:
         after = self._rules.decide(INTERRUPTION, Interrupted(state.process, cause))
         return state._replace(process=after) if after.full else PossibleState(after)
 
+    def all_interrupted(self, states: StateSet, cause: Interruption) -> StateSet:
+        """The same for a set."""
+        if (cause,) not in states.transitions:
+            states.transitions[cause,] = self.of(self.interrupted(state, cause) for state in states.all)
+        after: StateSet = states.transitions[cause,]
+        return after
+
     def transition(self, states: StateSet, seen: Observation) -> Transition:
         """Keep the states that fit an occasion, and step them."""
         if seen not in states.transitions:

@@ -14,7 +14,8 @@ from harqcheck.model.format.trace import Header
 from harqcheck.properties.monitor.candidates import KeyChange, key_changes
 from harqcheck.properties.monitor.changes import CHANGEABLE, ENOUGH_FAULTS, find_changes, overlays_of
 from harqcheck.properties.monitor.ledger import Item
-from harqcheck.properties.monitor.trials import Sieve, Trials, around
+from harqcheck.properties.monitor.sieve import Sieve
+from harqcheck.properties.monitor.trials import Trials, around
 from harqcheck.properties.monitor.unrecorded import plain_name, unknown_names
 from harqcheck.properties.monitor.verdict import Inference, Verdict
 
@@ -164,7 +165,7 @@ class _Search(NamedTuple):
                 )
                 if faults == unjudged == 0 or (costly and faults <= baseline.faults // 2):
                     break
-            if (header, candidate.config) in self.useless or sieve.is_hopeless(candidate, bar):
+            if (header, candidate.config) in self.useless or sieve.is_hopeless(candidate):
                 continue
             if verdict := self.trials.attempt(replace(header, config=candidate.config), items, bar):
                 ranked.append((verdict.faults, max(baseline.judged - verdict.judged, 0), n, candidate))

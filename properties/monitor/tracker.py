@@ -253,14 +253,15 @@ class Tracker:
             if clears_grants(cause):
                 record.due = min(record.due, PhichDue.MAYBE)
             if clears_grants(cause) or not record.states.hides_msg3:
-                self._set(process, (self._estimator.interrupted(state, cause) for state in record.states.all))
+                record.states = self._estimator.all_interrupted(record.states, cause)
+                process.state = record.states.process
         self.may_flush_msg3()
 
     def may_flush_msg3(self) -> None:
         """Let each Msg3 that the scheduler cannot see, and so has not left free, be flushed or not."""
         for process in (process for process in self.processes if process.memory.states.hides_msg3):
-            states, cause = process.memory.states.all, Interruption.RANDOM_ACCESS_DONE
-            self._set(process, states + [self._estimator.interrupted(state, cause) for state in states])
+            flushed = self._estimator.all_interrupted(process.memory.states, Interruption.RANDOM_ACCESS_DONE)
+            self._set(process, process.memory.states.all + flushed.all)
 
     def accept(
         self, occasion: Occasion, pusch: Pusch | None, states: list[PossibleState] | None = None

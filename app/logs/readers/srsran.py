@@ -4,6 +4,7 @@ import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from operator import attrgetter
 
 from harqcheck.logs.recording import Hole, Log, Recording, unstated_keys
@@ -36,6 +37,7 @@ _WIDTH = re.compile(
     r"(?:MIB Decoded:.* PRB=|Found cell with PCI=\d+ with |configured cell |thread nof_prb=)(\d{1,3})"
 )
 _DUMPED = re.compile(r'"?(maxHARQ-Tx|maxHARQ-Msg3Tx|subframeAssignment)"?: *"?(?:n|sa)?(\d{1,2})')
+_NO_FIELDS = Fields("")
 _LINES = {"dci": "PDCCH", "phich": "PHICH", "pusch": "PUSCH"}
 
 
@@ -51,13 +53,13 @@ def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
         parser.take(line)
     log = Log("srsRAN_4G log", [], ADVICE, parser.ue.pusch + parser.enb.pusch)
     width = settings.over().cells[0].n_prb if "n_prb" in settings.given and settings.sets else None
-    recordings: list[Recording] = []
+    recordings: list[Iterator[Recording]] = []
     for side in (parser.ue, parser.enb):
         side.interrupt()
         if side.streams:
             log.format = f"srsRAN_4G {'eNB' if side is parser.enb else 'UE'} log"
-            recordings += _recordings(side, parser, width, log)
-    log.recordings = recordings
+            recordings.append(_recordings(side, parser, width, log))
+    log.recordings = chain(*recordings)
     if parser.doubled:
         log.notes.append(
             f"Doubled lines, each read once: {parser.doubled:,}, the first at line {parser.first_doubled}."
@@ -144,21 +146,28 @@ class _Parser:
             self.tdd_configs.setdefault(value, line.number)
 
     def _worker(self, kind: str, line: Line) -> None:
-        if PREFIX.search(line.text):
+        text = line.text
+        if "] " in text and PREFIX.search(text):
             raise Damaged
-        fields = Fields(line.text)
         # NR lines may share the layer's name. They have no RBs, and no RIV or RBG mask.
-        is_lte = {
-            "PUSCH": "prb" not in fields and bool(_LTE_PUSCH.match(line.text)),
-            "PDCCH": "f" in fields,
-        }.get(kind, True)
-        if line.tti is None or not is_lte or ("pid" in fields and kind != "PDCCH") or "ack_tti_tx" in fields:
+        if line.tti is None or "ack_tti_tx=" in text or (" pid=" in text and kind != "PDCCH"):
+            return
+        if kind == "PUCCH" or (kind == "PDSCH" and "tti_tx_dl=" in text):
+            # Half of all lines are these, and they only show the time.
+            if line.whole:
+                self._side = self.ue if kind == "PUCCH" and "tti_tx=" in text else self.enb
+                self._side.worker(kind, line, _NO_FIELDS)
+            return
+        fields = Fields(text)
+        if (kind == "PUSCH" and ("prb" in fields or not _LTE_PUSCH.match(text))) or (
+            kind == "PDCCH" and "f" not in fields
+        ):
             return
         if not line.whole and (
             kind != "PUSCH" or "rv" not in fields or not ("tti_tx" in fields or "crc" in fields)
         ):
             return
-        at_enb = {"PUSCH": "tti_tx" not in fields, "PUCCH": "tti_tx" not in fields, "PHICH": "rnti" in fields}
+        at_enb = {"PUSCH": "tti_tx" not in fields, "PHICH": "rnti" in fields}
         side = self.enb if at_enb.get(kind, "tti_tx_dl" in fields) else self.ue
         self._side = side
         side.worker(kind, line, fields)
