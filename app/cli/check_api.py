@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from harqcheck.cli.check_json import as_plain
-from harqcheck.logs.checked import total
 from harqcheck.logs.checking import Options, check_all, check_source, judged_logs
 from harqcheck.logs.settings import Settings, as_sets
-from harqcheck.properties.monitor.verdict import Judged, Party, Violation
+from harqcheck.properties.monitor.verdict import Judged, Party, Violation, total
 
 
 class LogVerdict(NamedTuple):

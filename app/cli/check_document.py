@@ -7,7 +7,7 @@ from pathlib import Path
 from msgspec import structs
 
 from harqcheck.cli.check_json import nack_rate
-from harqcheck.logs.checked import CheckedFile, LoggedViolation, total
+from harqcheck.logs.checked import CheckedFile, LoggedViolation
 from harqcheck.logs.checking import Outcome, Skipped
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.open_points import OpenPoint, slug
@@ -15,7 +15,7 @@ from harqcheck.model.format.events import Pusch, sfn_subframe
 from harqcheck.model.format.trace import Header, Trace
 from harqcheck.properties.monitor.blame import span
 from harqcheck.properties.monitor.unrecorded import plain_name
-from harqcheck.properties.monitor.verdict import Counts, Inference, Violation
+from harqcheck.properties.monitor.verdict import Counts, Inference, Violation, total
 from harqcheck.report.document import Document, Entry, Figure, Interval, Mark
 
 UES_ON_A_SCREEN = 4
@@ -54,7 +54,7 @@ def document_of(result: CheckedFile, traces: Sequence[Path] = (), *, whole: bool
     title = f"{'PASS' if result.passed else 'FAIL'}  {result.file}"
     busiest = sorted(result.activity, key=lambda name: -sum(result.counts[name]))[:UES_ON_A_PAGE]
     activity = {name: tuple(_interval(*each) for each in result.activity[name]) for name in busiest}
-    return Document(title, tuple(summary), tuple(entries), activity=activity)
+    return Document(title, tuple(summary), tuple(entries), activity=activity, allocations=tuple(result.uses))
 
 
 def cases_of(outcomes: Sequence[Outcome]) -> Document:
@@ -232,7 +232,7 @@ def _violations(
             violation.kind,
             clauses=(violation.clause,),
             details=tuple(details),
-            figures=(_figure(fault),),
+            figures=() if violation.kind.startswith("shared-") else (_figure(fault),),
         )
 
 

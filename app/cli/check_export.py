@@ -39,7 +39,7 @@ class Exporter:
             refuse_to_overwrite([path], [path])
         with replacing(path) as file:
             print(header_line(replace(header, note=None)), file=file)
-            file.writelines(f"{event_line(event)}\n" for event in _renumbered(events))
+            file.writelines(f"{event_line(replace(event, ue=None))}\n" for event in _renumbered(events))
         self._taken.add(path)
         self.written.append(path)
 

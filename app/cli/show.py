@@ -4,20 +4,24 @@ import json
 import re
 import sys
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from harqcheck.cli import options
-from harqcheck.cli.outputs import refuse_to_overwrite
+from harqcheck.cli.outputs import check_writable, refuse_to_overwrite
 from harqcheck.cli.patches import use_patches
 from harqcheck.model.core.errors import InputError, brief
 
 if TYPE_CHECKING:
+    from harqcheck.model.format.events import UeName
     from harqcheck.model.format.trace import Trace
     from harqcheck.properties.monitor.verdict import Verdict
     from harqcheck.report.document import Figure
+
+MOST_UES = 4
 
 
 def show(
@@ -26,6 +30,9 @@ def show(
         str | None, Option("--from", metavar="T", help="The first subframe to draw, as t or SFN.subframe.")
     ] = None,
     last: Annotated[str | None, Option("--to", metavar="T", help="The last subframe to draw.")] = None,
+    ue: Annotated[
+        str | None, Option("--ue", metavar="NAME", help="Of a trace of several UEs, draw only this one.")
+    ] = None,
     edition: options.Edition = None,
     config: options.ConfigFile = None,
     sets: options.Sets = None,
@@ -50,7 +57,7 @@ def show(
     from harqcheck.logs.native import load_trace
     from harqcheck.logs.settings import Settings
     from harqcheck.properties.monitor.monitor import check_trace
-    from harqcheck.report.layout import MOST_COLUMNS, lay_out
+    from harqcheck.report.layout import MOST_COLUMNS, lay_out, of_each_ue
     from harqcheck.report.terminal import print_diagram
 
     name = "stdin" if trace == "-" else Path(trace).name
@@ -60,6 +67,7 @@ def show(
         files = {suffix: path or out / f"{stem}.{suffix}" for suffix, path in files.items()}
     wanted = {suffix: path for suffix, path in files.items() if path is not None}
     refuse_to_overwrite([trace, config, *(patches or ())], wanted.values())
+    check_writable([], wanted.values())
     try:
         figure = _figure(load_trace(trace, Settings(config, tuple(sets or ()), edition)), name)
     except InputError as error:
@@ -70,15 +78,33 @@ def show(
     figure = replace(figure, span=_span(figure, first, last))
     verdict = check_trace(figure.trace)
     figure = _judged(figure, verdict)
-    diagram = lay_out(figure)
-    cut = len(diagram.columns) >= MOST_COLUMNS
-    _write(wanted, figure, name, verdict if cut else None)
+    figures = _chosen(of_each_ue(figure), ue)
+    diagrams = {name: lay_out(each) for name, each in islice(figures.items(), MOST_UES)}
+    cut = any(len(diagram.columns) >= MOST_COLUMNS for diagram in diagrams.values())
+    _write(wanted, figure, [figures[each] for each in diagrams], name, verdict, cut)
     if as_json:
-        print(json.dumps(diagram.as_dict() | {"simulated": figure.modelled}))
+        plain = [diagram.as_dict() | {"ue": each} for each, diagram in diagrams.items()]
+        print(json.dumps(plain[0] | {"simulated": figure.modelled, "other_ues": plain[1:]}))
     else:
-        print_diagram(diagram)
+        for number, diagram in enumerate(diagrams.values()):
+            print(end="\n" * bool(number))
+            print_diagram(diagram)
     if cut:
         print("Pick another part of the trace with --from and --to.", file=sys.stderr)
+    if len(figures) > len(diagrams):
+        print(f"{len(diagrams)} of {len(figures):,} UEs are drawn. Pick another with --ue.", file=sys.stderr)
+
+
+def _chosen(figures: "dict[UeName | None, Figure]", ue: str | None) -> "dict[UeName | None, Figure]":
+    if ue is None:
+        return figures
+    chosen = {name: figure for name, figure in figures.items() if str(name) == ue}
+    if not chosen:
+        names = ", ".join(brief(name) for name in islice(figures, 20) if name is not None)
+        raise InputError(
+            f"the trace has no UE {brief(ue)}; " + (f"it has {names}" if names else "it names none")
+        )
+    return chosen
 
 
 def _figure(trace: "Trace", name: str) -> "Figure":
@@ -114,11 +140,12 @@ def _judged(figure: "Figure", verdict: "Verdict") -> "Figure":
 
     party = {"ue": "UE", "enb": "eNB"}
     marks = (
-        Mark(v.t, f"{party[v.party]} fault: {v.message} [{v.clause}]", v.cell, v.expected, v.observed)
+        Mark(v.t, f"{party[v.party]} fault: {v.message} [{v.clause}]", v.cell, v.expected, v.observed, v.ue)
         for v in verdict.violations
     )
+    warnings = (Mark(w.t, f"warning: {w.message} [{w.clause}]", w.cell, ue=w.ue) for w in verdict.warnings)
     header = structs.replace(figure.trace.header, config=verdict.config)
-    return replace(figure, trace=figure.trace._replace(header=header), marks=tuple(marks))
+    return replace(figure, trace=figure.trace._replace(header=header), marks=(*marks, *warnings))
 
 
 def _span(figure: "Figure", first: str | None, last: str | None) -> tuple[int, int] | None:
@@ -145,23 +172,38 @@ def _subframe(option: str, text: str, earliest: int) -> int:
     raise InputError(f"{option} takes a t such as 124, or SFN.subframe from 0.0 to 1023.9, not {brief(text)}")
 
 
-def _write(files: dict[str, Path], figure: "Figure", name: str, charted: "Verdict | None") -> None:
+def _write(
+    files: dict[str, Path], figure: "Figure", drawn: "list[Figure]", name: str, verdict: "Verdict", cut: bool
+) -> None:
     if not files:
         return
+    from dataclasses import replace
+
     from harqcheck.fuzz.files import write_text
     from harqcheck.report.activity import intervals_of
+    from harqcheck.report.allocations import allocations_of
     from harqcheck.report.document import Document, Entry
     from harqcheck.report.html import render_html
     from harqcheck.report.itf import render_itf
+    from harqcheck.report.layout import extent
     from harqcheck.report.svg import render_svg
 
     note = figure.trace.header.note
-    entry = Entry("diagram", "Timing diagram", "info", figures=(figure,))
-    activity = {"The whole trace": intervals_of(charted)} if charted else {}
-    document = Document(name, (("note", note),) if note else (), (entry,), activity=activity)
+    entries = [Entry("diagram", "Timing diagram", "info", figures=(each,)) for each in drawn]
+    if len(drawn) > 1:
+        entries = [replace(entry, title=entry.figures[0].caption) for entry in entries]
+    activity = {"The whole trace": intervals_of(verdict)} if cut else {}
+    places = [each.t for each in verdict.warnings if each.kind == "shared-prbs"] or [
+        mark.t for mark in figure.marks
+    ]
+    focus = figure.span[0] if figure.span else next(iter(places), extent(figure)[0])
+    summary = (("note", note),) if note else ()
+    document = Document(
+        name, summary, tuple(entries), activity=activity, allocations=allocations_of(figure.trace, focus)
+    )
     renderers: dict[str, Callable[[], str]] = {
         "html": lambda: render_html(document),
-        "svg": lambda: render_svg(figure),
+        "svg": lambda: render_svg(drawn[0]),
         "itf.json": lambda: render_itf(figure.trace),
     }
     for suffix, path in files.items():

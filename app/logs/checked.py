@@ -2,21 +2,21 @@
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from harqcheck.logs.recording import Hole
 from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.format.events import sfn_subframe
 from harqcheck.model.format.trace import Header
+from harqcheck.properties.enb.sharing import Use
 from harqcheck.properties.monitor.ledger import MOST_OF_A_KIND, MOST_POINTS_OF_AN_ID, MOST_WITH_HISTORY
 from harqcheck.properties.monitor.monitor import MOST_INTERVALS
-from harqcheck.properties.monitor.verdict import Counts, Inference, Judged, Verdict, Violation
+from harqcheck.properties.monitor.verdict import Counts, Inference, Judged, Verdict, Violation, total
 
 MOST_CHARTS = 20
-_Tally = TypeVar("_Tally", Counts, Judged)
 
 
 class LoggedViolation(NamedTuple):
@@ -50,6 +50,8 @@ class CheckedFile:
     """By UE."""
     activity: dict[str, list[tuple[int, Counts]]] = field(default_factory=dict)
     """For the busiest UEs, the counts of each interval."""
+    uses: list[Use] = field(default_factory=list)
+    """Where there are several UEs, a stretch of their PUSCH."""
     shown: dict[str, str] = field(default_factory=dict)
     inferred: list[tuple[str, Inference]] = field(default_factory=list)
     unknown: dict[str, Header] = field(default_factory=dict)
@@ -125,8 +127,3 @@ class CheckedFile:
 
 def _without_history(violation: Violation) -> Violation:
     return violation._replace(history=(), limit_steps=())
-
-
-def total(kind: type[_Tally], tallies: Iterable[_Tally]) -> _Tally:
-    """Their sum, field by field."""
-    return kind(*map(sum, zip(*tallies, strict=True)))

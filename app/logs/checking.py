@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from harqcheck.logs.cell_uses import CellUses
 from harqcheck.logs.checked import CheckedFile
 from harqcheck.logs.inputs import arguments, logs_in
 from harqcheck.logs.native import CutShort
@@ -24,6 +25,7 @@ from harqcheck.logs.spool import Spool
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.events import Event, Pusch
 from harqcheck.model.format.trace import Header
+from harqcheck.properties.enb.sharing import OnSent
 from harqcheck.properties.monitor.breaks import Cutter
 from harqcheck.properties.monitor.ledger import Item
 from harqcheck.properties.monitor.monitor import check_events
@@ -110,14 +112,17 @@ def judged_logs(outcomes: Iterable[Outcome]) -> list[CheckedFile]:
 
 def check_source(source: InputFile, settings: Settings, options: Options) -> CheckedFile:
     """Judge one log that is open."""
-    with closing(Spool()) as spool:
+    with closing(Spool()) as spool, closing(Spool()) as cell_spool:
         log = read_log(source, settings, spool)
         result = CheckedFile(source.name, log.format, strict=options.strict)
+        uses = CellUses(cell_spool)
         for recording in log.recordings:
             if options.progress is not None and log.pusch:
                 report = partial(_reporting, recording.read, result.pusch, log.pusch, options.progress)
                 recording = changed(recording, read=report)
-            _take(recording, log, settings, options, result)
+            verdict = _take(recording, log, settings, options, result, uses.listener(recording))
+            uses.add_unplanned(recording, verdict)
+        uses.compare(result)
     result.holes |= dict.fromkeys(log.holes)
     result.notes = [*log.notes, *dict.fromkeys(result.notes), *result.notes_on_holes()]
     if not (result.judged or result.faults):
@@ -136,17 +141,24 @@ def check_source(source: InputFile, settings: Settings, options: Options) -> Che
     return result
 
 
-def _take(recording: Recording, log: Log, settings: Settings, options: Options, result: CheckedFile) -> None:
+def _take(
+    recording: Recording,
+    log: Log,
+    settings: Settings,
+    options: Options,
+    result: CheckedFile,
+    on_sent: OnSent | None,
+) -> Verdict:
     """Judge one recording, and add it to the result."""
     viewpoint = options.viewpoint or recording.header.viewpoint
     recording = changed(recording, header=replace(recording.header, viewpoint=viewpoint))
     try:
-        settled, verdict = _judge(recording, settings, log)
+        settled, verdict = _judge(recording, settings, log, on_sent)
     except CutShort as cut:
         result.notes.append(f"{cut.cause.capitalize()}, so the trace was judged through t={cut.end} only.")
         header, read = replace(recording.header, end=cut.end), partial(_through, cut.end, recording.read)
         recording = changed(recording, header=header, read=read)
-        settled, verdict = _judge(recording, settings, log)
+        settled, verdict = _judge(recording, settings, log, None)
     result.add(recording.name, replace(settled.header, config=verdict.config), verdict)
     result.holes |= dict.fromkeys(settled.holes)
     result.notes += (note for note in settled.notes if note not in result.notes)
@@ -159,15 +171,19 @@ def _take(recording: Recording, log: Log, settings: Settings, options: Options, 
         for stretch in verdict.stretches:
             restated = cutter.restated(stretch)
             options.export(stretch, (event for _, event in chain(restated, cutter.within(stretch, items))))
+    return verdict
 
 
-def _judge(recording: Recording, settings: Settings, log: Log) -> tuple[Settled, Verdict]:
+def _judge(
+    recording: Recording, settings: Settings, log: Log, on_sent: OnSent | None
+) -> tuple[Settled, Verdict]:
     """The verdict, once every hole that a violation points to has been allowed for."""
     while True:
         settled = settle(recording, settings, log.settled)
         verdict = check_events(
-            settled.header, recording.read, unlikely=settled.unlikely, breaks=settled.breaks
+            settled.header, recording.read, unlikely=settled.unlikely, breaks=settled.breaks, on_sent=on_sent
         )
+        on_sent = None
         if recording.hole_for is None:
             return settled, verdict
         # A hole is a better explanation than an inferred value.

@@ -53,6 +53,8 @@ class Recording:
     """In order of `first`. They may overlap, or lie outside the stretch, so recordings can share a list."""
     reconfigurations: Sequence[Reconfiguration] = ()
     """In order of time. They too may lie outside the stretch."""
+    carrier: int | None = None
+    """If the log has other UEs on the same clock and cells: the number that its cell 0 has among those."""
     hole_for: Callable[[Violation], Hole | None] | None = None
     """Gives the hole that would explain a violation, where the log neither shows one nor rules it out."""
 

@@ -48,9 +48,10 @@ def events_of(spool: Spool, stream: Stream, start: int, end: int, reading: Readi
         if name == "pusch":
             yield line, _pusch(t, stream, *fields)
         elif name == "phich":
-            yield line, ev.Phich(t, ack=fields[0], i_phich=fields[1])
+            ack, i_phich, lowest, dmrs = fields
+            yield line, ev.Phich(t, ack=ack, i_phich=i_phich, lowest_prb=lowest, dmrs=dmrs)
         elif name == "dci":
-            rnti, ndi, mcs, riv, width, index, csi = fields
+            rnti, ndi, mcs, riv, width, index, csi, dmrs = fields
             if rar is not None and reading.ends_unseen(rar, t, mcs):
                 rar = None
                 yield line, ev.RaDone(t)
@@ -65,6 +66,7 @@ def events_of(spool: Spool, stream: Stream, start: int, end: int, reading: Readi
                     prb=prb,
                     ul_index=_UL_INDEX[index],
                     csi=csi,
+                    dmrs=dmrs,
                 ),
             )
         elif name != "rar":

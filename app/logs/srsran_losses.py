@@ -45,7 +45,7 @@ def has_its_grant(violation: Violation) -> bool:
     )
 
 
-class Losses:
+class LostLines:
     """Follows the workers' lines of one end of the link."""
 
     def __init__(self) -> None:

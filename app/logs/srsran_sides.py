@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from harqcheck.logs.spool import Spool
 from harqcheck.logs.srsran_lines import SLACK, Clock, Damaged, Fields, Line, allocation, near
-from harqcheck.logs.srsran_losses import Losses
+from harqcheck.logs.srsran_losses import LostLines
 from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.lte.frames import SFN_WRAP, WIDTHS
 
@@ -81,7 +81,7 @@ class LinkEnd:
         self.tdd = self.has_carriers = False
         # What the log has lines of, as grep or a log level may have taken any kind out.
         self.has_mac = self.has_pdcch = self.shows_random_access = self.shows_ra_done = False
-        self.losses = Losses()
+        self.losses = LostLines()
         self.grants = 0
         self.after_msg3 = Counter[int]()
         """By RV, how many PUSCH are too long after any recorded RAR to be its Msg3."""
@@ -161,7 +161,24 @@ class LinkEnd:
         self.values.add(("mcs", mcs))
         self.losses.has(t - self.lead, "control", stream.rnti)
         csi = fields.get("cqi") == "yes" or "cqi_request" in line.text or fields.number("csi", 7, 0) > 0
-        self.add(stream, t, line, "dci", rnti, ndi, mcs, riv, self.width, index, csi)
+        self.add(
+            stream,
+            t,
+            line,
+            "dci",
+            rnti,
+            ndi,
+            mcs,
+            riv,
+            self.width,
+            index,
+            csi,
+            self._for_phich(fields, "dmrs_cs", 7),
+        )
+
+    def _for_phich(self, fields: Fields, key: str, most: int) -> int | None:
+        """A field that places the PHICH. It is judged where the eNB has logged it."""
+        return fields.number(key, most) if self.lead and key in fields else None
 
     def _pusch(self, stream: Stream, t: int, line: Line, fields: Fields) -> None:
         prb, size, rv = fields.prb("rb", True), fields.number("tbs", 1_000_000), fields.number("rv", 3)
@@ -180,6 +197,7 @@ class LinkEnd:
         """Keep a PHICH, and say if its PUSCH was logged. Its line names no carrier, so that PUSCH must."""
         ack, lowest = fields.number("hi", 1) == 1, fields.number("I_lowest", 110, 0)
         self.values.add(("hi", ack))
+        resource = self._for_phich(fields, "I_lowest", 110), self._for_phich(fields, "n_dmrs", 7)
         while self._sent and self._sent[0][0] < t - SLACK:
             self._sent.popleft()
         answered = [sent for sent in self._sent if sent[2].rnti == rnti and t - sent[0] == 4]
@@ -192,7 +210,13 @@ class LinkEnd:
             else [chosen[2]]
         )
         self.add(
-            own[0] if own else self.stream(rnti, 0), t, line, "phich", ack, fields.number("I_phich", 1, 0)
+            own[0] if own else self.stream(rnti, 0),
+            t,
+            line,
+            "phich",
+            ack,
+            fields.number("I_phich", 1, 0),
+            *resource,
         )
         return chosen is not None
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 
 from harqcheck.model.core.edition import Edition
-from harqcheck.model.format.events import Pusch
+from harqcheck.model.format.events import Pusch, UeName
 from harqcheck.model.format.trace import Trace
+from harqcheck.properties.enb.sharing import Use
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Mark:
     cell: int = 0
     expected: Pusch | None = None
     observed: Pusch | None = None
+    ue: UeName | None = None
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Entry:
     id: str
     title: str
     verdict: str
-    """proved, bounded, finding, unknown, pass, fail, warning, open or info."""
+    """proved, bounded, finding, unknown, pass, fail, warning, known, skipped, open or info."""
     kind: str = ""
     modes: tuple[str, ...] = ()
     text: str = ""
@@ -75,3 +77,5 @@ class Document:
     """How often each clause of the edition was reached."""
     activity: dict[str, tuple[Interval, ...]] = field(default_factory=dict)
     """For logs, by the name of the UE."""
+    allocations: tuple[Use, ...] = ()
+    """A stretch of the PUSCH of several UEs."""

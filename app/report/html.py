@@ -12,6 +12,7 @@ from markupsafe import Markup
 
 from harqcheck.model.core.clause import CLAUSES
 from harqcheck.report.activity import chart
+from harqcheck.report.allocations import prb_charts
 from harqcheck.report.document import Document, Entry
 from harqcheck.report.inspector import Inspector
 from harqcheck.report.layout import lay_out
@@ -21,7 +22,7 @@ from harqcheck.report.svg import draw
 MOST_ITEMS = 20_000
 """Once this many are drawn, later entries go without their diagrams."""
 MOST_OPEN = 5
-_OWN_ANCHORS = ("results", "activity", "coverage", "inspector", "data")
+_OWN_ANCHORS = ("results", "prbs", "activity", "coverage", "inspector", "data")
 
 
 class Card(NamedTuple):
@@ -49,6 +50,7 @@ def render_html(document: Document) -> str:
             "mode": Counter(mode for entry in entries for mode in _tags(entry)),
         },
         charts={name: chart(intervals) for name, intervals in document.activity.items() if intervals},
+        prb_charts=prb_charts(document.allocations),
         clauses=CLAUSES | {clause.id: clause for edition in editions for clause in edition.clauses},
         data=inspector.data(),
         style=style,

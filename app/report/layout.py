@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from operator import attrgetter
 
 from harqcheck.model.core.edition import edition_named
@@ -9,11 +10,12 @@ from harqcheck.model.core.errors import brief
 from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.config import Config
-from harqcheck.model.format.events import Event, Pdsch, Pusch
+from harqcheck.model.format.events import Event, Pdsch, Pusch, UeName
 from harqcheck.model.lte.cell import setups
 from harqcheck.model.lte.features.bl_ce.configuration import in_bitmap
 from harqcheck.model.lte.features.gaps import in_gap
 from harqcheck.model.lte.features.prach import on_prach
+from harqcheck.properties.enb.sharing import ue_name
 from harqcheck.report import labels
 from harqcheck.report.commentary import DROP_REASONS, comment_on
 from harqcheck.report.diagram import ANY_PROCESS, CellView, Column, Diagram, Item, Note, Row, Strip
@@ -31,6 +33,7 @@ _time = attrgetter("t")
 
 def lay_out(figure: Figure, most_columns: int = MOST_COLUMNS) -> Diagram:
     """Of a figure too long to draw, the part that leads up to its first mark is taken, or else its start."""
+    figure = _of_one_ue(figure)
     header, config = figure.trace.header, figure.trace.header.config
     edition = figure.edition or edition_named(config.edition, config.readings)
     whole = extent(figure)
@@ -69,6 +72,25 @@ def lay_out(figure: Figure, most_columns: int = MOST_COLUMNS) -> Diagram:
     return Diagram(
         printable(figure.caption), labels.setup(header), cells, columns, items, names, strips, notes
     )
+
+
+def of_each_ue(figure: Figure) -> dict[UeName | None, Figure]:
+    """A figure for each UE of a trace. Those with a mark come first."""
+    parts = figure.trace.by_ue()
+    if list(parts) == [None]:
+        return {None: figure}
+    figures = {}
+    for ue in dict.fromkeys([*(mark.ue for mark in figure.marks if mark.ue in parts), *parts]):
+        marks = tuple(mark for mark in figure.marks if mark.ue == ue or mark.ue not in parts)
+        caption = f"{figure.caption}, {ue_name(ue)}".removeprefix(", ")
+        figures[ue] = replace(figure, trace=parts[ue], caption=caption, marks=marks)
+    return figures
+
+
+def _of_one_ue(figure: Figure) -> Figure:
+    """A diagram has one UE's processes, so of several that of the first mark is drawn."""
+    figures = of_each_ue(figure)
+    return next(iter(figures.values())) if len(figures) > 1 else figure
 
 
 def extent(figure: Figure) -> tuple[int, int]:

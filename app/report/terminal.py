@@ -29,6 +29,8 @@ _STYLES = {
     "finding": "yellow",
     "open": "yellow",
     "warning": "yellow",
+    "known": "yellow",
+    "skipped": "dim",
     "unknown": "magenta",
     "fail": "red",
 }

@@ -1,5 +1,7 @@
 """Judges the eNB's grants and its PHICH."""
 
+from functools import partial
+
 from harqcheck.model.core.open_points import OpenPoint, Reason
 from harqcheck.model.format.events import Dci, Event, Phich, Pusch, Rar, sfn_subframe
 from harqcheck.model.lte.block_sizes import mcs_of
@@ -7,6 +9,7 @@ from harqcheck.model.lte.grant_limits import illegal_grant
 from harqcheck.model.lte.terms import Claim, Source
 from harqcheck.model.ue.entities import Occasion
 from harqcheck.model.ue.scheduler import LATEST_GRANT
+from harqcheck.properties.enb.sharing import phich_resource
 from harqcheck.properties.monitor.ledger import Ledger
 from harqcheck.properties.monitor.process_record import PhichDue
 from harqcheck.properties.monitor.unrecorded import Unrecorded
@@ -124,6 +127,28 @@ class Obligations:
             sent = sfn_subframe(max(event.t for event in history if isinstance(event, Pusch)))
             message = f"the PUSCH in {sent} gets no PHICH, and no DCI in its place"
             self._report(occasion.phich_at, "missing-phich", PHICH_CLAUSE, message, *history)
+
+    def resource(self, phich: Phich, answered: Occasion) -> None:
+        """Hold the resource that a PHICH gives against its PUSCH. A wrong one is the recorder's fault."""
+        record, scheduler = answered.process.memory, self._scheduler
+        if record.prb is None or not record.seen:
+            return
+        lowest = record.prb[0] if phich.lowest_prb is None else phich.lowest_prb
+        dmrs = next((each for each in (phich.dmrs, record.dmrs) if each is not None), 0)
+        right_dmrs = dmrs if record.dmrs is None else record.dmrs
+        # The second block counts from the next PRB, unless it was the only one resent.
+        right_prbs = range(record.prb[0], record.prb[0] + 1 + phich.tb)
+        if lowest in right_prbs and dmrs == right_dmrs:
+            return
+        resource_of = partial(phich_resource, scheduler.rules, scheduler.config, phich.cell)
+        if resource_of(lowest, dmrs) not in (resource_of(prb, right_dmrs) for prb in right_prbs):
+            message = (
+                f"this PHICH is on the resource of PRB {lowest} and DMRS shift {dmrs}, "
+                f"but its PUSCH has PRB {right_prbs[-1]} and shift {right_dmrs}"
+            )
+            party, line = self._unrecorded.header.viewpoint, self._ledger.line_of(phich)
+            fault = Violation(phich.t, phich.cell, party, "wrong-phich-resource", PHICH_CLAUSE, message, line)
+            self._ledger.report(fault._replace(history=record.events(phich)))
 
     def phich(self, phich: Phich, answered: Occasion | None) -> None:
         """Judge a PHICH that the eNB sent, and that the scheduler gave to an occasion or to none."""

@@ -14,5 +14,6 @@ none is left, a rule is broken. No rule of HARQ is stated here.
 | other inputs than the recorded ones are allowed for | unrecorded, flags, windows |
 | an unknown configuration is found | inference, changes, candidates, sieve, trials |
 | holes and changes of configuration cut a recording | breaks |
+| a trace of several UEs is judged | many_ues |
 | faults are worded and counted | blame, ledger, verdict |
 """

@@ -60,7 +60,7 @@ def _with_changes(header: Header, trials: Trials, keys: frozenset[str]) -> Verdi
 
 def _with_one_value_each(header: Header, trials: Trials, unlikely: frozenset[str]) -> Verdict:
     """Start from the header's values, and change one unknown key at a time while that explains more."""
-    unknown, search = unknown_names(header), _Search(trials, set())
+    unknown, search = unknown_names(header), _ValueSearch(trials, set())
     header, best = search.first_legal(header, unknown)
     inferred: dict[str, Inference] = {}
     for _ in range(MOST_ROUNDS):
@@ -117,7 +117,7 @@ def _convincing(key: str, gained: int, verdict: Verdict) -> bool:
     return key not in _PATTERNS or verdict.pusch >= ENOUGH_PUSCH
 
 
-class _Search(NamedTuple):
+class _ValueSearch(NamedTuple):
     trials: Trials
     useless: set[tuple[Header, Config]]
     """The configurations that did no better than a sample's own."""

@@ -1,6 +1,7 @@
 """Holds a recording against the model, event by event."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
+from itertools import repeat
 from operator import attrgetter
 from typing import Any
 
@@ -16,10 +17,13 @@ from harqcheck.model.lte.features.upper_layers import INTERRUPTIONS
 from harqcheck.model.ue.entities import HarqProcess, Occasion
 from harqcheck.model.ue.reach import processes_within_reach
 from harqcheck.properties.enb.obligations import Obligations
+from harqcheck.properties.enb.sharing import OnSent, phich_resource
 from harqcheck.properties.monitor.blame import Blame
 from harqcheck.properties.monitor.breaks import UNBROKEN, Breaks, BrokenRecording
+from harqcheck.properties.monitor.csi_reports import carries_no_block
 from harqcheck.properties.monitor.inference import best_verdict
 from harqcheck.properties.monitor.ledger import Item, Ledger
+from harqcheck.properties.monitor.many_ues import check_each
 from harqcheck.properties.monitor.observation import UNSEEN
 from harqcheck.properties.monitor.process_record import PhichDue
 from harqcheck.properties.monitor.subframe import SubframeJudge
@@ -38,7 +42,12 @@ _judged_fields = attrgetter("mcs", "prb", "cell", "rnti", "format", "dmrs", "lay
 
 def check_trace(trace: Trace, edition: Edition | None = None) -> Verdict:
     """Judge a whole trace. `edition` stands in for the one that its header names."""
-    return check_events(trace.header, lambda: ((None, event) for event in trace.events), edition)
+
+    def check_one(part: Trace, on_sent: OnSent | None) -> Verdict:
+        return check_events(part.header, lambda: zip(repeat(None), part.events), edition, on_sent=on_sent)
+
+    parts = trace.by_ue()
+    return check_one(trace, None) if list(parts) == [None] else check_each(parts, check_one)
 
 
 def check_events(
@@ -47,16 +56,20 @@ def check_events(
     edition: Edition | None = None,
     unlikely: Collection[str] = (),
     breaks: Breaks = UNBROKEN,
+    on_sent: OnSent | None = None,
 ) -> Verdict:
     """Judge a recording as a stream. It is read again to try other values of unknown configuration keys.
 
     The keys in `unlikely` are not known either, but are changed only on good evidence.
     """
+    listeners = [on_sent]
 
     def make(candidate: Header, breaks: Breaks) -> Monitor | BrokenRecording:
+        # The first monitor reads the whole recording, so it alone tells of each PUSCH.
+        listener = listeners.pop() if listeners else None
         if breaks == UNBROKEN:
-            return Monitor(candidate, edition)
-        return BrokenRecording(candidate, breaks, lambda first: Monitor(first, edition))
+            return Monitor(candidate, edition, listener)
+        return BrokenRecording(candidate, breaks, lambda first: Monitor(first, edition, listener))
 
     return best_verdict(header, Trials(read, make, breaks), frozenset(unlikely))
 
@@ -64,7 +77,8 @@ def check_events(
 class Monitor:
     """Judges events as they come, in order of time, under the header's configuration as it stands."""
 
-    def __init__(self, header: Header, edition: Edition | None = None) -> None:
+    def __init__(self, header: Header, edition: Edition | None = None, on_sent: OnSent | None = None) -> None:
+        self._on_sent = on_sent
         self._edition, self._ledger, self._warnings = edition, Ledger(), Ledger()
         self._pusch = self._unjudged = self._unused_grants = 0
         self._stretches: list[Header] = []
@@ -135,7 +149,7 @@ class Monitor:
             try:
                 if type(event) is Pusch and event.cell < cells:
                     seen.append(event)
-                elif type(event) is Phich and plain_phich:
+                elif type(event) is Phich and plain_phich and event.lowest_prb is event.dmrs is None:
                     counts["acks" if event.ack else "nacks"] += 1
                     scheduler.phich(event)
                 elif type(event) is Dci and _judged_fields(event) in legal:
@@ -183,6 +197,8 @@ class Monitor:
             answered = self._scheduler.phich(phich)
             if self._header.viewpoint == "enb":
                 self._obligations.phich(phich, answered)
+            if answered is not None and (phich.lowest_prb, phich.dmrs) != (None, None):
+                self._obligations.resource(phich, answered)
 
     def _take_dci(self, dci: Dci) -> None:
         scheduler, unrecorded = self._scheduler, self._unrecorded
@@ -263,7 +279,9 @@ class Monitor:
                 self._mark(now)
             self._pusch += len(seen)
             self._blame.lapse = None
-            self._judge_subframe(now)
+            occasions = self._judge_subframe(now)
+            if self._on_sent is not None:
+                self._tell(self._on_sent, occasions)
             seen.clear()
         while times and times[0] <= t:
             if times[0] - now > PATIENCE and t - times[0] > PATIENCE:
@@ -273,7 +291,22 @@ class Monitor:
         if t > self._judged_through:
             self._judged_through = t
 
-    def _judge_subframe(self, t: int) -> None:
+    def _tell(self, on_sent: OnSent, occasions: list[Occasion]) -> None:
+        """Pass on the present subframe's PUSCH. On an LAA cell their PRBs are only labels."""
+        scheduler = self._scheduler
+        shifts = {
+            each.process.entity.index: each.process.memory.dmrs for each in occasions if not each.process.tb
+        }
+        for pusch in (each for each in self._seen if not scheduler.cells[each.cell].cell.laa):
+            entity, dmrs, resource = scheduler.cells[pusch.cell], shifts.get(pusch.cell), None
+            answered = not (entity.asynchronous or entity.size > 1 or carries_no_block(pusch))
+            if answered and dmrs is not None and pusch.prb is not None and self._unrecorded.width_known:
+                resource = phich_resource(
+                    scheduler.rules, scheduler.config, pusch.cell, pusch.prb[0] + pusch.tb, dmrs
+                )
+            on_sent(self._ledger.line_of(pusch), pusch, resource)
+
+    def _judge_subframe(self, t: int) -> list[Occasion]:
         scheduler, unrecorded, seen = self._scheduler, self._unrecorded, self._seen
         occasions = scheduler.next_subframe()
         if seen and unrecorded.flags.pending:
@@ -289,12 +322,13 @@ class Monitor:
                 del self._reached[process]
         alone = len(occasions) == 1 >= len(seen) and t > unrecorded.until and not scheduler.points
         if alone and self._judge.plainly(occasions[0], seen[0] if seen else None):
-            return
+            return occasions
         if scheduler.points:
             self._take_points(None, occasions)
         self._judge.judge(t, occasions, seen)
         if scheduler.points:
             self._take_points(None, occasions)
+        return occasions
 
     def _skip_to(self, t: int) -> None:
         """Pass over a long silence. Any SPS occasions in it are missed as the last one was."""

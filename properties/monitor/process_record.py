@@ -42,6 +42,8 @@ class ProcessRecord:
     """The buffer is empty because of the limit."""
     seen: int = 0
     """The clue FOLLOWS, if it holds."""
+    dmrs: int | None = None
+    """The cyclic shift of the grant that the process last took up."""
     crc: bool | None = None
     """At the eNB, how the last PUSCH was decoded."""
     silent: int = 0

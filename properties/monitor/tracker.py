@@ -144,7 +144,10 @@ class Tracker:
 
     def _take_up_grant(self, record: ProcessRecord, occasion: Occasion, transition: Transition) -> None:
         """Store a grant's PRBs and size, or forget them if the process may not have taken this grant."""
-        record.prb = occasion.grant.prb if transition.granted and occasion.grant else None
+        grant = occasion.grant if transition.granted else None
+        record.prb = None if grant is None else grant.prb
+        # A RAR's grant counts as having the shift 0 (36.213 §9.1.2).
+        record.dmrs = None if grant is None else getattr(grant, "dmrs", 0)
         record.flushed = False
         if record.crc is False and transition.new:
             self._obligations.abandoned(occasion)
@@ -230,7 +233,7 @@ class Tracker:
         """Forget what was known of a process."""
         record: ProcessRecord = process.memory
         self._set(process, record.states.all + self._any_state(process, msg3))
-        record.prb = record.size = record.crc = process.spatial = None
+        record.prb = record.size = record.dmrs = record.crc = process.spatial = None
         record.silent = record.seen = 0
 
     def change_limit(self, lower: bool) -> None:
@@ -275,7 +278,7 @@ class Tracker:
             states = self._any_state(process) + self._as_the_model_goes(occasion)
         if any(state.process.msg3 for state in states + record.states.all):
             self._unrecorded.any_msg3_pdu = True
-        record.prb = record.size = record.crc = process.spatial = None
+        record.prb = record.size = record.dmrs = record.crc = process.spatial = None
         record.seen = 0
         record.history.append((occasion.phich, occasion.grant, occasion.report, pusch))
         may_have_sent = pusch is not None or may_send(occasion) or (occasion.member > 0 and record.due)

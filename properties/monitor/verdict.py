@@ -1,10 +1,11 @@
 """What the monitor finds."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Iterable
+from typing import Literal, NamedTuple, TypeVar
 
 from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.format.config import Config
-from harqcheck.model.format.events import Event, Pusch
+from harqcheck.model.format.events import Event, Pusch, UeName
 from harqcheck.model.format.trace import Header
 
 Party = Literal["ue", "enb"]
@@ -37,6 +38,8 @@ class Violation(NamedTuple):
     """How many later ones of its kind this report also stands for."""
     limit_steps: tuple[LimitStep, ...] = ()
     """Those among the earlier events."""
+    ue: UeName | None = None
+    """Whose it is, in a trace of several UEs."""
 
 
 class Counts(NamedTuple):
@@ -67,6 +70,14 @@ class Judged(NamedTuple):
     prb: int = 0
     size: int = 0
     pdu: int = 0
+
+
+_Tally = TypeVar("_Tally", Counts, Judged)
+
+
+def total(kind: type[_Tally], tallies: Iterable[_Tally]) -> _Tally:
+    """Their sum, field by field."""
+    return kind(*map(sum, zip(*tallies, strict=True)))
 
 
 class Inference(NamedTuple):

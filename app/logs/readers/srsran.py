@@ -217,8 +217,11 @@ def _recordings(side: LinkEnd, parser: _Parser, given_width: int | None, log: Lo
             ]
             reading = Reading(widths, given_width, filtered, side.shows_ra_done and not filtered, own)
             events = partial(events_of, parser.spool, stream, start, end, reading)
+            carrier = stream.carrier if side.lead else None
             hole_for = partial(_hole_for, side, stream, header, lag)
-            yield Recording(_name(side, stream), header, events, unlikely, own, hole_for=hole_for)
+            yield Recording(
+                _name(side, stream), header, events, unlikely, own, carrier=carrier, hole_for=hole_for
+            )
 
 
 def _filtered(side: LinkEnd, log: Log) -> set[str]:
