@@ -1,11 +1,9 @@
-import os
 import shutil
-import subprocess
-import sys
 
 import pytest
 from hypothesis import seed, settings
 from hypothesis.stateful import invariant, rule, run_state_machine_as_test
+from plugin_runs import pytest_in
 
 from harqcheck.fuzz.stateful.machine import HarqMachine
 from harqcheck.model.format.config import Config
@@ -56,12 +54,6 @@ def test_a_machine_needs_a_target():
         HarqMachine()
 
 
-def pytest_in(folder, *arguments):
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "harqcheck.fuzz.pytest_plugin", *arguments]
-    environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
-
-
 @pytest.fixture
 def project(tmp_path):
     (tmp_path / "corpus").mkdir()
@@ -86,3 +78,8 @@ def test_the_plugin_reads_the_ini_file_and_leaves_other_tests_alone(project):
 
 def test_the_plugin_refuses_a_corpus_without_a_target(project):
     assert "needs --harqcheck-target" in pytest_in(project, "--harqcheck-corpus=corpus").stderr
+
+
+def test_the_plugin_does_not_pass_when_every_trace_is_skipped(project):
+    done = pytest_in(project, "--harqcheck-corpus=corpus", f"--harqcheck-target={RIGHT}", "-k", "laa")
+    assert (done.returncode, "nothing was judged" in done.stdout) == (1, True)

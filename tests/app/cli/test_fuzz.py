@@ -14,6 +14,7 @@ from support import ROOT, TRACES, harqcheck, load
 
 RIGHT = shlex.join([sys.executable, str(ROOT / "examples" / "simple_ue.py")])
 STICKS = shlex.join([sys.executable, str(ROOT / "examples" / "faulty_ue.py"), "--fault", "rv-sticks"])
+NO_LIMIT = STICKS.replace("rv-sticks", "no-limit")
 BRIEFLY = ("--seed", 1, "--max-subframes", 600)
 
 
@@ -76,13 +77,13 @@ def test_what_cannot_be_judged_exits_2(arguments, cause, tmp_path):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_keeps_what_was_found_and_leaves_no_process(workers, tmp_path):
-    target = f"echo $$ >> pids; exec {STICKS}"
+    target = f"echo $$ >> pids; exec {NO_LIMIT}"
     command = [sys.executable, "-m", "harqcheck", "fuzz", "--target", target, "--json", "--max-time", "60"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(
         [*command, "--workers", str(workers)], cwd=tmp_path, process_group=0, **pipes
     ) as run:
-        assert "found" in run.stderr.readline()
+        assert any("found" in line for line in run.stderr)
         os.killpg(run.pid, signal.SIGINT)
         output, errors = run.communicate(timeout=30)
     assert (run.returncode, "Traceback" in errors) == (1, False)
@@ -104,3 +105,60 @@ def test_a_replay_that_judged_nothing_is_no_pass(tmp_path):
     assert "no trace" in harqcheck("replay", tmp_path, "--target", RIGHT).stderr
     done = harqcheck("replay", TRACES / "conforming" / "laa-1.jsonl", "--target", RIGHT)
     assert (done.returncode, "lacks laa" in done.stderr) == (2, True)
+
+
+def test_the_time_limit_cuts_the_scripts_and_says_so_but_not_the_corpus(tmp_path):
+    for number in range(5):
+        shutil.copy(TRACES / "conforming" / "fdd-1.jsonl", tmp_path / f"{number}.jsonl")
+    last = shutil.copy(TRACES / "faulty" / "srsue-cfg0-both-bits.jsonl", tmp_path)
+    target = f"python:{ROOT}/examples/faulty_ue.py:Cfg0BothBits"
+    done = harqcheck("fuzz", "--target", target, "--corpus", ".", "--max-time", 0.001, "--json", cwd=tmp_path)
+    assert (done.returncode, json.loads(done.stdout)["failures"][0]["trace"]) == (1, Path(last).name)
+    assert "of the directed tests" in done.stderr
+
+
+def test_a_run_that_does_not_start_leaves_no_earlier_report(tmp_path):
+    for name in "j.xml", "r.html":
+        (tmp_path / name).write_text("all green")
+    harqcheck("fuzz", "--target", "exit 3", "--junit", "j.xml", "--html", "r.html", cwd=tmp_path)
+    assert ElementTree.parse(tmp_path / "j.xml").getroot().get("errors") == "1"
+    assert "did not start" in (tmp_path / "r.html").read_text()
+
+
+def test_a_report_says_what_was_not_tested_and_no_name_forges_a_line(tmp_path):
+    (tmp_path / "ue.py").write_text(
+        f"import sys\nsys.path.append({str(ROOT / 'examples')!r})\nfrom simple_ue import SimpleUe\n"
+        "class Ue(SimpleUe):\n"
+        "    def hello(self): return {'name': 'x\\nFAIL  forged', 'features': ['fdd', 'tdd']}\n"
+        "    def reset(self, c, t): return super().reset(c, t) if c['max_harq_tx'] == 4 else {'error': 'no'}\n"
+        "    def transmit(self, p): return super().transmit(p) | ({} if p.tx_nb else {'rv': None})\n"
+    )
+    done = harqcheck("fuzz", "--target", "python:ue.py:Ue", *BRIEFLY, "--corpus", "typo", cwd=tmp_path)
+    assert (done.returncode, "\nFAIL" in done.stdout, "not judged" in done.stdout) == (0, False, False)
+    assert all(words in done.stdout for words in ("partly judged", "ul_reference"))
+    assert all(words in done.stderr for words in ("typo does not exist", "declined most", "subframes"))
+
+
+def test_a_failure_is_on_disk_when_it_is_announced(tmp_path):
+    command = [sys.executable, "-m", "harqcheck", "fuzz", "--target", NO_LIMIT, "--max-time", "60"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as run:
+        announced = next(line for line in run.stderr if "found" in line)
+        run.kill()
+    assert load(tmp_path / announced.split()[-1]).stimuli
+
+
+def test_ctrl_c_does_not_wait_for_a_hung_target(tmp_path):
+    target = """read _; echo '{"features": ["fdd"]}'; read _; echo > hung; sleep 600"""
+    os.mkfifo(tmp_path / "hung")
+    command = [sys.executable, "-m", "harqcheck", "fuzz", "--target", target, "--timeout", "600"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as run:
+        (tmp_path / "hung").read_text()
+        run.send_signal(signal.SIGINT)
+        assert run.wait(60) == 2
+
+
+def test_a_patched_model_holds_the_published_ue_to_the_patch(tmp_path):
+    patch, target = ROOT / "examples/patches/n_plus_3.py", "python:harqcheck.fuzz.model_target:ModelTarget"
+    options = "--patch", patch, "--set", "short_processing_time=true", "--max-failures", 1
+    done = harqcheck("fuzz", "--target", target, *options, cwd=tmp_path)
+    assert (done.returncode, f"--patch={patch}" in done.stdout) == (1, True)

@@ -8,10 +8,12 @@ from pathlib import Path
 import pytest
 
 from harqcheck.fuzz.campaign.campaign import Campaign
+from harqcheck.fuzz.campaign.corpus import replay, save
 from harqcheck.fuzz.campaign.explore import explore
 from harqcheck.fuzz.campaign.shard import Aim
 from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.model_target import ModelTarget
+from harqcheck.fuzz.targets.failure import Urgency
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.targets.play import judge, same_answers
 from harqcheck.model.core.edition import edition_named
@@ -19,7 +21,7 @@ from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.patch import Patch
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Pusch
-from harqcheck.report.failures import left_out
+from harqcheck.report.failures import left_out, message_of
 from support import ROOT, TRACES, grant, load, trace_of
 
 sys.path.append(str(ROOT / "examples"))
@@ -53,7 +55,7 @@ def tampered(change):
 
 @pytest.mark.parametrize("name", FAULTS)
 def test_each_real_fault_is_one_short_legal_failure(name):
-    [(_, failure, *_)] = campaign(faulty(name), 7000).run().causes
+    [(_, failure, *_)] = campaign(faulty(name), 7000, max_failures=1).run().causes
     assert len(failure.trace.stimuli) <= 3
     assert failure.trace.header.start < 10
     assert not failure.symptom.flaky
@@ -75,7 +77,7 @@ def test_a_fault_in_every_pusch_hides_no_other():
 
 
 def test_max_failures_ends_the_campaign():
-    outcome = campaign(faulty("rv-sticks", "no-limit"), 10**9, max_failures=1).run()
+    outcome = campaign(faulty("cfg0-both-bits", "no-limit"), 10**9, max_failures=1).run()
     assert len(outcome.causes) == 1
 
 
@@ -265,3 +267,12 @@ def test_the_part_of_the_suite_that_applies_is_played_first(monkeypatch):
     outcome = Campaign(Noting, max_subframes=1).run()
     assert (outcome.parts["the suite"], outcome.causes) == ((1, 1), [])
     assert configs[0] == [{"duplex": "tdd", "tdd_config": 0}]
+
+
+def test_a_failure_that_time_did_not_confirm_is_labelled_and_never_called_fixed(tmp_path):
+    with Harness(faulty("no-limit"), urgency=lambda: Urgency.STOP) as harness:
+        played = harness.play(tidy(trace_of(grant(0), end=60)).trace())
+        failure = harness.investigate(played, played.faults[0])
+    assert message_of(failure).startswith("unconfirmed")
+    with Harness(SimpleUe) as harness:
+        assert replay(harness, "saved", load(save(failure, tmp_path))).status == "not reproduced"
