@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from harqcheck.api import check, diff, make_trace, read_trace, simulate, verify, write_trace
+    from harqcheck.campaigns import run_campaign
     from harqcheck.cli.check_api import check_log
     from harqcheck.fuzz.stateful.machine import HarqMachine
     from harqcheck.model.core.errors import InputError
@@ -25,6 +26,7 @@ __all__ = [
     "diff",
     "make_trace",
     "read_trace",
+    "run_campaign",
     "simulate",
     "verify",
     "write_trace",
@@ -33,6 +35,7 @@ _HOMES = {
     "HarqMachine": "fuzz.stateful.machine",
     "InputError": "model.core.errors",
     "check_log": "cli.check_api",
+    "run_campaign": "campaigns",
     "Patch": "model.core.patch",
     "Trace": "model.format.trace",
 }

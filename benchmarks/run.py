@@ -10,6 +10,8 @@ BENCHMARKS = (
     "check",
     "report",
     "fuzzing",
+    "baselines",
+    "overlap",
     "false_alarms",
     "mutation",
     "planted_bugs",

@@ -6,7 +6,8 @@ from xml.etree import ElementTree
 import pytest
 from plugin_runs import pytest_in
 
-from harqcheck.campaigns import read_baseline, run_campaign
+from harqcheck import run_campaign
+from harqcheck.campaigns import read_baseline
 from harqcheck.model.core.errors import InputError
 from support import ROOT, TRACES, harqcheck
 
