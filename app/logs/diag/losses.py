@@ -144,7 +144,8 @@ class LossFinder:
     def _vouches_for(self, t: int) -> bool:
         """Whether the log would show a PUSCH in subframe t, or at least its grant."""
         near = self._near
-        return t in near.batched or (self.sight.phich and not any(map(near.unheard, self._causes(t))))
+        listened = self.sight.phich and not any(map(near.unheard, self._causes(t)))
+        return listened or t in near.batched or self._in_gap(t)
 
     def _block_dropped(self, t: int, pusch: Uplink) -> Iterator[Span]:
         """A new block under the process's last NDI shows another between them, if there is room for one."""
@@ -152,7 +153,7 @@ class LossFinder:
         if ndi is None or pusch.retransmission or not pusch.size:
             return
         occasion, unseen = t, None
-        for _ in range(MOST_OCCASIONS):
+        for _ in range(self.stated.get("max_harq_tx", MOST_OCCASIONS)):
             occasion = self.timing.previous(occasion)
             if (earlier := self._ndi_for(occasion)) is not None:
                 if earlier == ndi and unseen is not None:
