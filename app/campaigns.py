@@ -133,6 +133,7 @@ def run_campaign(
     out: Path | str | None = None,
     baseline: Path | str | None = None,
     write_baseline: Path | str | None = None,
+    strict: bool = False,
 ) -> CampaignSummary:
     """Fuzz a target as `harqcheck fuzz` does. Traces are saved only to a `corpus` or an `out` folder.
 
@@ -143,9 +144,8 @@ def run_campaign(
         if value is not None and not value > 0:
             raise InputError(f"{name} must be more than 0")
     given = config_from({**(config or {}), **({"edition": edition} if edition else {})})
-    aim = Aim(
-        draw_seed() if seed is None else seed, None if config is None else given, given.edition, max_failures
-    )
+    seed = draw_seed() if seed is None else seed
+    aim = Aim(seed, None if config is None else given, given.edition, max_failures, strict=strict)
     folder, baselines = None if corpus is None else Path(corpus), BaselineFiles(baseline, write_baseline)
     stored, remarks = read_corpus(folder)
     campaign = Campaign(target, aim, max_time, max_subframes, workers, timeout=timeout, stored=stored)

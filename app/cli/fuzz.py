@@ -14,7 +14,10 @@ from harqcheck.cli.patches import use_patches
 from harqcheck.model.core.errors import InputError
 
 Target = Annotated[
-    str, Option("--target", metavar="CMD", help="The UE: a shell command, or python:MODULE:CLASS to load it.")
+    str,
+    Option(
+        "--target", metavar="CMD", help="The UE or eNB: a shell command, or python:MODULE:CLASS to load it."
+    ),
 ]
 Timeout = Annotated[float, Option("--timeout", metavar="S", help="Seconds that the target has for a reply.")]
 Baseline = Annotated[
@@ -24,6 +27,7 @@ Baseline = Annotated[
 WriteBaseline = Annotated[
     Path | None, Option("--write-baseline", metavar="FILE", help="Store the failures as known, and exit 0.")
 ]
+Strict = Annotated[bool, Option("--strict", help="Fail on a warning too. Only an eNB gets warnings.")]
 
 
 def fuzz(
@@ -59,6 +63,7 @@ def fuzz(
     against: Annotated[
         str | None, Option(metavar="CMD", help="A second target, to compare with at open points.")
     ] = None,
+    strict: Strict = False,
     timeout: Timeout = 5.0,
     edition: options.Edition = None,
     config: options.ConfigFile = None,
@@ -94,13 +99,16 @@ def fuzz(
             given if config or sets else None,
             given.edition,
             max_failures,
+            strict=strict,
         )
         stored, remarks = read_corpus(corpus)
         check_writable([folder for folder in (corpus, out) if folder] or [options.DEFAULT_OUT], [])
         baselines = BaselineFiles(baseline, write_baseline)
         campaign = Campaign(target, aim, max_time, max_subframes, workers, cluster, timeout, stored)
         campaign.baseline, campaign.for_baseline = baselines.known, write_baseline is not None
-        command = partial(replay_command, target=target, timeout=timeout, patches=patches or ())
+        command = partial(
+            replay_command, target=target, timeout=timeout, patches=patches or (), strict=strict
+        )
         report = CampaignReport(campaign, command, min_coverage, corpus, out, options.DEFAULT_OUT, remarks)
         with live.interrupts(campaign.interrupt), live.Progress(report) as progress:
             if open_points or against is not None:

@@ -91,7 +91,8 @@ class Progress:
                 )
         if self._erase or time.monotonic() >= self._logged + LOG_INTERVAL:
             self._logged = time.monotonic()
-            counts = f"{outcome.totals.subframes:,} subframes, {outcome.percent:.0f}% of clauses"
+            reached = f"{outcome.percent:.0f}% of {outcome.profile.coverage_unit}"
+            counts = f"{outcome.totals.subframes:,} subframes, {reached}"
             end = "\r" if self._erase else "\n"
             _say(f"{outcome.seconds:.0f} s: {counts}, {len(outcome.new)} new failures{end}")
 

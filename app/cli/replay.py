@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from harqcheck.cli import options
-from harqcheck.cli.fuzz import Baseline, Target, Timeout, WriteBaseline, first_steps
+from harqcheck.cli.fuzz import Baseline, Strict, Target, Timeout, WriteBaseline, first_steps
 from harqcheck.cli.outputs import check_writable
 from harqcheck.model.core.errors import InputError
 
@@ -21,6 +21,7 @@ def replay(
     target: Target,
     baseline: Baseline = None,
     write_baseline: WriteBaseline = None,
+    strict: Strict = False,
     timeout: Timeout = 5.0,
     edition: options.Edition = None,
     config: options.ConfigFile = None,
@@ -55,14 +56,16 @@ def replay(
             live.interrupts(stop.set),
             Harness(target, timeout, lambda: Urgency.ABANDON if stop.is_set() else Urgency.NONE) as harness,
         ):
-            replayer = Replayer(harness, baselines.known, write_baseline is not None)
+            replayer = Replayer(harness, baselines.known, write_baseline is not None, strict)
             for path, trace in stored:
                 failures = () if stop.is_set() else replayer.replay(path, trace).failures
                 if out and failures:
                     save(failures[0], out)
         if replayer is None:
             raise InputError("the replay was interrupted")
-        command = partial(replay_command, target=target, timeout=timeout, patches=patches or ())
+        command = partial(
+            replay_command, target=target, timeout=timeout, patches=patches or (), strict=strict
+        )
         report = ReplayReport(replayer, command, len(stored) - len(replayer.results))
         if not report.unjudged:
             baselines.write(replayer.causes, replayer.absent)

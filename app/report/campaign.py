@@ -9,6 +9,8 @@ from harqcheck.fuzz.campaign.baseline import Baseline
 from harqcheck.fuzz.campaign.campaign import Campaign
 from harqcheck.fuzz.campaign.corpus import save
 from harqcheck.fuzz.campaign.explore import Visit
+from harqcheck.fuzz.enb.symptoms import WARNINGS
+from harqcheck.fuzz.enb.traffic import ENB_FEATURES, MOST_UES
 from harqcheck.fuzz.files import write_text
 from harqcheck.fuzz.targets.features import FEATURES, features_of
 from harqcheck.fuzz.triage.causes import Cause
@@ -64,10 +66,10 @@ class CampaignReport:
 
     @property
     def _doubt(self) -> str | None:
-        outcome, least = self.outcome, self.min_coverage
+        outcome, least, unit = self.outcome, self.min_coverage, self.outcome.profile.coverage_unit
         if outcome.inconclusive or not least or outcome.percent >= least:
             return outcome.inconclusive
-        return f"{outcome.percent:.1f}% of the clauses were reached, and --min-coverage is {least:g}"
+        return f"{outcome.percent:.1f}% of the {unit} were reached, and --min-coverage is {least:g}"
 
     def path_of(self, failure: Failure) -> str:
         """Where a failure's trace is."""
@@ -81,11 +83,17 @@ class CampaignReport:
             self._save(cause.shown, [self.corpus, self.out] if to_corpus else [aside])
             for variant in _variants(cause):
                 self._save(variant, [aside and aside / "variants"])
+        for warning in self._warnings():
+            self._save(warning.failure, [aside and aside / "warnings"])
         for visit in self.visits:
             if aside and visit.point not in self._paths:
                 path = aside / "open-points" / f"{slug(visit.point.id)}.jsonl"
                 write_text(path, dumps(visit.plays[0].trace))
                 self._paths[visit.point] = str(path)
+
+    def _warnings(self) -> list[Cause]:
+        """Those that are no failures."""
+        return [] if self.outcome.aim.strict else self.outcome.warnings
 
     def _save(self, failure: Failure, folders: Sequence[Path | None]) -> None:
         for folder in () if self.path_of(failure) else filter(None, folders):
@@ -99,6 +107,8 @@ class CampaignReport:
                 notes.append(f"the campaign ended after {played} of the {counted(count, 'trace')} of {name}")
         for reason, count in totals.skipped.items():
             notes.append(f"{counted(count, 'trace')} of the corpus could not be played: {reason}")
+        if unplayed := sorted(self.outcome.features & FEATURES - self._playable()):
+            notes.append(f"no eNB is played {', '.join(unplayed)}, so the target is untested in that")
         declined = totals.declined.total()
         if declined > totals.connections:
             share = f"{declined:,} of {declined + totals.connections:,}"
@@ -112,11 +122,14 @@ class CampaignReport:
             "verdict": self.verdict,
             "subframes": totals.subframes,
             "failures": list(map(self._cause_json, outcome.causes)),
+            "warnings": [
+                parts.warning_json(each.shown.fault, self.path_of(each.shown)) for each in outcome.warnings
+            ],
             **parts.absent_json(outcome.absent),
             "seed": outcome.aim.seed,
             "checked": {"pusch": totals.pusch},
             "declined": totals.declined.total(),
-            "unreported": parts.left_out(totals.reported),
+            "unreported": parts.left_out(totals.reported, outcome.profile),
             "undeclared": self._undeclared(),
             "notes": self.notes(),
             "coverage": parts.coverage_json(outcome.coverage),
@@ -127,6 +140,7 @@ class CampaignReport:
         """The result for people."""
         outcome = self.outcome
         entries = [*map(self._cause_entry, outcome.causes), *map(parts.absent_entry, outcome.absent)]
+        entries += (parts.as_warning(self._cause_entry(each)) for each in self._warnings())
         if self.unjudged:
             entries.insert(0, Entry("campaign", self.unjudged, "unknown"))
         elif self.verdict == "pass":
@@ -134,12 +148,18 @@ class CampaignReport:
             entries.append(Entry("campaign", f"No {which} in {outcome.totals.pusch:,} PUSCH", "pass"))
         entries += map(self._visit_entry, self.visits)
         summary = tuple((label, text) for label, text in self._summary() if text)
-        return Document(f"Fuzzing {outcome.name}", summary, tuple(entries), outcome.coverage)
+        clauses = {} if outcome.profile.is_enb else outcome.coverage
+        return Document(f"Fuzzing {outcome.name}", summary, tuple(entries), clauses)
+
+    def _playable(self) -> frozenset[str]:
+        return ENB_FEATURES if self.outcome.profile.is_enb else FEATURES
 
     def _undeclared(self) -> list[str]:
         edition = self.outcome.aim.edition
         return sorted(
-            name for name in FEATURES - self.outcome.features if edition in feature.FEATURES[name].editions
+            name
+            for name in self._playable() - self.outcome.features
+            if edition in feature.FEATURES[name].editions
         )
 
     def _summary(self) -> Iterator[tuple[str, str]]:
@@ -151,7 +171,9 @@ class CampaignReport:
             parts.verdict_line(self.verdict, len(outcome.causes) - known, known, gone, self.unjudged),
         )
         yield "seed", str(outcome.aim.seed)
-        yield "features", ", ".join(sorted(outcome.features & FEATURES))
+        yield "features", ", ".join(sorted(outcome.features & self._playable()))
+        if outcome.profile.is_enb:
+            yield "UEs", f"up to {min(outcome.profile.max_ues, MOST_UES)}"
         yield "not known", some(sorted(outcome.features - FEATURES), 8)
         undeclared = ", ".join(self._undeclared())
         yield "not tested", undeclared and f"the features that the target does not declare: {undeclared}"
@@ -164,9 +186,9 @@ class CampaignReport:
         yield "first", ", ".join(f"{done} of {name}" for name, (done, _) in outcome.parts.items() if done)
         reasons = some((reason for reason, _ in totals.declined.most_common()), _MOST_LISTED, "; ")
         yield "declined", reasons and f"{counted(totals.declined.total(), 'configuration')}: {reasons}"
-        yield from parts.left_out_lines(totals.reported)
+        yield from parts.left_out_lines(totals.reported, outcome.profile)
         yield from (("note", note) for note in self.notes())
-        yield "coverage", parts.coverage_line(outcome.coverage)
+        yield "coverage", parts.coverage_line(outcome.coverage, outcome.profile)
         if self.names:
             apart = f"; the targets differ at {sum(visit.differs for visit in self.visits)}"
             yield "open points", f"{len(self.visits)} entered{apart * (len(self.names) > 1)}"
@@ -196,6 +218,8 @@ class CampaignReport:
         """What a cause that the model cannot wholly follow may hide."""
         if not cause.triggers or not cause.failure.confirmed:
             return ""
+        if self.outcome.profile.is_enb:
+            return self._untested_in_an_enb(cause)
         kinds = " or ".join(sorted({trigger.kind for trigger in cause.triggers}))
         if cause.departure is not None:
             return (
@@ -204,6 +228,14 @@ class CampaignReport:
         rest = ", with the rest of its connection" if cause.failure.symptom.lasting else ""
         met = counted(self._met(cause), "connection")
         return f"A {kinds} that meets these needs is put down to this cause{rest}. That happened in {met}."
+
+    def _untested_in_an_enb(self, cause: Cause) -> str:
+        if cause.failure.fault.kind in WARNINGS:
+            return ""
+        met = counted(self._met(cause), "connection")
+        return (
+            f"Any fault in these words that meets these needs is put down to this cause, as it was in {met}."
+        )
 
     def _visit_json(self, visit: Visit) -> dict[str, Any]:
         point, behaviour = visit.point, [visit.behaviour(index) for index in range(len(self.names))]

@@ -5,12 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 from harqcheck.fuzz.campaign.baseline import Absent
+from harqcheck.fuzz.enb.scenario import inputs_of
 from harqcheck.fuzz.targets.features import features_of
-from harqcheck.fuzz.targets.play import BREAKDOWNS
+from harqcheck.fuzz.targets.play import BREAKDOWNS, UeFault, end_of
+from harqcheck.fuzz.targets.profile import Profile
 from harqcheck.fuzz.triage.causes import Cause
 from harqcheck.fuzz.triage.symptoms import Failure
 from harqcheck.model.core.errors import InputError
-from harqcheck.model.format.events import sfn_subframe
+from harqcheck.model.format.events import Pusch, sfn_subframe
+from harqcheck.model.format.trace import Trace
 from harqcheck.report.document import Document, Entry, Figure, Mark
 
 _MOST_CLAUSES = 8
@@ -40,14 +43,14 @@ def failure_entry(failure: Failure, path: str, command: str, more: Iterable[tupl
     details = (
         (
             "subframe",
-            f"{sfn_subframe(fault.t)} (t={fault.t}), after {counted(len(failure.trace.stimuli), 'event')}",
+            f"{sfn_subframe(fault.t)} (t={fault.t}), after {_what_led_to(failure.trace)}",
         ),
         ("stderr", "\n".join(fault.stderr.strip().splitlines()[-_STDERR_LINES:])),
         *more,
         ("trace", path),
         ("replay", command),
     )
-    mark = Mark(fault.t, fault.message, fault.cell, fault.expected, fault.observed)
+    mark = Mark(fault.t, fault.message, fault.cell, fault.expected, fault.observed, fault.ue)
     return Entry(
         path,
         message_of(failure),
@@ -58,6 +61,28 @@ def failure_entry(failure: Failure, path: str, command: str, more: Iterable[tupl
         details=tuple((label, text) for label, text in details if text),
         figures=(Figure(failure.trace, marks=(mark,)),),
     )
+
+
+def _what_led_to(trace: Trace) -> str:
+    inputs = inputs_of(trace)
+    if not inputs:
+        return counted(len(trace.stimuli), "event")
+    ues = counted(len({event.ue for event in inputs}), "UE")
+    failed = sum(isinstance(event, Pusch) and event.crc is False for event in trace.events)
+    subframes = counted(end_of(trace) - trace.header.start, "subframe")
+    return f"{subframes} with {ues} and {counted(failed, 'failed CRC')}"
+
+
+def as_warning(entry: Entry) -> Entry:
+    """An entry as legal but suspect."""
+    details = tuple(pair for pair in entry.details if pair[0] != "replay")
+    return replace(entry, verdict="warning", text="", details=details, figures=())
+
+
+def warning_json(fault: UeFault, path: str) -> dict[str, Any]:
+    """A warning for scripts, with the keys of `check`."""
+    about = {"party": "enb", "ue": fault.ue, "kind": fault.kind, "clause": fault.clause}
+    return {"t": fault.t, **about, "message": fault.message, "trace": path}
 
 
 def as_known(entry: Entry, reason: str) -> Entry:
@@ -79,7 +104,7 @@ def how_it_was_named(cause: Cause) -> str:
         return ""
     if not failure.confirmed:
         return "The campaign ended before a fresh target had shown this, so its trace may not fail again."
-    if failure.fault.kind in BREAKDOWNS:
+    if failure.fault.kind in BREAKDOWNS or failure.trace.header.viewpoint == "enb":
         return "What it needs is what is left of the shortest trace that still fails."
     found = (
         "No small change to the model explains"
@@ -94,6 +119,7 @@ def failure_json(failure: Failure, path: str) -> dict[str, Any]:
     fault = failure.fault
     result = {"t": fault.t, "clause": fault.clause, "message": message_of(failure), "trace": path}
     result |= {"kind": fault.kind, "flaky": failure.symptom.flaky, "confirmed": failure.confirmed}
+    result |= {} if fault.ue is None else {"ue": fault.ue}
     return result | ({"stderr": fault.stderr} if fault.stderr else {})
 
 
@@ -125,22 +151,29 @@ def coverage_json(coverage: dict[str, int]) -> dict[str, Any]:
     return {"reached": len(coverage) - len(missed), "clauses": len(coverage), "missed": missed}
 
 
-def coverage_line(coverage: dict[str, int]) -> str:
-    """Clause coverage for people."""
+def coverage_line(coverage: dict[str, int], profile: Profile) -> str:
+    """Coverage for people."""
     missed = [clause for clause, times in coverage.items() if not times]
-    line = f"{len(coverage) - len(missed)} of the {len(coverage)} clauses that its features reach"
+    reached = len(coverage) - len(missed)
+    line = f"{reached} of the {len(coverage)} {profile.coverage_unit} that its features reach"
     return f"{line}; not {some(missed, _MOST_CLAUSES)}" if missed else line
 
 
-def left_out(reported: Collection[tuple[str, bool]]) -> list[str]:
-    """The fields that some PUSCH came without."""
-    return sorted(name for name, given in reported if not given)
+def left_out(reported: Collection[tuple[str, bool]], profile: Profile) -> list[str]:
+    """The fields that some PUSCH came without, and the events that an eNB does not report."""
+    # An eNB listens for a PUSCH before it can know the PDU in it.
+    fields = {name for name, given in reported if not given} - ({"pdu"} if profile.is_enb else set())
+    return sorted(fields | profile.unreported)
 
 
-def left_out_lines(reported: Collection[tuple[str, bool]]) -> Iterator[tuple[str, str]]:
-    """The fields that the target never gives, apart from those that it gives only sometimes."""
+def left_out_lines(reported: Collection[tuple[str, bool]], profile: Profile) -> Iterator[tuple[str, str]]:
+    """What the target never gives, apart from the fields that it gives only sometimes."""
+    if profile.unreported:
+        events = " or ".join(sorted(profile.unreported))
+        yield "unreported", f"the target reports no {events}, so a fault there goes unseen"
+    fields = [name for name in left_out(reported, profile) if name not in profile.unreported]
     for label, which, sometimes in ("not judged", "its PUSCH", False), ("partly judged", "some PUSCH", True):
-        if names := [name for name in left_out(reported) if ((name, True) in reported) == sometimes]:
+        if names := [name for name in fields if ((name, True) in reported) == sometimes]:
             yield (
                 label,
                 f"{', '.join(names)}: the target leaves that out of {which}, so a fault there goes unseen",

@@ -7,8 +7,10 @@ from typing import Any
 
 from harqcheck.fuzz.campaign.corpus import Replayed
 from harqcheck.fuzz.campaign.replayer import Replayer
-from harqcheck.fuzz.campaign.scope import clauses_in_scope
-from harqcheck.fuzz.targets.play import reported
+from harqcheck.fuzz.campaign.scope import in_scope
+from harqcheck.fuzz.enb.symptoms import first_faults
+from harqcheck.fuzz.targets.play import UeFault, reported
+from harqcheck.fuzz.targets.profile import Profile
 from harqcheck.report import failures as parts
 from harqcheck.report.document import Document, Entry
 
@@ -20,6 +22,10 @@ class ReplayReport:
     replayer: Replayer
     command: Callable[[str], str]
     left: int = 0
+
+    @property
+    def _profile(self) -> Profile:
+        return self.replayer.harness.session.profile
 
     @property
     def failing(self) -> list[Replayed]:
@@ -48,8 +54,11 @@ class ReplayReport:
             "verdict": self.verdict,
             "subframes": sum(result.played.subframes for result in results if result.played),
             "failures": list(map(self._failure_json, self.failing)),
+            "warnings": [
+                parts.warning_json(fault, each.path) for each in results for fault in _warnings(each)
+            ],
             "results": [{"trace": result.path, "status": result.status} for result in results],
-            "unreported": parts.left_out(self._reported()),
+            "unreported": parts.left_out(self._reported(), self._profile),
             "coverage": parts.coverage_json(self._coverage()),
             **parts.absent_json(self.replayer.absent),
         }
@@ -66,8 +75,8 @@ class ReplayReport:
                 parts.verdict_line(self.verdict, len(self.failing) - known, known, gone, self.unjudged),
             ),
             ("traces", ", ".join(f"{number} {status}" for status, number in counts.items())),
-            *parts.left_out_lines(self._reported()),
-            ("coverage", parts.coverage_line(coverage)),
+            *parts.left_out_lines(self._reported(), self._profile),
+            ("coverage", parts.coverage_line(coverage, self._profile)),
         )
         entries = (
             *([Entry("campaign", self.unjudged, "unknown")] if self.unjudged else []),
@@ -75,7 +84,8 @@ class ReplayReport:
             *map(parts.absent_entry, replayer.absent),
             *(self.entry(result) for result in replayer.results if not result.failures),
         )
-        return Document(f"Replaying to {replayer.harness.session.name}", summary, entries, coverage)
+        clauses = {} if self._profile.is_enb else coverage
+        return Document(f"Replaying to {self._profile.name}", summary, entries, clauses)
 
     def entry(self, result: Replayed) -> Entry:
         """How one trace fared."""
@@ -85,7 +95,8 @@ class ReplayReport:
         if result.status == "not reproduced":
             return Entry(result.path, f"{title}; it was saved as flaky or unconfirmed", "skipped", "skipped")
         if not result.failures:
-            return Entry(result.path, title, "pass")
+            details = tuple(("warning", fault.message) for fault in _warnings(result))
+            return Entry(result.path, title, "pass", details=details)
         causes = self.replayer.causes_of(result)
         more = [("cause", f"{cause.title} [{cause.id}{', known' * cause.known}]") for cause in causes]
         more += [("also", failure.fault.message) for failure in result.failures[1:]]
@@ -110,6 +121,10 @@ class ReplayReport:
         played = [result for result in self.replayer.results if result.played and not result.skipped]
         editions = {result.played.trace.header.config.edition for result in played if result.played}
         counts = sum((result.clauses for result in played), Counter[str]())
-        features = self.replayer.harness.session.features
-        scope = set(counts).union(*(clauses_in_scope(features, edition) for edition in editions))
+        scope = set(counts).union(*(in_scope(self._profile, edition) for edition in editions))
         return {clause: counts[clause] for clause in sorted(scope)}
+
+
+def _warnings(result: Replayed) -> list[UeFault]:
+    """The first of each kind."""
+    return first_faults(result.played.warnings) if result.played else []

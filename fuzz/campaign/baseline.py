@@ -8,8 +8,10 @@ from typing import Any, Literal, NamedTuple
 import msgspec
 from msgspec import Struct
 
+from harqcheck.fuzz.campaign.roles import role_of
+from harqcheck.fuzz.enb.role import EnbRole
+from harqcheck.fuzz.enb.symptoms import WARNINGS
 from harqcheck.fuzz.files import write_text
-from harqcheck.fuzz.targets.features import features_of
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, UeFault, end_of, judged
 from harqcheck.fuzz.triage.causes import Cause
@@ -125,15 +127,22 @@ def _laid_out(entry: KnownFailure) -> str:
     return "    {\n" + ",\n".join(lines) + "\n    }"
 
 
-def recall(harness: Harness, entries: Sequence[KnownFailure]) -> tuple[list[Cause], list[Absent]]:
+def recall(
+    harness: Harness, entries: Sequence[KnownFailure], strict: bool = False
+) -> tuple[list[Cause], list[Absent]]:
     """Play each known failure. Only one that the target still shows is followed or steered round."""
     plays: dict[str, Played] = {}
     absent: list[Absent] = []
+    role = role_of(harness, strict)
     for entry in entries:
-        if missing := features_of(entry.trace) - harness.session.features:
-            absent.append(Absent(entry, "not checked", f"the target lacks {', '.join(sorted(missing))}"))
-        elif (played := harness.play(entry.trace, modelled=False)).declined is not None:
+        if misfit := role.misfit(entry.trace):
+            absent.append(Absent(entry, "not checked", misfit))
+        elif not strict and any(trigger.kind in WARNINGS for trigger in entry.triggers):
+            absent.append(Absent(entry, "not checked", "it is a warning, which fails only with --strict"))
+        elif (played := role.replay(entry.trace)).declined is not None:
             absent.append(Absent(entry, "not checked", f"the target declined it: {played.declined}"))
+        elif not played.faults and (idle := role.idle(entry.trace, played)) and entry.trace.stimuli:
+            absent.append(Absent(entry, "not checked", idle))
         elif not played.faults and not _is_flaky(entry):
             absent.append(Absent(entry, "gone", "the target now passes its trace"))
         else:
@@ -162,6 +171,9 @@ def _own_failure(
         symptom = entry.triggers[0]
         fault = UeFault(end_of(entry.trace), symptom.kind, "target.flaky", entry.title)
         return Failure(entry.trace, fault, symptom)
+    if harness.session.profile.is_enb:
+        words = {trigger.words for trigger in entry.triggers}
+        return next((each for each in EnbRole(harness).failures(played) if each.symptom.words in words), None)
     others = [each.departure for each in failing if each.departure and each is not entry]
     text = following(harness.text(config), others, config)
     faults = judged(played, text).faults

@@ -10,7 +10,7 @@ from typing import Any
 from harqcheck.fuzz.campaign.baseline import Absent, Baseline, recall
 from harqcheck.fuzz.campaign.explore import Visit, explore
 from harqcheck.fuzz.campaign.pools import InlinePool, Pool, ProcessPool, Unit
-from harqcheck.fuzz.campaign.scope import clauses_in_scope
+from harqcheck.fuzz.campaign.scope import in_scope
 from harqcheck.fuzz.campaign.shard import (
     SHARD_SUBFRAMES,
     Aim,
@@ -25,11 +25,15 @@ from harqcheck.fuzz.campaign.shard import (
     seldom_collecting,
 )
 from harqcheck.fuzz.campaign.walk import Generators, Shard
+from harqcheck.fuzz.enb.symptoms import WARNINGS
+from harqcheck.fuzz.enb.traffic import ENB_FEATURES
 from harqcheck.fuzz.targets.failure import Abandoned, Urgency
 from harqcheck.fuzz.targets.features import FEATURES, config_needs
 from harqcheck.fuzz.targets.harness import DEFAULT_TIMEOUT, Harness, TargetSpec
+from harqcheck.fuzz.targets.profile import Profile
 from harqcheck.fuzz.triage.causes import Cause
 from harqcheck.model.core.errors import InputError
+from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Trace
 
 DEFAULT_SUBFRAMES = 500_000
@@ -45,8 +49,7 @@ class CampaignResult:
     """What a campaign has found so far."""
 
     aim: Aim
-    name: str = "target"
-    features: frozenset[str] = frozenset()
+    profile: Profile = field(default_factory=Profile)
     totals: Totals = field(default_factory=Totals)
     seconds: float = 0.0
     interrupted: bool = False
@@ -57,6 +60,21 @@ class CampaignResult:
     missing: list[Absent] = field(default_factory=list)
 
     @property
+    def name(self) -> str:
+        """The target's."""
+        return self.profile.name
+
+    @property
+    def features(self) -> frozenset[str]:
+        """The target's."""
+        return self.profile.features
+
+    @property
+    def warnings(self) -> list[Cause]:
+        """One of each kind, for what is legal but suspect. With `strict` they are among the `causes` too."""
+        return [cause for cause in self.totals.causes if cause.failure.fault.kind in WARNINGS]
+
+    @property
     def causes(self) -> list[Cause]:
         """The new causes, and then the known ones."""
         return [*self.new, *(cause for cause in self.totals.causes if cause.known)]
@@ -64,7 +82,8 @@ class CampaignResult:
     @property
     def new(self) -> list[Cause]:
         """The causes that are not in the baseline. Of those that the corpus shows, none is left out."""
-        new = [cause for cause in self.totals.causes if not cause.known]
+        harmless = () if self.aim.strict else WARNINGS
+        new = [c for c in self.totals.causes if not c.known and c.failure.fault.kind not in harmless]
         most = self.aim.max_failures or len(new)
         return new[:most] + [cause for cause in new[most:] if cause.shown.stored]
 
@@ -76,7 +95,7 @@ class CampaignResult:
     @property
     def coverage(self) -> dict[str, int]:
         """How often each clause was reached, of those that the target's features put within reach."""
-        scope = clauses_in_scope(self.features, self.aim.edition, self.aim.config)
+        scope = in_scope(self.profile, self.aim.edition, self.aim.config)
         return {clause: self.totals.clauses[clause] for clause in sorted(scope | set(self.totals.clauses))}
 
     @property
@@ -96,6 +115,8 @@ class CampaignResult:
             )
         if totals.declined and not totals.connections:
             return f"the target declined every configuration: {totals.declined.most_common(1)[0][0]}"
+        if self.profile.is_enb and totals.connections and not totals.pusch:
+            return f"the target scheduled no PUSCH in {totals.subframes:,} subframes, so nothing was judged"
         return None if totals.pusch else "the campaign ended before any PUSCH was checked"
 
 
@@ -142,6 +163,8 @@ class Campaign:
         with suppress(Abandoned), ExitStack() as stack:
             targets = [self.target] if against is None else [self.target, against]
             harnesses = [stack.enter_context(Harness(each, self.timeout, self._urgency)) for each in targets]
+            if any(harness.session.profile.is_enb for harness in harnesses):
+                raise InputError("open points are a UE's; leave out --open-points and --against for an eNB")
             self._check_features(frozenset.intersection(*(harness.session.features for harness in harnesses)))
             visits = explore(harnesses, self.aim, over)
         self._spent = time.monotonic() - began
@@ -153,7 +176,7 @@ class Campaign:
         piped = isinstance(self.target, str) and not self.target.startswith("python:")
         alone = piped and self.workers == 1 and self.cluster is None
         with suppress(Abandoned), seldom_collecting(), Generators(alone) as generators, self._pool() as pool:
-            outcome.name, outcome.features = pool.result(pool.submit(introduce))
+            outcome.profile = pool.result(pool.submit(introduce, self.aim))
             self._check_features(outcome.features)
             self._started = time.monotonic() - self._spent
             for shard in [self._shard(None)] * self.suite + [self._shard(0)]:
@@ -182,6 +205,11 @@ class Campaign:
             raise InputError(f'the target needs "fdd" or "tdd" among its features; it lists {listed}')
         if self.aim.config and (missing := config_needs(self.aim.config) - (features & FEATURES)):
             raise InputError(f"this configuration needs {', '.join(sorted(missing))}, which the target lacks")
+        unplayed = config_needs(self.aim.config or Config()) - ENB_FEATURES
+        if unplayed and self.outcome.profile.is_enb:
+            raise InputError(
+                f"this configuration needs {', '.join(sorted(unplayed))}, which no eNB is played"
+            )
 
     def _urgency(self) -> Urgency:
         if self.outcome.interrupted:
@@ -224,13 +252,16 @@ class Campaign:
     def _replay(self, pool: Pool) -> None:
         if self.baseline is not None:
             self.aim = replace(self.aim, complete=self.baseline.complete)
-            causes, self.outcome.missing = pool.result(pool.submit(recall, self.baseline.failures))
+            causes, self.outcome.missing = pool.result(
+                pool.submit(recall, self.baseline.failures, self.aim.strict)
+            )
             self._take(Totals(causes=causes))
         self._play_part(pool, "the corpus", play_stored, self.stored)
 
     def _open(self, pool: Pool, generators: Generators) -> None:
         """Play the fixed stimuli. For a baseline they come twice, as a later campaign will meet them."""
-        parts = scripts_for(self.outcome.features, self.aim.edition, self.aim.config)
+        profile = self.outcome.profile
+        parts = {} if profile.is_enb else scripts_for(profile.features, self.aim.edition, self.aim.config)
         shard = self._shard(None)
         made = generators.collect(shard)
 
@@ -252,7 +283,7 @@ class Campaign:
         if self.max_subframes is not None:
             subframes = min(subframes, self.max_subframes - (number or 0) * SHARD_SUBFRAMES)
         seed = None if number is None else aim.seed
-        return Shard(seed, number or 0, subframes, self.outcome.features, aim.edition, aim.config)
+        return Shard(seed, number or 0, subframes, self.outcome.profile, aim.edition, aim.config)
 
     def _walk(self, pool: Pool, generators: Generators) -> None:
         """Keep the pool busy with one shard after another. Each is told of the causes found so far."""

@@ -12,13 +12,13 @@ from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
+from harqcheck.fuzz.campaign.roles import AnyTriage, UeRole
+from harqcheck.fuzz.enb.role import EnbRole
 from harqcheck.fuzz.files import write_text
-from harqcheck.fuzz.targets.features import features_of
-from harqcheck.fuzz.targets.harness import DEFAULT_TIMEOUT, Harness
+from harqcheck.fuzz.targets.harness import DEFAULT_TIMEOUT
 from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, end_of, same_answers
-from harqcheck.fuzz.triage.inquiry import called_flaky, failure_at
-from harqcheck.fuzz.triage.symptoms import Failure, first_faults
-from harqcheck.fuzz.triage.triage import Triage
+from harqcheck.fuzz.triage.inquiry import called_flaky
+from harqcheck.fuzz.triage.symptoms import Failure
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.open_points import slug
 from harqcheck.model.core.rules import Ruling
@@ -57,9 +57,11 @@ class Replayed(NamedTuple):
 
     @property
     def clauses(self) -> Counter[str]:
-        """How often the trace reached each clause."""
+        """How often the trace reached each clause or, with an eNB, each situation."""
         if self.played is None or self.skipped:
             return Counter()
+        if self.played.situations is not None:
+            return self.played.situations
         return clause_counts(simulate(self.played.trace, explain=True).rulings)
 
     @property
@@ -123,7 +125,11 @@ def save(failure: Failure, folder: Path) -> Path:
 
 
 def replay_command(
-    path: str, target: str, timeout: float = DEFAULT_TIMEOUT, patches: Iterable[Path] = ()
+    path: str,
+    target: str,
+    timeout: float = DEFAULT_TIMEOUT,
+    patches: Iterable[Path] = (),
+    strict: bool = False,
 ) -> str:
     """The shell command that plays a trace to a target again."""
     patience = [] if timeout == DEFAULT_TIMEOUT else ["--timeout", f"{timeout:g}"]
@@ -136,25 +142,25 @@ def replay_command(
             "--target",
             target,
             *patience,
+            *["--strict"] * strict,
             *(f"--patch={each}" for each in patches),
         ]
     )
 
 
-def replay(harness: Harness, path: str, trace: Trace) -> Replayed:
+def replay(role: UeRole | EnbRole, path: str, trace: Trace) -> Replayed:
     """Play a stored trace twice, and judge the answers by the model, not by those that the file holds."""
-    if missing := features_of(trace) - harness.session.features:
-        return Replayed(path, None, skipped=f"the target lacks {', '.join(sorted(missing))}")
-    played = harness.play(trace, modelled=False)
+    if misfit := role.misfit(trace):
+        return Replayed(path, None, skipped=misfit)
+    played = role.replay(trace)
     if played.declined is not None:
         return Replayed(path, played, skipped=f"the target declined its configuration: {played.declined}")
-    if not trace.stimuli and not played.faults:
-        return Replayed(path, played, skipped="it has no stimuli")
+    if not played.faults and (idle := role.idle(trace, played)):
+        return Replayed(path, played, skipped=idle)
     hung = any(fault.kind == "hang" for fault in played.faults)
-    again = played if hung else harness.play(trace, modelled=False)
+    again = played if hung else role.replay(trace)
     worse = played if played.faults else again
-    text = harness.text(trace.header.config)
-    failures = [failure_at(fault, worse, text)._replace(stored=path) for fault in first_faults(worse.faults)]
+    failures = [failure._replace(stored=path) for failure in role.failures(worse)]
     broke = {fault.kind for fault in worse.faults}.intersection(BREAKDOWNS)
     if failures and not _repeats(played, again, end_of(trace) if broke else failures[-1].fault.t):
         failures = [called_flaky(failures[0])]
@@ -162,7 +168,7 @@ def replay(harness: Harness, path: str, trace: Trace) -> Replayed:
     return Replayed(path, worse, tuple(failures), in_doubt=note.startswith(_IN_DOUBT) or ": flaky: " in note)
 
 
-def traced_back(triage: Triage, result: Replayed) -> Replayed:
+def traced_back(triage: AnyTriage, result: Replayed) -> Replayed:
     """A result with its causes. A stored failure always has one, and is kept among that cause's variants."""
     if not result.failures or result.played is None:
         return result

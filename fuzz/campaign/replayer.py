@@ -2,10 +2,10 @@
 
 from harqcheck.fuzz.campaign.baseline import Absent, Baseline, recall
 from harqcheck.fuzz.campaign.corpus import Replayed, replay, traced_back
+from harqcheck.fuzz.campaign.roles import role_of
 from harqcheck.fuzz.campaign.shard import seldom_collecting
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.triage.causes import Cause
-from harqcheck.fuzz.triage.triage import Triage
 from harqcheck.model.format.trace import Trace
 
 
@@ -13,12 +13,17 @@ class Replayer:
     """Failures are traced back to their causes only with a baseline, or `for_baseline`."""
 
     def __init__(
-        self, harness: Harness, baseline: Baseline | None = None, for_baseline: bool = False
+        self,
+        harness: Harness,
+        baseline: Baseline | None = None,
+        for_baseline: bool = False,
+        strict: bool = False,
     ) -> None:
         self.harness, self.baseline, self.for_baseline = harness, baseline or Baseline(), for_baseline
         self._tracing = baseline is not None or for_baseline
-        known, self._missing = recall(harness, self.baseline.failures)
-        self._triage = Triage(harness, known)
+        known, self._missing = recall(harness, self.baseline.failures, strict)
+        self._role = role_of(harness, strict)
+        self._triage = self._role.triage(known)
         self.results: list[Replayed] = []
 
     @property
@@ -43,7 +48,7 @@ class Replayer:
     def replay(self, path: str, trace: Trace) -> Replayed:
         """Play one more trace."""
         with seldom_collecting():
-            result = replay(self.harness, path, trace)
+            result = replay(self._role, path, trace)
             self.results.append(traced_back(self._triage, result) if self._tracing else result)
         return self.results[-1]
 

@@ -8,14 +8,23 @@ from functools import lru_cache
 
 from harqcheck.fuzz.campaign.corpus import clause_counts, shipped_suite
 from harqcheck.fuzz.campaign.shard import seldom_collecting
+from harqcheck.fuzz.enb.coverage import situations_in_scope
 from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.generate.survey import flag_plans
 from harqcheck.fuzz.generate.walker import Walker
 from harqcheck.fuzz.targets.features import applies
+from harqcheck.fuzz.targets.profile import Profile
 from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format.config import Config
 
 _CONNECTIONS, _LENGTH = 40, 60
+
+
+def in_scope(profile: Profile, edition: EditionName, config: Config | None = None) -> frozenset[str]:
+    """The clauses that a UE can reach, or the situations that an eNB can."""
+    if profile.is_enb:
+        return situations_in_scope(profile.features, profile.max_ues, config)
+    return clauses_in_scope(profile.features, edition, config)
 
 
 @lru_cache(maxsize=16)

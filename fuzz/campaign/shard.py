@@ -13,7 +13,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from harqcheck.fuzz.campaign.corpus import clause_counts, replay, shipped_suite, traced_back
-from harqcheck.fuzz.campaign.walk import MOST_CONNECTIONS, Connection, Shard
+from harqcheck.fuzz.campaign.roles import role_of
+from harqcheck.fuzz.campaign.walk import MOST_CONNECTIONS, AnyConnection, Connection, Shard
+from harqcheck.fuzz.enb.role import EnbRole
 from harqcheck.fuzz.generate.boundary_tests import boundary_tests
 from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.generate.directed_tests import directed_tests
@@ -21,8 +23,8 @@ from harqcheck.fuzz.targets.failure import Abandoned, TargetFailure, Urgency
 from harqcheck.fuzz.targets.features import applies
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.targets.play import Played, agrees, reported
+from harqcheck.fuzz.targets.profile import Profile
 from harqcheck.fuzz.triage.causes import Cause, merged
-from harqcheck.fuzz.triage.triage import Triage
 from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Trace
@@ -43,6 +45,8 @@ class Aim:
     max_failures: int | None = None
     complete: bool = False
     """The baseline's own `complete`."""
+    strict: bool = False
+    """A warning is a failure."""
 
 
 @dataclass
@@ -103,9 +107,9 @@ def seldom_collecting() -> Iterator[None]:
         gc.set_threshold(*before)
 
 
-def introduce(harness: Harness) -> tuple[str, frozenset[str]]:
-    """The target's name and features."""
-    return harness.session.name, harness.session.features
+def introduce(harness: Harness, aim: Aim) -> Profile:
+    """What the target is."""
+    return role_of(harness).introduce(aim.edition, aim.config)
 
 
 def scripts_for(
@@ -134,7 +138,7 @@ def play_stored(
     unit, done = _Unit(harness, aim, causes), place.traces
     with unit.working():
         while done < len(stored) and not unit.pauses:
-            result = replay(harness, *stored[done])
+            result = replay(unit.role, *stored[done])
             if result.skipped:
                 unit.totals.skipped[result.skipped] += 1
             elif result.played is not None:
@@ -164,7 +168,7 @@ def play_shard(
     causes: Sequence[Cause],
     place: Place,
     shard: Shard,
-    made: Sequence[Connection],
+    made: Sequence[AnyConnection],
 ) -> Step:
     """Walk for some subframes. The first connections may have been `made` already."""
     unit, (done, walked) = _Unit(harness, aim, causes, fixed=shard.seed is None), place
@@ -190,7 +194,8 @@ class _Unit:
         self._harness, self._before = harness, {cause.id for cause in causes}
         self._deadline = time.monotonic() + LONGEST_UNIT
         self.totals = Totals()
-        self.triage = Triage(harness, causes, aim.config)
+        self.role = role_of(harness, aim.strict)
+        self.triage = self.role.triage(causes, aim.config)
         self.triage.fixed_stimuli, self.triage.complete = fixed, aim.complete
 
     @contextmanager
@@ -214,11 +219,17 @@ class _Unit:
                     return True
         return False
 
-    def play(self, connection: Connection) -> bool:
+    def play(self, connection: AnyConnection) -> bool:
         """Play a connection, look into its faults, and say whether it was accepted."""
         self._harness.hurry(self.triage.hangs)
-        played = self._harness.answers(connection.trace)
-        self.totals.count(played, connection.clauses)
-        if played.declined is None and (played.faults or not agrees(played, connection.trace.events)):
+        if isinstance(connection, Connection):
+            played, reached = self._harness.answers(connection.trace), connection.clauses
+            suspect = not agrees(played, connection.trace.events)
+        else:
+            assert isinstance(self.role, EnbRole)
+            played = self.role.play(connection)
+            reached, suspect = played.situations or Counter(), bool(played.warnings)
+        self.totals.count(played, reached)
+        if played.declined is None and (played.faults or suspect):
             self.totals.met.update(self.triage.examine(played))
         return played.declined is None

@@ -9,9 +9,12 @@ from typing import NamedTuple, Self
 
 from harqcheck.fuzz.campaign.corpus import clause_counts
 from harqcheck.fuzz.campaign.pools import become_helper
+from harqcheck.fuzz.enb.scenario import Scenario
+from harqcheck.fuzz.enb.traffic import draw_scenario
 from harqcheck.fuzz.generate.survey import survey
 from harqcheck.fuzz.generate.walker import Walker
 from harqcheck.fuzz.targets.play import end_of
+from harqcheck.fuzz.targets.profile import Profile
 from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Trace
@@ -35,6 +38,10 @@ class Connection(NamedTuple):
         return end_of(self.trace) - self.trace.header.start + 1
 
 
+AnyConnection = Connection | Scenario
+"""With a UE, or with an eNB."""
+
+
 class Shard(NamedTuple):
     """A share of the walk. Its connections follow from these fields alone."""
 
@@ -42,27 +49,30 @@ class Shard(NamedTuple):
     """None for the shard that is the same in every campaign."""
     number: int
     subframes: int
-    features: frozenset[str]
+    profile: Profile
     edition: EditionName
     config: Config | None
 
-    def connection(self, number: int, skip: Callable[[Config], bool] = lambda _: False) -> Connection | None:
+    def connection(
+        self, number: int, skip: Callable[[Config], bool] = lambda _: False
+    ) -> AnyConnection | None:
         """One of its connections, unless its configuration is one to `skip`."""
+        seed, features = f"{self.seed}/{self.number}/{number}", self.profile.features
+        if self.profile.is_enb:
+            place = number if self.seed is None else None
+            return draw_scenario(seed, self.profile, self.edition, self.config, place)
         surveyed = self.seed is not None and self.config is None and number < SURVEY_SHARE
-        first = (
-            survey(self.features, self.edition)[self.number * SURVEY_SHARE + number :][:1] if surveyed else []
-        )
-        seed = f"{self.seed}/{self.number}/{number}"
-        walker = Walker(seed, self.features, self.config, self.edition, first=first)
+        first = survey(features, self.edition)[self.number * SURVEY_SHARE + number :][:1] if surveyed else []
+        walker = Walker(seed, features, self.config, self.edition, first=first)
         plan = walker.plan()
         if skip(plan.config):
             return None
         ue = walker.connect(plan).ue
         return Connection(ue.trace(), clause_counts(ue.rulings))
 
-    def connections(self) -> list[Connection]:
+    def connections(self) -> list[AnyConnection]:
         """All that a target which declines none will be played."""
-        made: list[Connection] = []
+        made: list[AnyConnection] = []
         walked = 0
         while walked < self.subframes and len(made) < MOST_CONNECTIONS:
             connection = self.connection(len(made))
@@ -81,7 +91,7 @@ class Generators:
     def __init__(self, wanted: bool) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self.count = min(cores, MOST_GENERATORS) if wanted and cores > 1 else 0
-        self._ordered: dict[Shard, Future[list[Connection]]] = {}
+        self._ordered: dict[Shard, Future[list[AnyConnection]]] = {}
         self._processes: set[multiprocessing.process.BaseProcess] = set()
         if self.count:
             others = set(multiprocessing.active_children())
@@ -100,13 +110,13 @@ class Generators:
 
     def order(self, shard: Shard) -> None:
         """Have a shard's connections made."""
-        if self.count and shard not in self._ordered:
+        if self.count and not shard.profile.is_enb and shard not in self._ordered:
             try:
                 self._ordered[shard] = self._executor.submit(shard.connections)
             except BrokenExecutor:
                 self.count = 0
 
-    def collect(self, shard: Shard) -> list[Connection]:
+    def collect(self, shard: Shard) -> list[AnyConnection]:
         """The connections that were ordered. Without them, whoever plays the shard makes its own."""
         try:
             return self._ordered.pop(shard).result() if shard in self._ordered else []

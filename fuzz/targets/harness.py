@@ -71,6 +71,7 @@ class Harness:
 
     def hurry(self, hangs: bool, margin: int = 1) -> None:
         """Once the target is known to hang, wait only a few times as long as it has ever needed."""
+        self._slowest = max(self._slowest, self.session.slowest)
         wanted = margin * max(self._timeout / 20, 4 * self._slowest) if hangs else self._timeout
         wanted = min(max(wanted, _LEAST_TIMEOUT), self._timeout)
         if not wanted <= self._patience <= 2 * wanted:

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from msgspec import UNSET
 
 from harqcheck.fuzz.targets.session import Session, TargetFailure
 from harqcheck.model.core.edition import Edition
-from harqcheck.model.format.events import Event, Pusch, air_order
+from harqcheck.model.format.events import Event, Pusch, UeName, air_order
 from harqcheck.model.format.trace import Header, Trace
 from harqcheck.properties.monitor.monitor import check_trace
 
@@ -31,6 +32,10 @@ class UeFault(NamedTuple):
     expected: Pusch | None = None
     observed: Pusch | None = None
     stderr: str = ""
+    ue: UeName | None = None
+    """With an eNB as the target, the UE concerned."""
+    history: tuple[Event, ...] = ()
+    """With an eNB as the target, the earlier events of the HARQ process concerned."""
 
     @property
     def end(self) -> int:
@@ -47,6 +52,10 @@ class Played(NamedTuple):
     declined: str | None = None
     answered: int = -1
     """The last subframe that the target answered for."""
+    warnings: tuple[UeFault, ...] = ()
+    """What an eNB did that is legal but suspect."""
+    situations: Counter[str] | None = None
+    """How often an eNB was in each."""
 
     @property
     def subframes(self) -> int:

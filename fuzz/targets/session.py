@@ -1,12 +1,14 @@
-"""A live UE under test, behind a pipe or in this process, as the fuzzer sees it."""
+"""A live UE or eNB under test, behind a pipe or in this process, as the fuzzer sees it."""
 
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, Protocol, Self, TypeVar
 
 from harqcheck.fuzz.targets.failure import TargetFailure
 from harqcheck.fuzz.targets.local import LocalLink, instantiate
 from harqcheck.fuzz.targets.pipe import PipeLink
+from harqcheck.fuzz.targets.profile import Profile, profile_in
 from harqcheck.fuzz.targets.wire import config_on_wire, error_in, events_on_wire, pusch_in, reply_object
 from harqcheck.model.core.errors import InputError, brief
 from harqcheck.model.format.config import Config
@@ -23,7 +25,7 @@ T = TypeVar("T")
 
 
 class Target(Protocol):
-    """A UE as a Python class. Arguments and results are the JSON of the pipe protocol."""
+    """A UE or an eNB as a Python class. Arguments and results are the JSON of the pipe protocol."""
 
     def hello(self) -> dict[str, Any]:
         """{"name": ..., "features": [...]}"""
@@ -47,8 +49,7 @@ class _Link(Protocol):
 class Session:
     """A started target whose replies are checked. A TargetFailure stops it; the next reset starts it anew."""
 
-    name: str
-    features: frozenset[str]
+    profile: Profile
 
     def __init__(self, connect: Callable[[], _Link], timeout: float) -> None:
         self._connect = connect
@@ -56,7 +57,19 @@ class Session:
         self._link: _Link | None = None
         self._config: Config | None = None
         self._next = 0
+        self.slowest = 0.0
+        """The most seconds that an eNB has taken over a run."""
         self.restart()
+
+    @property
+    def name(self) -> str:
+        """What the target calls itself."""
+        return self.profile.name
+
+    @property
+    def features(self) -> frozenset[str]:
+        """What it implements."""
+        return self.profile.features
 
     def __enter__(self) -> Self:
         return self
@@ -75,7 +88,7 @@ class Session:
         try:
             request = {"op": "hello", "version": PROTOCOL_VERSION}
             reply = link.ask(request, max(self._timeout, LEAST_TIME_TO_START))
-            self.name, self.features = _introduction(reply_object(reply))
+            self.profile = profile_in(reply_object(reply))
         except TargetFailure as failure:
             last_words = self._stop(gently=False).strip().splitlines()[-10:]
             quoted = "".join(f"\n  | {line}" for line in last_words)
@@ -104,6 +117,13 @@ class Session:
         self._next = max(self._next, until + 1)
         return self._exchange(request, read)
 
+    def advance(self, events: Sequence[object], until: int, read: Callable[[object], T]) -> T:
+        """Tell an eNB what it has received through `until`, and `read` its reply."""
+        began = time.monotonic()
+        decisions = self._exchange({"op": "run", "events": events, "until": until}, read)
+        self.slowest = max(self.slowest, time.monotonic() - began)
+        return decisions
+
     def _exchange(self, request: dict[str, Any], read: Callable[[object], T]) -> T:
         assert self._link is not None
         try:
@@ -122,20 +142,6 @@ class Session:
             return ""
         link.close(gently)
         return link.stderr
-
-
-def _introduction(reply: dict[str, Any]) -> tuple[str, frozenset[str]]:
-    if error := error_in(reply):
-        raise TargetFailure("error", f"it answered hello with an error: {error}")
-    features = reply.get("features")
-    if not isinstance(features, list | tuple | set | frozenset) or {type(name) for name in features} - {str}:
-        raise TargetFailure("garbled", f'its reply {brief(reply)} to hello has no list of "features"')
-    return _one_line(str(reply.get("name") or "target")[:200]), frozenset(map(_one_line, features))
-
-
-def _one_line(text: str) -> str:
-    """A target's words stand inside our lines, and must not begin one."""
-    return " ".join(text.split())
 
 
 def _refusal(answer: object) -> str | None:

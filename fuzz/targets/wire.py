@@ -4,7 +4,7 @@ Requests have the shape of the traces in the manual. A target never meets a key 
 not in use, and always finds the fields that it needs for those that are.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgspec
@@ -95,7 +95,7 @@ def pusch_in(reply: object, first: int, until: int, cells: int) -> list[Pusch]:
     """The PUSCH of a reply to a run over subframes `first` to `until`, in the order of the air."""
     sent = _quickly_read(reply)
     if sent is None:
-        sent = _leniently_read(reply_object(reply))
+        sent = [_one_pusch(event) for event in events_in(reply_object(reply))]
     for pusch in sent:
         if pusch.t < first:
             cause = f"belongs to an earlier reply; this run began at t={first}"
@@ -119,13 +119,14 @@ def _quickly_read(reply: object) -> list[Pusch] | None:
     return sent if len(sent) == len(plain.events) else None
 
 
-def _leniently_read(reply: dict[str, Any]) -> list[Pusch]:
+def events_in(reply: dict[str, Any]) -> Sequence[object]:
+    """The `events` of a reply to a run, as they came."""
     if error := error_in(reply):
         raise TargetFailure("error", f"the target answered a run with an error: {error}")
     events = reply.get("events")
     if not isinstance(events, list | tuple):
         raise TargetFailure("garbled", f'the reply {brief(reply)} to a run has no list of "events"')
-    return [_one_pusch(event) for event in events]
+    return events
 
 
 def _one_pusch(event: object) -> Pusch:

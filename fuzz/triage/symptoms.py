@@ -144,10 +144,11 @@ def symptom_of(fault: UeFault, trace: Trace, turns: Sequence[Turn], whole: bool 
     found.update(_at_least(sum(turn.step.new for turn in turns), (4, 16, 64), "new blocks"))
     if own:
         found.update(_of_occasion(own[-1], turns, fault.kind not in _PASSING))
-    return Symptom(fault.kind, frozenset(found), words=_last_words(fault))
+    return Symptom(fault.kind, frozenset(found), words=last_words(fault))
 
 
-def _last_words(fault: UeFault) -> str:
+def last_words(fault: UeFault) -> str:
+    """What a target that broke down said, without its numbers."""
     if fault.kind not in BREAKDOWNS or fault.kind == "hang":
         return ""
     said = [fault.message, *fault.stderr.strip().splitlines()[-1:]][: 2 if fault.kind == "crash" else 1]
