@@ -5,6 +5,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from harqcheck.fuzz.generate.chooser import Dice
+from harqcheck.model.core.additions import DCI_FIELDS
 from harqcheck.model.core.rules import Rules
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.config import Config
@@ -137,6 +138,8 @@ class BlindEnb:
         ndi = 1 if rnti == "sps" else self._below(2)
         prb = self._prb(cell, 3 if cell.bundling else 100)
         dci = ev.Dci(self.t, cell.index, "0", rnti, ndi, self._below(11), prb)
+        if len(DCI_FIELDS) > 1:
+            dci = replace(dci, added=self._below(len(DCI_FIELDS)))
         if rnti == "c" and not (ce and ce.mode == "B"):
             dci = replace(dci, csi=self._chance(0.15))
         if cell.granted(dci).indexed:

@@ -97,7 +97,7 @@ def signal_of(dci: ev.Dci, ndi: object, tb: int, rv: object = 0) -> Signal:
     ndi = entry_of(ndi, tb) if tb == 0 or dci.format.startswith("4") else None
     if not isinstance(ndi, int) or not isinstance(rv, int):
         return Signal(disabled=True)
-    return Signal(SOURCES[dci.rnti], ndi, rv)
+    return Signal(SOURCES[dci.rnti], ndi, rv, added=dci.added)
 
 
 def builds_a_pdu(signal: Signal) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from msgspec import structs
@@ -42,14 +43,30 @@ def differing(one: Edition, other: Edition) -> list[Decision[Any, Any]]:
 
 def hybrid(base: Edition, donor: Edition, decisions: Iterable[Decision[Any, Any]]) -> Edition:
     """One edition with some decisions taken from another."""
-    taken = set(decisions)
+    return _hybrid(base, donor, frozenset(decisions))
+
+
+@lru_cache(maxsize=256)
+def _hybrid(base: Edition, donor: Edition, taken: frozenset[Decision[Any, Any]]) -> Edition:
     if not taken:
         return base
     clauses = (
         *(c for c in base.clauses if c.decision not in taken),
         *(c for c in donor.clauses if c.decision in taken),
     )
-    return replace(base, clauses=clauses, readings=donor.readings, tables={**base.tables, **donor.tables})
+    # A decision that a patch adds is asked just where its clauses are.
+    first, last = (
+        (*(each for each in own if each[0] not in taken), *(each for each in donated if each[0] in taken))
+        for own, donated in ((base.asked_first, donor.asked_first), (base.asked_last, donor.asked_last))
+    )
+    return replace(
+        base,
+        clauses=clauses,
+        readings=donor.readings,
+        tables={**base.tables, **donor.tables},
+        asked_first=first,
+        asked_last=last,
+    )
 
 
 def _undefined(run: Run) -> set[str]:
@@ -93,19 +110,27 @@ class Contrast:
         """The fewest decisions that give one side the other's outcome, each where the sides last differed."""
         base = 1 if _undefined(self.runs[0]) else 0
         start, goal = self.sides[base].edition, self.sides[1 - base].edition
-        wanted, needed = on_the_air(self.runs[1 - base]), differing(start, goal)
+        wanted = on_the_air(self.runs[1 - base])
+
+        def suffice(decisions: list[Decision[Any, Any]]) -> bool:
+            return on_the_air(NamedEdition("", hybrid(start, goal, decisions)).run(self.stimuli.trace)) == wanted
+
+        apart = {decision: self._last_apart(decision) for decision in differing(start, goal)}
+        # Most decisions fall alike in both runs, so try without all of those at once.
+        suspects = [decision for decision, rulings in apart.items() if rulings]
+        needed = suspects if suffice(suspects) else list(apart)
         for decision in reversed(needed.copy()):
             fewer = [kept for kept in needed if kept is not decision]
-            if on_the_air(NamedEdition("", hybrid(start, goal, fewer)).run(self.stimuli.trace)) == wanted:
+            if suffice(fewer):
                 needed = fewer
-        causes = []
-        for decision in needed:
-            apart = rulings_apart(self.runs[0], self.sides[1].edition, decision)
-            apart = apart or [
-                pair[::-1] for pair in rulings_apart(self.runs[1], self.sides[0].edition, decision)
-            ]
-            causes += [(pair[0], pair[1]) for pair in apart[-1:]]
-        return causes
+        return [rulings for decision in needed if (rulings := apart[decision])]
+
+    def _last_apart(self, decision: Decision[Any, Any]) -> tuple[Ruling, Ruling] | None:
+        """The last rulings, one for each side, on facts that the sides answer differently."""
+        if apart := rulings_apart(self.runs[0], self.sides[1].edition, decision):
+            return apart[-1]
+        apart = rulings_apart(self.runs[1], self.sides[0].edition, decision)
+        return (apart[-1][1], apart[-1][0]) if apart else None
 
     def finding(self, result_id: str, title: str, causes: list[tuple[Ruling, Ruling]]) -> Result:
         """Both outcomes, side by side."""

@@ -110,7 +110,7 @@ def diff(
     """Every difference on the air, over the configurations that both editions have, or over one."""
     scope, sides = (
         Scope.of(one.name, other.name, config=config),
-        (NamedEdition(one.name, one), NamedEdition(other.name, other)),
+        (NamedEdition(one.label, one), NamedEdition(other.label, other)),
     )
     jobs: dict[str, Callable[[], Iterable[Result]]] = {
         "the process": partial(process_differences, *sides, scope)
