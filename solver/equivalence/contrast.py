@@ -113,7 +113,9 @@ class Contrast:
         wanted = on_the_air(self.runs[1 - base])
 
         def suffice(decisions: list[Decision[Any, Any]]) -> bool:
-            return on_the_air(NamedEdition("", hybrid(start, goal, decisions)).run(self.stimuli.trace)) == wanted
+            return (
+                on_the_air(NamedEdition("", hybrid(start, goal, decisions)).run(self.stimuli.trace)) == wanted
+            )
 
         apart = {decision: self._last_apart(decision) for decision in differing(start, goal)}
         # Most decisions fall alike in both runs, so try without all of those at once.

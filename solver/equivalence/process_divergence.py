@@ -9,8 +9,10 @@ from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import Ruling
 from harqcheck.model.lte.mac.step import MAC_DECISIONS
 from harqcheck.solver.equivalence.contrast import Contrast, NamedEdition, differing, hybrid
-from harqcheck.solver.process.bounded_search import ProcessBackend
+from harqcheck.solver.process.bounded_search import ATTEMPTS, ProcessBackend, Unrolling
+from harqcheck.solver.process.cores import PlainestModels
 from harqcheck.solver.process.system import Register, System, lifted_process
+from harqcheck.solver.queries.backends import Solution
 from harqcheck.solver.results import Result
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.lifting import can_hold, lift, rules_apart
@@ -67,22 +69,40 @@ class Pair:
         self, one: NamedEdition, other: NamedEdition
     ) -> Iterator[tuple[Contrast, list[tuple[Ruling, Ruling]]]]:
         """A shortest trace for each set of causes, and each way in which it can show on the air."""
-        backend, left = self.backend, self.apart
-        shown = [
-            term
-            for each in self.processes
-            for term in (each.judge.decided, each.step.on_air, each.step.request)
-        ]
-        for place in () if backend.prover.excluded(left) else backend.depths(1, ROUND_TRIPS):
-            solutions = backend.solutions_at(*place, left)
-            while solution := next(solutions, None):
+        left = self.apart
+        for unrolling, depth in () if self.backend.prover.excluded(left) else self._places():
+            unrolling.grow(depth)
+            models = PlainestModels(unrolling.search, unrolling.wishes(depth))
+            spoilt: list[Term] = []
+            failures = 0
+            while failures < ATTEMPTS and (
+                model := models.plainest(all_of(unrolling.at_depth(left, depth), *spoilt))
+            ):
+                solution = unrolling.solution(model, depth)
                 contrast = Contrast(one, other, solution.stimuli)
                 if contrast.differs and (causes := contrast.causes()):
                     yield contrast, causes
-                    flags = (self.differed.get(ruling.decision, False) for ruling, _ in causes)
-                    alike = (equal(term, solution.value(term)) for term in shown)
-                    left = all_of(left, negate(all_of(*filter(solution.value, flags), *alike)))
-                    solutions = backend.solutions_at(*place, left)
+                    left, failures = all_of(left, negate(self._alike(solution, causes))), 0
+                else:
+                    spoilt.append(unrolling.other_signals(model, depth))
+                    failures += 1
+
+    def _places(self) -> Iterator[tuple[Unrolling, int]]:
+        """Each timeline with each depth, up to the first subframe of the last round trip."""
+        for unrolling, depth in self.backend.depths(1, ROUND_TRIPS):
+            size = unrolling.timeline.entity.size
+            if size == 1 or depth <= size * (ROUND_TRIPS - 1) + 1:
+                yield unrolling, depth
+
+    def _alike(self, solution: Solution, causes: list[tuple[Ruling, Ruling]]) -> Term:
+        """That a difference has the causes of one that was found, and shows in the same way."""
+        flags = (self.differed.get(ruling.decision, False) for ruling, _ in causes)
+        shown = (
+            term
+            for each in self.processes
+            for term in (each.judge.decided, each.step.on_air, each.step.request)
+        )
+        return all_of(*filter(solution.value, flags), *(equal(term, solution.value(term)) for term in shown))
 
 
 def _name(cause: tuple[Ruling, Ruling]) -> str:
@@ -124,7 +144,9 @@ def process_differences(one: NamedEdition, other: NamedEdition, scope: Scope) ->
             finding = contrast.finding(_name(cause), _title(cause, (one, other)), causes)
             yield replace(finding, configurations=(operation,))
     if found and one.edition.name != other.edition.name:
-        text = f"Differences that take over {ROUND_TRIPS} round trips to show were not sought."
+        text = (
+            f"Differences were sought up to the first subframe of round trip {ROUND_TRIPS}, and no further."
+        )
         yield Result(
             "equal/process",
             "The HARQ process differs in no further way",
@@ -150,10 +172,10 @@ def _verdict(
     if pair.backend.prover.excluded(pair.apart):
         return proof
     if (
-        not any(pair.backend.solutions_within(pair.apart, 2))
-        and not alone
+        not alone
+        and not any(pair.backend.solutions_within(pair.apart, 2))
         and pair.backend.prover.never(pair.apart)
     ):
         return proof
-    text = f"The clauses differ, but they cause no difference on the air within {ROUND_TRIPS} round trips."
+    text = f"The clauses differ, but they cause no difference on the air by round trip {ROUND_TRIPS}."
     return replace(proof, verdict="bounded", text=text, depth=ROUND_TRIPS)

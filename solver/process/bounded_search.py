@@ -6,12 +6,13 @@ from typing import Any
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.lte.mac.state import Setting
 from harqcheck.model.lte.terms import Feedback, Interruption, Source
+from harqcheck.solver.process.cores import CoreSearch
 from harqcheck.solver.process.induction import Prover
 from harqcheck.solver.process.system import INPUTS, Inputs, System
 from harqcheck.solver.process.timelines import GAP_PERIOD, Carried, Timeline, timelines
 from harqcheck.solver.queries.backends import GIVEN, Hints, OnlyBounded, Solution
 from harqcheck.solver.symbolic.formulas import Term
-from harqcheck.solver.symbolic.search import Model, Search
+from harqcheck.solver.symbolic.search import Model
 from harqcheck.solver.symbolic.shapes import Shape, mapped, same, typed
 from harqcheck.solver.symbolic.terms import Sym, all_of, choose, implies, negate, split
 from harqcheck.solver.symbolic.variables import Substitution, choice, variable
@@ -34,7 +35,7 @@ class Unrolling:
 
     def __init__(self, system: System, timeline: Timeline) -> None:
         self.system, self.timeline = system, timeline
-        self.search = Search(all_of(timeline.offset >= 0, timeline.offset < 2 * GAP_PERIOD))
+        self.search = CoreSearch(all_of(timeline.offset >= 0, timeline.offset < 2 * GAP_PERIOD))
         self.inputs: list[Shape] = []
         self.at: list[Substitution] = []
         self.reaches: list[Term] = []
@@ -107,6 +108,20 @@ class Unrolling:
             choose(given.setting.limit == run[0].setting.limit, 0, given.setting.limit) for given in run
         )
         return [*wishes, *((limit, 0) for limit in changed), (self.timeline.offset, 0)]
+
+    def solution(self, model: Model, depth: int) -> Solution:
+        """A model's run as a trace."""
+        run = [typed(mapped(model, shape.value)) for shape in self.inputs[:depth]]
+        return Solution(self.timeline.stage(run, self.gap_offset(model)), self.reader(model, depth))
+
+    def gap_offset(self, model: Model) -> int | None:
+        """Where a model has the measurement gaps, if it has any."""
+        return model(self.timeline.offset) if model(self.timeline.gapped) else None
+
+    def other_signals(self, model: Model, depth: int) -> Term:
+        """That some grant differs from a model's."""
+        signals = (shape.value.signal for shape in self.inputs[:depth])
+        return negate(all_of(*(same(signal, mapped(model, signal)) for signal in signals)))
 
     def reader(self, model: Model, depth: int) -> Callable[[Term], Any]:
         """Reads terms of the system at the last occasion."""
@@ -197,17 +212,13 @@ class ProcessBackend:
 
     def solutions_at(self, unrolling: Unrolling, depth: int, condition: Term) -> Iterator[Solution]:
         """Witnesses of one depth on one timeline, plainest first."""
-        met, timeline = unrolling.at_depth(condition, depth, self.throughout), unrolling.timeline
+        met = unrolling.at_depth(condition, depth, self.throughout)
         for _ in range(ATTEMPTS):
             model = unrolling.search.simplest(met, unrolling.wishes(depth))
             if model is None:
                 return
-            symbolic = [shape.value for shape in unrolling.inputs[:depth]]
-            run = [typed(mapped(model, given)) for given in symbolic]
-            offset = model(timeline.offset) if model(timeline.gapped) else None
-            yield Solution(timeline.stage(run, offset), unrolling.reader(model, depth))
-            signals = (same(given.signal, value.signal) for given, value in zip(symbolic, run, strict=True))
-            met = all_of(met, negate(all_of(*signals)))
+            yield unrolling.solution(model, depth)
+            met = all_of(met, unrolling.other_signals(model, depth))
 
     def affected(self, condition: Term) -> list[str]:
         everywhere, found = self.unrollings, list[str]()

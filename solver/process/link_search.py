@@ -153,8 +153,7 @@ class LinkSearch:
             return None
         symbolic = Planned(CHOICES.value, self._link.sent, INPUTS.value)
         plan = [typed(mapped(model, mapped(at, symbolic))) for at in occasions]
-        offset = model(timeline.offset) if model(timeline.gapped) else None
-        return replay(self.edition, timeline, plan, offset)
+        return replay(self.edition, timeline, plan, unrolling.gap_offset(model))
 
 
 def _can_be_staged() -> Term:

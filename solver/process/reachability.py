@@ -13,11 +13,10 @@ import time
 from collections.abc import Iterable
 from itertools import combinations, count
 
-import z3
-
+from harqcheck.solver.process.cores import CoreSearch
 from harqcheck.solver.process.system import System
-from harqcheck.solver.symbolic.formulas import REF, Term
-from harqcheck.solver.symbolic.search import LIMITS, GaveUp, Search
+from harqcheck.solver.symbolic.formulas import Term
+from harqcheck.solver.symbolic.search import LIMITS, GaveUp
 from harqcheck.solver.symbolic.terms import all_of, any_of, equal, implies, negate, split
 from harqcheck.solver.symbolic.variables import Substitution, variable
 
@@ -46,14 +45,6 @@ def predicates_of(system: System) -> list[Term]:
     return predicates + [one <= other + difference for one, other in pairs for difference in DIFFERENCES]
 
 
-class _CoreSearch(Search):
-    """A search that can also say which conditions made its last question impossible."""
-
-    def core(self) -> set[int]:
-        """The ids of those conditions."""
-        return {z3.Z3_get_ast_id(REF, condition.ast) for condition in self._solver.unsat_core()}
-
-
 class Frames:
     """The frames of one system. They do not depend on the question, so each question starts from the last."""
 
@@ -63,9 +54,9 @@ class Frames:
         self._now = self._named("now", len(predicates))
         self._next = self._named("next", len(predicates))
         meanings = [equal(self._now[i, True], each) for i, each in enumerate(predicates)]
-        self._start = _CoreSearch(system.start, *meanings)
+        self._start = CoreSearch(system.start, *meanings)
         self._moves, self._starts = variable("frames!moves", True), variable("frames!starts", True)
-        self._step = _CoreSearch(
+        self._step = CoreSearch(
             system.legal,
             implies(self._moves, system.goes_on),
             implies(self._starts, system.start),
@@ -150,10 +141,10 @@ class Frames:
 
     def _needed(self, cube: Cube) -> Cube:
         """The part of a cube that showed, in the last question, that no step enters it."""
-        core = self._step.core()
+        core = self._step.blamed(self._next[each] for each in cube)
         if self._start.possible(*self._holds(each for each in cube if self._next[each].node.id in core)):
             self._start.possible(*self._holds(cube))
-            core |= self._start.core()
+            core |= self._start.blamed(self._holds(cube))
         return tuple(each for each in cube if {self._next[each].node.id, self._now[each].node.id} & core)
 
     def _widened(self, cube: Cube, level: int) -> Cube:
