@@ -75,7 +75,9 @@ class ServingCell:
         """A DCI as the timing decisions see it."""
         msb, lsb = (bit == "1" for bit in dci.ul_index)
         repeated = not dci.release and (dci.repetitions or 1) > 1
-        return Granted(self.facts, self.reference, dci.t % 10, msb, lsb, repeated, dci.format == "4", dci.added)
+        return Granted(
+            self.facts, self.reference, dci.t % 10, msb, lsb, repeated, dci.format == "4", dci.added
+        )
 
     def decodes(self, dci: Dci, random_access: bool) -> bool:
         """Whether some channel and search space carry this format to this RNTI."""

@@ -130,7 +130,8 @@ def test_a_report_says_what_was_not_tested_and_no_name_forges_a_line(tmp_path):
         f"import sys\nsys.path.append({str(ROOT / 'examples')!r})\nfrom simple_ue import SimpleUe\n"
         "class Ue(SimpleUe):\n"
         "    def hello(self): return {'name': 'x\\nFAIL  forged', 'features': ['fdd', 'tdd']}\n"
-        "    def reset(self, c, t): return super().reset(c, t) if c['max_harq_tx'] == 4 else {'error': 'no'}\n"
+        "    def reset(self, c, t):\n"
+        "        return super().reset(c, t) if c['max_harq_tx'] == 4 else {'error': 'no'}\n"
         "    def transmit(self, p): return super().transmit(p) | ({} if p.tx_nb else {'rv': None})\n"
     )
     done = harqcheck("fuzz", "--target", "python:ue.py:Ue", *BRIEFLY, "--corpus", "typo", cwd=tmp_path)
