@@ -8,6 +8,7 @@ import pytest
 from harqcheck.fuzz.campaign.corpus import shipped_suite
 from harqcheck.model.format.codec import loads
 from harqcheck.model.format.events import (
+    Eimta,
     Phich,
     Pusch,
     RaDone,
@@ -79,3 +80,18 @@ def test_a_corner_gets_its_verdict(name):
     trace = loads((decompress(data) if name.endswith(".gz") else data).decode())
     first = [(violation.t, violation.party) for violation in check_trace(trace).violations[:1]]
     assert first == ([(expected["t"], expected["party"])] if expected["exit"] else []), expected["why"]
+
+
+def test_each_ue_of_a_trace_is_simulated_by_itself():
+    both = trace_of(grant(0, ue=0), grant(1, ue="b"), Phich(8, ack=True, ue=0), max_harq_tx=2)
+    sent = [(each.ue, each.t, each.rv) for each in simulate(both).trace.events if isinstance(each, Pusch)]
+    assert sent == [(0, 4, 0), ("b", 5, 0), ("b", 13, 2)]
+
+
+def test_an_event_for_the_whole_cell_reaches_every_ue():
+    pattern = Eimta(1, tdd_config=2)
+    parts = trace_of(grant(0, ue=0), pattern, grant(2, ue=1)).by_ue()
+    assert {name: part.events for name, part in parts.items()} == {
+        0: (grant(0, ue=0), pattern),
+        1: (pattern, grant(2, ue=1)),
+    }
