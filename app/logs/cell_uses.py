@@ -10,9 +10,8 @@ from harqcheck.logs.spool import Spool
 from harqcheck.model.format.events import LAST_SUBFRAME, Pusch
 from harqcheck.model.format.trace import Header
 from harqcheck.model.lte.features.phich_resource import Resource
-from harqcheck.properties.enb.sharing import OnSent, Use, shared, unplanned
+from harqcheck.properties.enb.sharing import MOST_USES, OnSent, Use, shared, unplanned, window_around
 from harqcheck.properties.monitor.verdict import Verdict
-from harqcheck.report.allocations import MOST_USES, window_around
 
 _STREAM = -1
 

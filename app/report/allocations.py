@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 from harqcheck.model.format.events import Prb, Pusch
 from harqcheck.model.format.trace import Trace
-from harqcheck.properties.enb.sharing import Use, overlap, ue_name
+from harqcheck.properties.enb.sharing import MOST_USES, Use, overlap, ue_name, window_around
 
-SUBFRAMES = 120
-MOST_USES = 6_000
 COLOURS = 12
 """The style sheet has so many, and further UEs repeat them."""
 
@@ -26,12 +24,6 @@ class PrbChart(NamedTuple):
     colours: dict[str, int]
     """By UE."""
     overlaps: list[tuple[int, Prb]]
-
-
-def window_around(t: int) -> tuple[int, int]:
-    """The first and last subframe to chart, so that this one is in view."""
-    first = max(t - SUBFRAMES // 4, 0)
-    return first, first + SUBFRAMES - 1
 
 
 def allocations_of(trace: Trace, focus: int) -> tuple[Use, ...]:

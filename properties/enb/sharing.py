@@ -11,6 +11,9 @@ from harqcheck.model.format.events import Prb, Pusch, UeName
 from harqcheck.model.lte.features.phich_resource import PHICH_RESOURCE, Assignment, Resource, phich_groups
 from harqcheck.properties.monitor.verdict import Verdict, Violation
 
+WINDOW = 120
+MOST_USES = 6_000
+
 OnSent = Callable[[int | None, Pusch, Resource | None], None]
 """Is given each PUSCH with its line and, if that is known, the resource of its PHICH."""
 
@@ -26,6 +29,12 @@ class Use(NamedTuple):
     line: int | None = None
     planned: bool = True
     """False for one that the UE will send, though the eNB does not expect it."""
+
+
+def window_around(t: int) -> tuple[int, int]:
+    """The first and last subframe of the uses that a report draws, so that this one is in view."""
+    first = max(t - WINDOW // 4, 0)
+    return first, first + WINDOW - 1
 
 
 def ue_name(ue: UeName | None) -> str:
