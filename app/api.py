@@ -69,8 +69,8 @@ def verify(
     """
     from harqcheck.cli.verification import with_conformance
     from harqcheck.solver import verify as solver
-    from harqcheck.solver.equivalence.changes import check_patch
     from harqcheck.solver.results import Result, Witness
+    from harqcheck.solver.symbolic.vetting import check_patch
 
     chosen = config_from({**(config or {}), "edition": edition})
     text = _edition(edition, chosen.readings, patch)

@@ -25,7 +25,7 @@ class PatchFiles:
 
     def apply(self, published: "Edition") -> "Edition":
         """An edition with every patch, once the solver has made sure that it can follow their functions."""
-        from harqcheck.solver.equivalence.changes import check_patch
+        from harqcheck.solver.symbolic.vetting import check_patch
 
         edition = published
         for path, patch in zip(self.paths, self._patches, strict=True):

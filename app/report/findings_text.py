@@ -67,12 +67,15 @@ def _first_in_full(report: Report, findings: list[Result], room: int) -> list[En
     """The first defects that fit. A short list, as after a patch, has room for findings of any class."""
     entries: list[Entry] = []
     few = len(findings) <= MOST_IN_FULL
-    for finding in [each for each in findings if few or each.finding_class == "defect"][:MOST_IN_FULL]:
+    longest = room if few else room // 2  # One long finding is not to crowd out all the others.
+    for finding in (each for each in findings if few or each.finding_class == "defect"):
         entry = report.entry(finding)
-        room -= entry_text(entry).count("\n") + 2
-        if room < 0:
+        length = entry_text(entry).count("\n") + 2
+        if length <= min(room, longest):
+            entries.append(entry)
+            room -= length
+        if len(entries) == MOST_IN_FULL:
             break
-        entries.append(entry)
     return entries
 
 

@@ -47,13 +47,17 @@ class Judge(Protocol):
 
 
 class Start(NamedTuple):
-    """An outcome books a PUSCH in subframe `t`, if `booked`. `valid` says that t is in the BL/CE bitmap."""
+    """An outcome books a PUSCH in subframe `t`, if `booked`. `valid` says that t is in the BL/CE bitmap.
+
+    Times count from the start of a frame or, with `any_subframe`, from a subframe that the facts do not name.
+    """
 
     booked: bool
     granted_at: int | None
     t: int
     valid: bool = True
     repeated: bool = False
+    any_subframe: bool = False
 
 
 @dataclass(eq=False)
@@ -73,6 +77,8 @@ class Decision(Excusable[Facts], Generic[Facts, Outcome]):
     """The outcome, if there is one, by which a clause leaves the matter to the UE."""
     answer: Callable[[Facts, Outcome], str] | None = None
     """An outcome in words, as they would follow "Here that means"."""
+    least: int = 0
+    """The least outcome that has a meaning, where it is a number."""
     declared_facts: type | None = None
     """For a patch's decision, whose clauses need no type annotations."""
     excuses: list[Excuse] = field(default_factory=list, init=False)

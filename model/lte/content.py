@@ -31,7 +31,7 @@ class Content(NamedTuple):
     """Whether a grant is for a transport block, and the RV that it signals."""
 
     block: bool = True
-    rv: int = 0
+    rv: Annotated[int, range(4)] = 0
 
 
 CONTENT = Decision[Coding, Content]("content", "What does this I_MCS ask for?", lambda _: Content())

@@ -48,6 +48,7 @@ PROCESS_COUNT = Decision[Counted, int](
     "How many HARQ processes has this cell?",
     lambda x: x.round_trip * x.cell.blocks,
     _case,
+    least=1,
     answer=lambda _, count: f"there are {count} processes",
 )
 

@@ -211,7 +211,7 @@ class Scheduler(EventQueue):
         )
         if len(self._routes) > MOST_REMEMBERED:
             self._routes.clear()
-        only = blocks[0] if ordinary and hearing.value and not noteworthy else None
+        only = blocks[0] if ordinary and not blocks[0].csi_only and hearing.value and not noteworthy else None
         routed = self._routes[dci] = Routed(entity, answer, only)
         return routed
 

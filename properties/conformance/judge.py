@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.open_points import OpenPoint
-from harqcheck.model.core.property import Catalogue, Subject
+from harqcheck.model.core.property import Property, Subject
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.codec import event_line
 from harqcheck.model.format.events import Event, MacReset, Prb, Pusch, RaDone, TaExpiry
@@ -100,7 +100,11 @@ class _Air:
         """Of the PDUs that have been on the air, those that were judged."""
         points = [point for point in points if point.scope == "process"]
         self._open = _subframes(points)
-        self._freed = _subframes(point for point in points if point.kind not in NO_EXCUSE)
+        # The stimuli know nothing of the obligations that a patch lays on the eNB.
+        breached = {f"enb/{excuse.obligation}" for _, excuse in edition.obligations}
+        self._freed = _subframes(each for each in points if each.kind not in NO_EXCUSE or each.id in breached)
+        self._invariants = edition.properties_in(INVARIANTS)
+        self._laws = edition.properties_in(EVERY_GRANT)
 
     def subframe(self, t: int, events: list[Event]) -> None:
         for event in events:
@@ -226,15 +230,15 @@ class _Air:
         if seen.limit != limit_of(seen.setting, seen.past.msg3):
             self._breach(at, f"The properties take {seen.limit} as this PDU's limit, which it is not")
         if known.history is not None:
-            self._hold(INVARIANTS, seen, at)
+            self._hold(self._invariants, seen, at)
         timed = (cell.index, at.t) not in self._open
         if timed and seen.step.sent and at.granted_at is not None and at.member == 0:
             valid = in_bitmap(config, at.t)
             flight = Flight(self._rules, cell.facts, cell.reference, at.granted_at, at.t, at.t, valid)
-            self._hold(EVERY_GRANT, flight, at)
+            self._hold(self._laws, flight, at)
 
-    def _hold(self, catalogue: Catalogue[Subject], subject: Subject, at: Opportunity) -> None:
-        for stated in catalogue:
+    def _hold(self, properties: list[Property[Subject]], subject: Subject, at: Opportunity) -> None:
+        for stated in properties:
             holds = stated.statement(subject)
             if holds is not None:
                 self.judgement.premises_met.add(stated.id)

@@ -1,50 +1,9 @@
-"""What a patch does: whether its clauses lift faithfully, and which results it changes."""
+"""Which results a patch changes."""
 
-import random
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
-from harqcheck.model.core.clause import Decision
-from harqcheck.model.core.edition import Edition
-from harqcheck.model.core.table import Tables
 from harqcheck.solver.results import Result
-from harqcheck.solver.symbolic.lifting import LiftedClause, blame, facts_of, lift_clause, lift_excuse
-from harqcheck.solver.symbolic.search import Search
-from harqcheck.solver.symbolic.shapes import mapped, typed
-from harqcheck.solver.symbolic.terms import equal
-
-SAMPLES = 200
-UNBOUNDED = range(32)
-
-
-def check_patch(patched: Edition, original: Edition) -> None:
-    """Lift each new function, and hold the formula against it, since `is` fools the lifting."""
-    for clause in patched.clauses:
-        if clause not in original.clauses:
-            lifted = lift_clause(clause, patched.tables)
-            _compare(clause.id, clause.decision, clause.rule, lifted, Tables(patched.tables))
-    for decision, excuse in patched.obligations:
-        lifted = LiftedClause(True, lift_excuse(decision, excuse), ())
-        _compare(f"{decision.id}.{excuse.obligation}", decision, excuse.applies, lifted)
-
-
-def _compare(
-    name: str, decision: Decision[Any, Any], rule: Callable[..., Any], lifted: LiftedClause, *tables: Tables
-) -> None:
-    """Hold a function against its formula, on random facts. Without tables it is a condition."""
-    draw, shape = random.Random(0), facts_of(decision)
-    search = Search(shape.bounds, timed=False)
-    for _ in range(SAMPLES):
-        model = search.example(*(equal(f.symbol, draw.choice(f.values or UNBOUNDED)) for f in shape.fields))
-        assert model is not None
-        try:
-            outcome = rule(typed(mapped(model, shape.value)), *tables)
-        except Exception as error:
-            raise blame(rule, f"{name} fails: {type(error).__name__}: {error}", error) from None
-        expected = mapped(model, lifted.outcome) if model(lifted.applies) else None
-        if (outcome if tables else bool(outcome)) != expected:
-            cause = "it must be a pure function of its facts, and compare them with == and not with `is`"
-            raise blame(rule, f"the solver cannot lift {name}: {cause}")
 
 
 class Changes(NamedTuple):

@@ -149,7 +149,7 @@ def process_differences(one: NamedEdition, other: NamedEdition, scope: Scope) ->
         )
         yield Result(
             "equal/process",
-            "The HARQ process differs in no further way",
+            f"No further difference in the HARQ process shows within {ROUND_TRIPS} round trips",
             "bounded",
             text=text,
             depth=ROUND_TRIPS,
@@ -177,5 +177,6 @@ def _verdict(
         and pair.backend.prover.never(pair.apart)
     ):
         return proof
-    text = f"The clauses differ, but they cause no difference on the air by round trip {ROUND_TRIPS}."
-    return replace(proof, verdict="bounded", text=text, depth=ROUND_TRIPS)
+    title = f"{decision.question} The clauses differ, and the air may too"
+    text = f"No trace of up to {ROUND_TRIPS} round trips shows a difference. Longer ones may."
+    return replace(proof, title=title, verdict="bounded", text=text, depth=ROUND_TRIPS)

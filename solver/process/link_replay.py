@@ -25,7 +25,7 @@ from harqcheck.solver.queries.asking import sent_at
 OTHER_MCS = MCS + 2
 
 
-class Planned(NamedTuple):
+class PlannedOccasion(NamedTuple):
     """One occasion as the solver chose it."""
 
     choices: Choices
@@ -33,7 +33,7 @@ class Planned(NamedTuple):
     arrived: Inputs
 
 
-class Played(NamedTuple):
+class PlayedOccasion(NamedTuple):
     """One occasion as it went. `rulings` are the UE's, and `mcs` sizes the PDU that the eNB expects."""
 
     at: ProcessSubframe
@@ -45,10 +45,10 @@ class Played(NamedTuple):
     pusch: Pusch | None = None
 
 
-class Replay(NamedTuple):
+class LinkRun(NamedTuple):
     """The occasions of a run, and its trace as each end has it."""
 
-    occasions: list[Played]
+    occasions: list[PlayedOccasion]
     at_ue: Trace
     at_enb: Trace
     cell: int
@@ -59,8 +59,8 @@ class Replay(NamedTuple):
 
 
 def replay(
-    edition: Edition, timeline: Timeline, plan: list[Planned], gap_offset: int | None
-) -> Replay | None:
+    edition: Edition, timeline: Timeline, plan: list[PlannedOccasion], gap_offset: int | None
+) -> LinkRun | None:
     """Run a plan on concrete values. None if the traces do not show what the steps do."""
     stepped = list(_stepped(edition, timeline, plan))
     # Only a missed grant moves to other PRBs, so the plan decides whether the ends differ in them.
@@ -70,7 +70,7 @@ def replay(
     at_enb = simulate(_sized(sent, stepped), edition).trace
     at_ue = simulate(_sized(arrived._replace(header=sent.header), stepped), edition).trace
 
-    def pusch_of(trace: Trace, played: Played) -> Pusch | None:
+    def pusch_of(trace: Trace, played: PlayedOccasion) -> Pusch | None:
         return next(iter(sent_at(trace, played.at.t, cell)), None)
 
     occasions = [
@@ -78,10 +78,10 @@ def replay(
     ]
     if not all(_is_borne_out(occasions[: i + 1]) for i in range(len(occasions))):
         return None
-    return Replay(occasions, at_ue, _as_received(at_enb, occasions), cell)
+    return LinkRun(occasions, at_ue, _as_received(at_enb, occasions), cell)
 
 
-def _stepped(edition: Edition, timeline: Timeline, plan: list[Planned]) -> Iterator[Played]:
+def _stepped(edition: Edition, timeline: Timeline, plan: list[PlannedOccasion]) -> Iterator[PlayedOccasion]:
     rules, link, view, own, mcs = rules_of(edition), Link(), Process(), Process(), MCS
     for at, (choices, sent, arrived) in zip(timeline.occasions, plan, strict=False):
         expected, done = rules.explain(step, view, *sent[1:]), rules.explain(step, own, *arrived[1:])
@@ -90,11 +90,11 @@ def _stepped(edition: Edition, timeline: Timeline, plan: list[Planned]) -> Itera
         outcome = exchange(both)
         if starts_new_pdu(enb):
             mcs = MCS if choices.sizes_coincide else OTHER_MCS
-        yield Played(at, both, outcome, done.rulings, mcs)
+        yield PlayedOccasion(at, both, outcome, done.rulings, mcs)
         link, view, own = outcome.link, enb.step.process, ue.step.process
 
 
-def _sized(trace: Trace, occasions: list[Played]) -> Trace:
+def _sized(trace: Trace, occasions: list[PlayedOccasion]) -> Trace:
     """The trace, with the size that the eNB expects in each DCI that gives one."""
     mcs = {played.at.dci[0]: played.mcs for played in occasions if played.at.dci}
 
@@ -104,7 +104,7 @@ def _sized(trace: Trace, occasions: list[Played]) -> Trace:
     return trace._replace(events=tuple(map(sized, trace.events)))
 
 
-def _is_borne_out(so_far: list[Played]) -> bool:
+def _is_borne_out(so_far: list[PlayedOccasion]) -> bool:
     """Whether the last occasion's PUSCH in the two traces are as the steps and the link say."""
     last = so_far[-1]
     link, expected, pusch = last.outcome.link, last.expected, last.pusch
@@ -123,7 +123,7 @@ def _is_borne_out(so_far: list[Played]) -> bool:
     return (expected.prb != pusch.prb, sizes_differ) == (link.prbs_differ, link.sizes_differ)
 
 
-def _as_received(trace: Trace, occasions: list[Played]) -> Trace:
+def _as_received(trace: Trace, occasions: list[PlayedOccasion]) -> Trace:
     """The eNB's trace, with the CRC of each PUSCH that it expected."""
     passed = {played.expected: played.outcome.link.decoded for played in occasions if played.expected}
 

@@ -11,7 +11,7 @@ from harqcheck.properties.spec.out_of_step import NO_RECOVERY, Way
 from harqcheck.solver.process.bounded_search import Unrolling
 from harqcheck.solver.process.induction import Prover
 from harqcheck.solver.process.link_lemmas import link_guesses
-from harqcheck.solver.process.link_replay import Planned, Replay, replay
+from harqcheck.solver.process.link_replay import LinkRun, PlannedOccasion, replay
 from harqcheck.solver.process.link_system import CHOICES, LIMIT, LinkSystem
 from harqcheck.solver.process.system import INPUTS
 from harqcheck.solver.process.timelines import Timeline, timelines
@@ -31,7 +31,7 @@ class Fewest(NamedTuple):
     """It is proved that fewer than `least` errors do not suffice. `shown` is a run that gets there."""
 
     least: int
-    shown: Replay | None = None
+    shown: LinkRun | None = None
     gave_up: str = ""
 
 
@@ -45,7 +45,7 @@ class LinkSearch:
         self._prover.adopt_inductive([link.typed, *link_guesses(link.exchange.ue.before)])
         self._unrollings = [Unrolling(link.system, timeline) for timeline in _timelines(edition, scope)]
         self._gave_up: GaveUp | None = None
-        self._settled: dict[tuple[Way, bool, int], tuple[Replay | None, bool]] = {}
+        self._settled: dict[tuple[Way, bool, int], tuple[LinkRun | None, bool]] = {}
 
     def is_in_range(self) -> bool:
         """Whether every variable keeps to the range that the lifting assumes."""
@@ -97,7 +97,7 @@ class LinkSearch:
             self._link.decided, way.happens(outcome), way.sps.applies(after) == sps, after.errors <= errors
         )
 
-    def _settle(self, way: Way, sps: bool, errors: int) -> tuple[Replay | None, bool]:
+    def _settle(self, way: Way, sps: bool, errors: int) -> tuple[LinkRun | None, bool]:
         """A run with at most so many errors, or else whether it is proved that there is none."""
         condition = self._condition(way, sps, errors)
         if self._prover.excluded(condition):
@@ -134,7 +134,7 @@ class LinkSearch:
                 depths.update(range(self._given.max_harq_tx, self._given.max_harq_tx + 2 * size + 1))
             yield from ((unrolling, depth) for depth in sorted(depths))
 
-    def _first_run(self, way: Way, condition: Term, places: list[tuple[Unrolling, int]]) -> Replay | None:
+    def _first_run(self, way: Way, condition: Term, places: list[tuple[Unrolling, int]]) -> LinkRun | None:
         for unrolling, depth in places:
             met = unrolling.at_depth(condition, depth, _CAN_BE_STAGED)
             if depth > 2 * DEEP:
@@ -146,12 +146,12 @@ class LinkSearch:
                 return shown
         return None
 
-    def _plainest(self, unrolling: Unrolling, depth: int, met: Term) -> Replay | None:
+    def _plainest(self, unrolling: Unrolling, depth: int, met: Term) -> LinkRun | None:
         timeline, occasions = unrolling.timeline, unrolling.at[:depth]
         model = unrolling.search.simplest(met, _wishes(unrolling, depth))
         if model is None:
             return None
-        symbolic = Planned(CHOICES.value, self._link.sent, INPUTS.value)
+        symbolic = PlannedOccasion(CHOICES.value, self._link.sent, INPUTS.value)
         plan = [typed(mapped(model, mapped(at, symbolic))) for at in occasions]
         return replay(self.edition, timeline, plan, unrolling.gap_offset(model))
 

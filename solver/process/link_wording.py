@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from harqcheck.model.lte.content import LAST_SIZED_MCS
 from harqcheck.model.lte.terms import Feedback, Source
 from harqcheck.properties.spec.link import is_sps_command, is_waiting, starts_new_pdu
-from harqcheck.solver.process.link_replay import Played, Replay
+from harqcheck.solver.process.link_replay import LinkRun, PlayedOccasion
 from harqcheck.solver.wording import pusch_in_words
 
 ERRORS = ("no error", "one error", "two errors", "three errors")
 MOST_OCCASIONS_TOLD = 8
 
 
-def story(run: Replay) -> str:
+def story(run: LinkRun) -> str:
     """What each end does on each occasion. Of a long run, only the occasions with a DCI or an error."""
     *earlier, last = run.occasions
     if len(run.occasions) > MOST_OCCASIONS_TOLD:
@@ -20,12 +20,12 @@ def story(run: Replay) -> str:
     return " ".join(sentence for played in (*earlier, last) for sentence in _sentences(played))
 
 
-def _is_eventful(played: Played) -> bool:
+def _is_eventful(played: PlayedOccasion) -> bool:
     choices = played.exchange.choices
     return choices.signal.source != Source.NONE or any(choices.errors)
 
 
-def _sentences(played: Played) -> Iterator[str]:
+def _sentences(played: PlayedOccasion) -> Iterator[str]:
     link, choices, enb, ue = played.exchange
     if choices.errors.phich_misread:
         sent = "nothing on the PHICH" if enb.heard == Feedback.NONE else enb.heard.name
@@ -44,7 +44,7 @@ def _sentences(played: Played) -> Iterator[str]:
         yield "That I_MCS gives a new PDU no size, so another UE may send something else, or nothing."
 
 
-def _dci(played: Played) -> str:
+def _dci(played: PlayedOccasion) -> str:
     link, choices, enb, _ = played.exchange
     signal = choices.signal
     if is_sps_command(signal):
@@ -57,7 +57,7 @@ def _dci(played: Played) -> str:
     return f"grants a retransmission with NDI {signal.ndi}{mcs}"
 
 
-def ue_does(played: Played) -> str:
+def ue_does(played: PlayedOccasion) -> str:
     """What the UE does on an occasion."""
     ue = played.exchange.ue
     sends = f"the UE sends {pusch_in_words([played.pusch] if played.pusch else [])}"
@@ -68,7 +68,7 @@ def ue_does(played: Played) -> str:
     return sends
 
 
-def enb_does(played: Played) -> str:
+def enb_does(played: PlayedOccasion) -> str:
     """What the eNB makes of an occasion."""
     link, _, enb, _ = played.exchange
     outcome = played.outcome

@@ -11,7 +11,7 @@ from harqcheck.model.core.clause import PUBLISHED
 from harqcheck.model.core.edition import Edition
 from harqcheck.properties.spec.link import MANY_ERRORS
 from harqcheck.properties.spec.out_of_step import NO_RECOVERY, WAYS, Way
-from harqcheck.solver.process.link_replay import Replay
+from harqcheck.solver.process.link_replay import LinkRun
 from harqcheck.solver.process.link_search import DEEP, Fewest, LinkSearch
 from harqcheck.solver.process.link_wording import ERRORS, enb_does, story, ue_does
 from harqcheck.solver.queries.asking import Wanted
@@ -96,7 +96,7 @@ class _Analysis:
         elif not fewest.shown:
             yield _in_doubt(never, fewest)
 
-    def _finding(self, way: Way, sps: bool, fewest: Fewest, run: Replay) -> Result:
+    def _finding(self, way: Way, sps: bool, fewest: Fewest, run: LinkRun) -> Result:
         last = run.occasions[-1]
         title = f"{way.title}, with {'SPS and ' if sps else ''}{ERRORS[run.errors]}"
         used = (
@@ -126,7 +126,7 @@ class _Analysis:
             grounds=way.tolerated if tolerated else "",
         )
 
-    def _how_few(self, way: Way, sps: bool, fewest: Fewest, run: Replay) -> str:
+    def _how_few(self, way: Way, sps: bool, fewest: Fewest, run: LinkRun) -> str:
         if run.errors == 0:
             return "This needs no error at all."
         takes = f"This takes {ERRORS[run.errors]}"
@@ -135,11 +135,11 @@ class _Analysis:
         proviso = f", {way.sps.others}" if run.errors > 1 and not sps and True in self._cases else ""
         return f"{takes}, and it is proved that fewer are not enough{proviso}."
 
-    def _recovers(self, run: Replay) -> bool:
+    def _recovers(self, run: LinkRun) -> bool:
         missed_sps_command = NO_RECOVERY.sps.applies(run.occasions[-1].outcome.link)
         return self._search.fewest(NO_RECOVERY, missed_sps_command).least > MANY_ERRORS
 
-    def _recovery(self, way: Way, run: Replay) -> str:
+    def _recovery(self, way: Way, run: LinkRun) -> str:
         if way is NO_RECOVERY:
             return ""
         if self._recovers(run):

@@ -204,8 +204,9 @@ def _confirm(edition: Edition, flaw: Flaw, blank: Result, solution: Solution) ->
     ruling = max(rulings, key=lambda each: each.outcome) if flaw.decision is COLLISION else rulings[0]
     trace, t, cell = cut_after(run, ruling, solution.stimuli)
     answered = simulate(trace, edition).trace
-    sends = f"At t={t} the simulated UE sends {pusch_in_words(sent_at(answered, t, cell))}."
-    text = f"{_what_the_text_says(edition, flaw, ruling)} {sends}"
+    text = _what_the_text_says(edition, flaw, ruling)
+    if ruling.scope == "process" or any(turn.occasion.t == t for turn in run.turns):
+        text += f" At t={t} the simulated UE sends {pusch_in_words(sent_at(answered, t, cell))}."
     clauses = (flaw.clause.id,) if flaw.clause else (*ruling.overridden, *ruling.clauses)
     witness = Witness(answered, t, cell, _NOTES[flaw.kind])
     found = replace(blank, clauses=clauses or blank.clauses, text=text, witnesses=(witness,))

@@ -14,7 +14,7 @@ from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.events import Pusch
 from harqcheck.model.lte.cell import Serving, Setup, serving
 from harqcheck.model.lte.features.aggregation import reference_of
-from harqcheck.model.lte.frames import FRAME, SubframeNumber
+from harqcheck.model.lte.frames import FRAME, SUBFRAMES, SubframeNumber
 from harqcheck.model.ue.simulate import simulate
 from harqcheck.model.ue.trace_builder import TraceBuilder
 from harqcheck.properties.spec.timing_laws import EVERY_GRANT, EVERY_SUBFRAME, Flight
@@ -33,6 +33,7 @@ from harqcheck.solver.results import Result, Witness
 from harqcheck.solver.symbolic.setups import Scope
 from harqcheck.solver.symbolic.shapes import Shape, mapped, typed
 from harqcheck.solver.symbolic.terms import all_of
+from harqcheck.solver.symbolic.variables import choice, variable
 
 
 def laws_of_grants(scenario: DecisionScenario, wanted: Wanted) -> Iterator[Result]:
@@ -63,9 +64,14 @@ def _flight(judge: Judge, cell: Serving, start: Start) -> Flight:
 
 
 def _lift_on_start(scenario: DecisionScenario, law: Property[Flight], start: Start) -> LiftedProperty:
-    judge = scenario.judge.fork()
-    lifted = lift_property(judge, law, _flight(judge, scenario.setup.cell, start))
-    return lifted._replace(premise=all_of(start.booked, judge.decided, lifted.premise))
+    judge, frame = scenario.judge.fork(), variable("start!frame")
+    subframe, in_frame = choice("start!subframe", SUBFRAMES) if start.any_subframe else (0, True)
+    shift = FRAME * frame + subframe
+    at_any_time = start._replace(
+        t=start.t + shift, granted_at=None if start.granted_at is None else start.granted_at + shift
+    )
+    lifted = lift_property(judge, law, _flight(judge, scenario.setup.cell, at_any_time))
+    return lifted._replace(premise=all_of(start.booked, frame >= 0, in_frame, judge.decided, lifted.premise))
 
 
 def _replay_start(

@@ -10,6 +10,7 @@ from harqcheck.solver.symbolic.terms import Bool, all_of, any_of, identity, nega
 
 MOST_PATHS = 2000
 MOST_BRANCHES = 300
+ENDLESS = "it branches without end, as when a counter bounds a loop, is a divisor, or is looked up in a set"
 
 
 class TooBranchy(Exception):
@@ -38,7 +39,7 @@ class Follower:
     def _recalled(self) -> int | None:
         self._depth += 1
         if self._depth > MOST_BRANCHES:
-            raise TooBranchy("it branches without end; loop over a fixed range instead")
+            raise TooBranchy(ENDLESS)
         return self._trail[self._depth - 1] if self._depth <= len(self._trail) else None
 
     def _worth_asking(self, condition: Term) -> bool:

@@ -143,7 +143,7 @@ def _grant_and_triggers(build: "TraceBuilder", x: Trigger) -> Examples:
 
 @LAA_TIMING.books
 def _first_subframe(x: Trigger, delay: int) -> list[Start]:
-    return [Start(delay > NOT_RELEASED, -x.p, delay)]
+    return [Start(delay > NOT_RELEASED, -x.p, delay, any_subframe=True)]
 
 
 def _in_window(x: Trigger, tables: Tables) -> bool:

@@ -198,6 +198,7 @@ SPS_PERIOD = Decision[Period, int](
     "sps-period",
     "How long until the next occasion?",
     lambda x: x.interval,
+    least=1,
     answer=lambda _, delay: f"the next occasion is {delay} subframes later",
 )
 

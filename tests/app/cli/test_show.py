@@ -40,6 +40,8 @@ def test_json(stimuli):
         ],
         "notes": [],
         "simulated": True,
+        "ue": None,
+        "other_ues": [],
     }
 
 

@@ -53,6 +53,15 @@ def test_the_worked_patches_close_their_findings(tmp_path, patch, only, closed, 
     )
 
 
+def test_a_law_that_fails_only_in_a_later_frame_is_not_proved(tmp_path):
+    (tmp_path / "p.py").write_text(
+        "from harqcheck.patching import EVERY_GRANT, Patch\npatch = Patch()\n"
+        "@patch.state(EVERY_GRANT, 'late', 'c', 'f')\ndef f(x):\n    'No.'\n    return x.t != 5000"
+    )
+    done = verify("--patch", "p.py", "--only", "property/late", "--edition", "rel8", "--json", cwd=tmp_path)
+    assert [result["verdict"] for result in json.loads(done.stdout)["results"]] == ["bounded"]
+
+
 def test_a_baseline_fails_only_on_a_new_finding(tmp_path):
     def run(*more):
         return verify(*TDD_0, *more, cwd=tmp_path)
@@ -112,6 +121,17 @@ def test_a_time_out_is_unknown_and_writes_no_baseline(tmp_path):
             "    n = 0\n    while n < x.process.tx_nb:\n        n += 1",
             "p.py:6: the solver cannot lift",
         ),
+        (
+            "def nacked(x):\n    return x.heard is type(x.heard).NACK\n@patch.add('limit.rare')\n"
+            "def f(x, tables):\n    return False if x.process.tx_nb == 99 and nacked(x) else None",
+            "p.py:4: the solver cannot lift limit.rare",
+        ),
+        (
+            "from harqcheck.patching import INVARIANTS\n@patch.state(INVARIANTS, 'p', 'c', 'f')\n"
+            "def f(seen):\n    'No.'\n    return seen.step.sent is not True",
+            "p.py:7: the solver cannot lift the property p: compare facts with ==",
+        ),
+        ("patch.replace('sps-period.fdd')(lambda x, tables: 0)", "p.py:3: sps-period.fdd gives 0, which is"),
         ("patch.key('sps')", "p.py:3: the patch does not load: the name sps is taken"),
         ("patch.variable('../up')", "p.py:3: the patch does not load: '../up' is no name"),
         ("patch.variable('wide', 99)", "p.py:3: the patch does not load: the variables and decisions"),

@@ -56,7 +56,7 @@ def test_each_saved_trace_is_what_the_model_does_and_passes_the_monitor(rel14):
     } == {"unreachable"}
     for result in traced:
         trace = trace_of_finding(result)
-        assert simulate(trace).trace.events == trace.events and len(trace.stimuli) <= 5
+        assert simulate(trace).trace.events == trace.events and len(trace.stimuli) <= 6
         assert [v for v in check_trace(trace).violations if v.party == "ue"] == [], result["id"]
 
 

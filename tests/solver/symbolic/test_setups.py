@@ -30,11 +30,10 @@ def test_each_cell_in_scope_is_that_of_a_legal_configuration_with_the_lifted_rou
     edition, setup, random = edition_named("rel14"), symbolic_setup(Scope.of("rel14")), Random(0)
     cell, search = setup.value.cell, Search(setup.allowed)
     trip = SymbolicJudge(edition, Search(setup.allowed)).call(round_trip, cell, cell.config, 2)
-    found = set()
+    found, variables = set(), [term for term in cell if not isinstance(term, int)]
     for _ in range(40):
-        wishes = [
-            (term, random.randrange(2 if term.boolean else 3)) for term in random.sample(cell, len(cell))
-        ]
+        random.shuffle(variables)
+        wishes = [(term, random.randrange(2 if term.boolean else 3)) for term in variables]
         model = search.simplest(True, [*wishes, *setup.wishes])
         concrete = typed(mapped(model, cell))
         assert serving(*setup.place(model, edition)) == concrete
