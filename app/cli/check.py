@@ -25,7 +25,7 @@ LARGE_FILE = 2_000_000
 MANY_PUSCH = 20_000
 
 
-class LinkEnd(StrEnum):
+class RecordedAt(StrEnum):
     """The end of the link at which a file was recorded."""
 
     ue = "ue"
@@ -46,7 +46,7 @@ def check(
     sets: options.Sets = None,
     patches: options.Patches = None,
     viewpoint: Annotated[
-        LinkEnd | None,
+        RecordedAt | None,
         Option("--viewpoint", help="Where it was recorded, in place of what the file shows."),
     ] = None,
     columns: Annotated[
