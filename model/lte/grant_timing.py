@@ -1,10 +1,11 @@
 """From a DCI to its PUSCH (36.213 §8.0)."""
 
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 from msgspec.structs import replace
 
-from harqcheck.model.core.additions import AddedFields
+from harqcheck.model.core.additions import DCI_FIELDS, AddedFields
 from harqcheck.model.core.clause import PUBLISHED, REL14, Decision, Examples, Judge, Start
 from harqcheck.model.core.ranges import implies
 from harqcheck.model.core.table import Tables
@@ -86,8 +87,8 @@ def grant_delays(judge: Judge, grant: Granted) -> Delays | None:
 def can_send_two(judge: Judge, cell: Serving) -> bool:
     """Whether a DCI with both UL index bits sends two PUSCH in some subframe."""
     reference, two = judge.call(reference_of, cell), False
-    for subframe in SUBFRAMES:
-        grant = Granted(cell, reference, subframe, msb=True, lsb=True)
+    for subframe, added in product(SUBFRAMES, DCI_FIELDS):
+        grant = Granted(cell, reference, subframe, msb=True, lsb=True, added=added)
         two |= judge.decide(CARRIES_GRANT, grant) & (judge.decide(GRANT_TIMING, grant).second > 0)
     return two
 

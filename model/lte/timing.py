@@ -1,7 +1,9 @@
 """The timing decisions, chained. The UE and the solver both call these."""
 
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
+from harqcheck.model.core.additions import DCI_FIELDS
 from harqcheck.model.core.clause import Examples, Judge
 from harqcheck.model.core.table import Table
 from harqcheck.model.lte.cell import Serving, Setup
@@ -107,8 +109,8 @@ def dci_can_miss_phich(judge: Judge, cell: Serving) -> bool:
     if cell.bundling or Granted(cell, reference, 0).indexed:
         return cell.synchronous
     apart = False
-    for n in SUBFRAMES:
-        delay = judge.call(pusch_delay, Granted(cell, reference, n))
+    for n, added in product(SUBFRAMES, DCI_FIELDS):
+        delay = judge.call(pusch_delay, Granted(cell, reference, n, added=added))
         apart |= (delay > 0) & (delay != judge.decide(RETRANSMISSION_TIMING, At(cell, reference, n)))
     return cell.synchronous & apart
 

@@ -22,6 +22,8 @@ from harqcheck.solver.symbolic.setups import Scope
 
 IN_STEP = "two-ends/in-step-without-errors"
 OUT_OF_STEP = "two-ends/out-of-step-without-errors"
+ENDINGS = ("", "-with-sps", "/not-with-one-error", "/never")
+"""Of the ids of one way's results."""
 COVERS = (
     "An error is a lost DCI, a misread PHICH, a failed CRC, or a grant that a UE without data leaves unused. "
     "This covers runs of any length, without random access, a MAC reset or a change of maxHARQ-Tx."
@@ -30,7 +32,7 @@ COVERS = (
 
 def two_ends(edition: Edition, scope: Scope, wanted: Wanted) -> Iterator[Result]:
     """The proofs and findings about the two ends of a process."""
-    ways = [way for way in WAYS if wanted.some_of(f"two-ends/{way.id}")]
+    ways = [way for way in WAYS if any(wanted(f"two-ends/{way.id}{end}") for end in ENDINGS)]
     without_errors = wanted(IN_STEP) or wanted(OUT_OF_STEP)
     # The eNB's rules are those of the published text. The draft's NDI works differently.
     if edition.name not in PUBLISHED or not (ways or without_errors):

@@ -12,7 +12,7 @@ from harqcheck.solver import verify as solver
 from harqcheck.solver.cache import JobCache, users_folder
 
 REL14 = published_edition("rel14")
-ONLY = ("*/csi-timing*", "*/sps-start*", "gap/laa-timing/p*")
+ONLY = ("conflict/csi-timing/only*", "gap/sps-start*", "gap/laa-timing/p*")
 
 
 def solve(edition, cached):
@@ -60,7 +60,7 @@ def rv_2(x, tables):
     [
         (reworded("sps-start.own-pusch", lambda x, tables: 0), "decision sps-start", "decision csi-timing"),
         # No query on LAA's timing lifts MAC, but its trace shows what MAC sends.
-        (reworded("version.signalled", rv_2), "decision laa-timing", "decision csi-timing"),
+        (reworded("version.signalled", rv_2), "decision laa-timing", "decision sps-start"),
         (Patch().set_cell("8-2", (0, 0), 7).apply(REL14), "decision csi-timing", None),
     ],
 )

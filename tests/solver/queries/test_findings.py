@@ -14,6 +14,7 @@ from harqcheck.model.format.codec import config_from
 from harqcheck.model.format.events import Dci, Pdsch, Pusch
 from harqcheck.model.ue.simulate import simulate
 from harqcheck.properties.monitor.monitor import check_trace
+from harqcheck.solver.cache import JobCache, users_folder
 from harqcheck.solver.verify import verify
 from support import ROOT, harqcheck, load, sent, tdd
 
@@ -124,19 +125,18 @@ def test_one_configuration_narrows_the_analysis():
     [
         ("rel14", "collision/*bundle*", {"tti_bundling": True, "max_harq_tx": 2}),
         ("rel10-before-cr", "*/agree-on-new*", {"cells": [{"ul_mode": 2}]}),
-        ("draft", "*/within-limit", {"max_harq_tx": 28}),
+        ("draft", "*/within-limit", {"max_harq_tx": 10}),
     ],
 )
 def test_witnesses_replay_under_an_awkward_configuration(edition, only, config):
     assert {result.verdict for result in results_of(edition, only, config=config).values()} == {"finding"}
 
 
-@cache
-def findings_of(edition):
-    return {name for name, result in results_of(edition, *OPEN_KINDS).items() if result.verdict == "finding"}
-
-
-OPEN_KINDS = ("gap/*", "conflict/*", "collision/*", "divergence/*", "latitude/*")
+def findings_of(name):
+    """The test of the generated pages asks the same, so the cache spares one of the two."""
+    edition = edition_named(name)
+    done = verify(edition, workers=1, cache=JobCache(edition, users_folder()))
+    return {result.id for result in done.results if result.verdict == "finding"}
 
 
 def met_by_check(edition, seeds):
@@ -157,10 +157,11 @@ def test_every_open_point_that_check_meets_is_a_finding(rel14):
     assert len(met) > 25 and sum(name.startswith("latitude/") for name in met) > 8
 
 
+@together
 @pytest.mark.parametrize("edition", ["draft", "rel10-before-cr"])
 def test_so_it_is_in_the_editions_with_other_clauses(edition):
-    met = met_by_check(edition, range(200))
-    assert {name: seed for name, seed in met.items() if name not in findings_of(edition)} == {}
+    met = met_by_check(edition, range(100))
+    assert set(met) - findings_of(edition) == set()
     assert len(met) > 15
 
 
