@@ -5,7 +5,7 @@ from math import comb
 from typing import NamedTuple
 
 from harqcheck.logs.diag.records import SPS_RNTI, Grant
-from harqcheck.logs.srsran_lines import allocation
+from harqcheck.logs.riv import allocation
 
 PAYLOAD_BITS = 64
 

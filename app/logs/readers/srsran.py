@@ -11,10 +11,12 @@ from harqcheck.logs.recording import Hole, Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
-from harqcheck.logs.srsran_events import Reading, events_of
-from harqcheck.logs.srsran_lines import LOST, PREFIX, Damaged, Fields, Line, lines
-from harqcheck.logs.srsran_losses import AIR_LEAD, has_its_grant
-from harqcheck.logs.srsran_sides import ROUND_TRIP, EnbEnd, LinkEnd, Stream, UeEnd
+from harqcheck.logs.srsran.enb import EnbEnd
+from harqcheck.logs.srsran.events import Reading, events_of
+from harqcheck.logs.srsran.lines import LOST, PREFIX, Damaged, Fields, Line, lines
+from harqcheck.logs.srsran.link_end import ROUND_TRIP, LinkEnd, Stream
+from harqcheck.logs.srsran.losses import AIR_LEAD, has_its_grant
+from harqcheck.logs.srsran.ue import UeEnd
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.codec import config_from
 from harqcheck.model.format.trace import Header

@@ -91,7 +91,7 @@ def test_a_broken_trace_gets_its_line(content, line, cause, read, saved):
     [
         (b"", "empty"),
         (b"hello\n", "format is not one"),
-        (b"PK\x03\x04", "ZIP"),
+        (b"PK\x03\x04", "archive is damaged"),
         (b"\x1f\x8bjunk" * 9, "gzip"),
     ],
 )

@@ -6,8 +6,8 @@ import re
 import pytest
 
 from harqcheck.logs.checking import check_file
+from harqcheck.logs.riv import allocation
 from harqcheck.logs.settings import Settings
-from harqcheck.logs.srsran_lines import allocation
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.lte.frames import WIDTHS
 from support import ROOT, SHARED

@@ -6,9 +6,9 @@ from typing import Any, Literal, NamedTuple
 from msgspec import UNSET
 
 from harqcheck.logs.recording import Hole
+from harqcheck.logs.riv import allocation
 from harqcheck.logs.spool import Spool
-from harqcheck.logs.srsran_lines import allocation
-from harqcheck.logs.srsran_sides import LONGEST_MSG3, Stream
+from harqcheck.logs.srsran.link_end import LONGEST_MSG3, Stream
 from harqcheck.model.format import events as ev
 from harqcheck.model.lte.content import LAST_SIZED_MCS
 from harqcheck.properties.monitor.ledger import Item

@@ -125,11 +125,3 @@ class Clock:
             t = earliest + (line.tti - earliest) % SFN_WRAP
         self.now, self._seconds = max(self.now, t), line.seconds
         return t
-
-
-def allocation(riv: int, width: int) -> tuple[int, int] | None:
-    """The first PRB and the count that a resource indication value stands for (36.213 §8.1.1)."""
-    count, first = riv // width + 1, riv % width
-    if first + count > width:
-        count, first = width - count + 2, width - 1 - first
-    return (first, count) if riv < width * (width + 1) // 2 else None

@@ -11,7 +11,7 @@ from collections import Counter, deque
 from typing import Literal, NamedTuple
 
 from harqcheck.logs.recording import Hole
-from harqcheck.logs.srsran_lines import SLACK
+from harqcheck.logs.srsran.lines import SLACK
 from harqcheck.model.format.events import Dci, Rar
 from harqcheck.properties.monitor.verdict import Violation
 
