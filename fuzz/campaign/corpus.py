@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from harqcheck.fuzz.campaign.roles import AnyTriage, UeRole
 from harqcheck.fuzz.enb.role import EnbRole
+from harqcheck.fuzz.enb.scenario import was_played_to_an_enb
 from harqcheck.fuzz.files import write_text
 from harqcheck.fuzz.targets.harness import DEFAULT_TIMEOUT
 from harqcheck.fuzz.targets.play import BREAKDOWNS, Played, end_of, same_answers
@@ -98,7 +99,8 @@ def trace_files(paths: Iterable[Path]) -> list[Path]:
 def playable(trace: Trace, source: str) -> Trace:
     """A stored trace with its `end`. Raises InputError if no target can be played it."""
     header = trace.header
-    if hidden := sorted({"history", "dci", "phich"}.intersection(header.unknown)):
+    needed = {"history"} if was_played_to_an_enb(trace) else {"history", "dci", "phich"}
+    if hidden := sorted(needed.intersection(header.unknown)):
         raise InputError(f"a trace whose {hidden[0]} is unknown cannot be played to a target", source)
     if header.end is None:
         try:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from harqcheck.fuzz.enb.play import play_scenario
-from harqcheck.fuzz.enb.scenario import Scenario, inputs_of, scenario_of
+from harqcheck.fuzz.enb.scenario import Scenario, inputs_of, scenario_of, was_played_to_an_enb
 from harqcheck.fuzz.enb.shrink import SLACK
-from harqcheck.fuzz.enb.symptoms import failure_in, first_faults
+from harqcheck.fuzz.enb.symptoms import failure_in, first_faults, shows_a_breakdown
 from harqcheck.fuzz.enb.traffic import ENB_FEATURES, MOST_UES
 from harqcheck.fuzz.enb.triage import EnbTriage
 from harqcheck.fuzz.generate.chooser import Dice
@@ -48,7 +48,7 @@ class EnbRole:
     def misfit(self, trace: Trace) -> str | None:
         """Why a stored trace cannot be played to the target."""
         profile, inputs = self._harness.session.profile, inputs_of(trace)
-        if trace.header.viewpoint != "enb" or (trace.events and not inputs):
+        if not was_played_to_an_enb(trace):
             return "the target is an eNB, and the trace does not hold what a scheduler was told"
         needs = config_needs(trace.header.config) | {"msg3" for each in inputs if isinstance(each, Preamble)}
         if missing := needs - profile.features:
@@ -75,7 +75,9 @@ class EnbRole:
     def idle(self, trace: Trace, played: Played) -> str | None:
         """Why a replay that shows no fault has shown nothing."""
         scheduled = any(isinstance(event, Dci | Rar | Pusch) for event in trace.events)
-        return "the target scheduled nothing" if scheduled and not played.sent else None
+        # A target that broke down before its first grant is mended if it now lives through the trace.
+        survived = shows_a_breakdown(trace) and not scheduled
+        return None if played.sent or survived else "the target scheduled nothing"
 
     def failures(self, played: Played) -> list[Failure]:
         """The failures of a play that no earlier one can have caused."""

@@ -39,6 +39,11 @@ def inputs_of(trace: Trace) -> tuple[Event, ...]:
     return tuple(event for event in trace.events if isinstance(event, ENB_INPUTS))
 
 
+def was_played_to_an_enb(trace: Trace) -> bool:
+    """Whether a trace holds all that a scheduler was told. One that crashed in `reset` was told nothing."""
+    return trace.header.viewpoint == "enb" and (bool(inputs_of(trace)) or not trace.events)
+
+
 def attempts_of(trace: Trace, edition: Edition) -> list[tuple[Attempt, Pusch]]:
     """Each PUSCH of a trace, with the attempt that it is."""
     header = trace.header

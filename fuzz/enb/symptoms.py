@@ -9,6 +9,7 @@ from itertools import chain
 
 from msgspec.structs import replace
 
+from harqcheck.fuzz.enb.decisions import LEAD
 from harqcheck.fuzz.enb.play import judge_decisions
 from harqcheck.fuzz.targets.features import config_needs
 from harqcheck.fuzz.targets.play import BREAKDOWNS, UeFault, end_of
@@ -18,6 +19,7 @@ from harqcheck.model.format.enb_inputs import Connect, Preamble
 from harqcheck.model.format.events import Dci, Pusch, Rar
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.frames import SFN_WRAP
+from harqcheck.model.ue.scheduler import LATEST_GRANT
 from harqcheck.properties.enb.sharing import ue_name
 from harqcheck.properties.monitor.ledger import FURTHEST_SHIFT
 
@@ -27,6 +29,8 @@ _TELLING = frozenset({"gaps", "msg3", "bundling", WRAP})
 _OF_ONE_DECISION = ("prb-count", "outside-cell", "mcs", "rar-resource", *WARNINGS)
 _CONTAINED = ("missing-phich", "size-changed", *_OF_ONE_DECISION)
 """The kinds of fault after which the eNB and the UE are still in step."""
+_FURTHEST_DECISION = LEAD + LATEST_GRANT
+"""A scheduler can trip over a subframe so far ahead, as it books a PUSCH there."""
 _INCIDENTAL = re.compile(r"TDD configuration \d|at least (?!2 )\d+ UEs")
 """Circumstances that the shrinker cannot always take away, though the fault does not need them."""
 
@@ -57,8 +61,7 @@ def words_of(fault: UeFault) -> str:
 
 def symptom_in(trace: Trace, fault: UeFault) -> Symptom:
     """A fault's symptom, in the trace up to it."""
-    circumstances = frozenset(() if fault.kind in WARNINGS else _circumstances(trace, fault.end))
-    return Symptom(fault.kind, circumstances, words=words_of(fault))
+    return Symptom(fault.kind, frozenset(_circumstances(trace, fault.end)), words=words_of(fault))
 
 
 def failure_in(trace: Trace, fault: UeFault, edition: Edition) -> Failure:
@@ -70,9 +73,16 @@ def failure_in(trace: Trace, fault: UeFault, edition: Edition) -> Failure:
         if any((each.t, each.ue, each.message) == (fault.t, fault.ue, fault.message) for each in found):
             trace = shorter
             break
+    if fault.kind in BREAKDOWNS:
+        trace = Trace(replace(trace.header, note=f"[{fault.clause}]"), trace.events)
     if fault.ue is not None and not fault.kind.startswith("shared-"):
         fault = fault._replace(message=f"for {ue_name(fault.ue)}, {fault.message}")
     return Failure(trace, fault._replace(history=()), symptom)
+
+
+def shows_a_breakdown(trace: Trace) -> bool:
+    """Whether a failure's trace is of a crash or the like. Only the clause in its note can tell."""
+    return (trace.header.note or "").endswith(tuple(f"[target.{kind}]" for kind in BREAKDOWNS))
 
 
 def is_akin(known: Symptom, other: Symptom, loosely: bool) -> bool:
@@ -85,28 +95,30 @@ def is_akin(known: Symptom, other: Symptom, loosely: bool) -> bool:
     ours, theirs = (each.circumstances & _TELLING for each in (known, other))
     if known.words == other.words:
         return ours <= theirs or theirs <= ours
-    if {known.kind, other.kind} & {*BREAKDOWNS, *_OF_ONE_DECISION}:
+    kinds = {known.kind, other.kind}
+    if kinds & {*BREAKDOWNS, *_OF_ONE_DECISION} or kinds > {"missing-phich"}:
         return False
     return ours <= theirs and (bool(ours) or (loosely and known.circumstances <= other.circumstances))
 
 
 def trigger_of(symptom: Symptom) -> Symptom:
-    """A symptom with only the circumstances that are surely needed."""
+    """A symptom with only the circumstances that are surely needed. A warning is one in any circumstances."""
     needed = frozenset(each for each in symptom.circumstances if not _INCIDENTAL.fullmatch(each))
-    return replace(symptom, circumstances=needed)
+    return replace(symptom, circumstances=frozenset() if symptom.kind in WARNINGS else needed)
 
 
 def _circumstances(trace: Trace, t: int) -> Iterator[str]:
     config, events = trace.header.config, [event for event in trace.events if event.t <= t]
     yield from config_needs(config) - {"fdd"}
     ues = len({event.ue for event in events if isinstance(event, Connect | Preamble)})
+    ahead = t + _FURTHEST_DECISION
     holds = {
         f"TDD configuration {config.cells[0].tdd_config}": config.cells[0].tdd_config not in (None, 1),
         "msg3": any(isinstance(event, Preamble) for event in events),
         FAILED_CRC: any(isinstance(event, Pusch) and event.crc is False and event.t < t for event in events),
         SEVERAL_UES: ues > 1,
         f"at least {ues} UEs": ues > 1,
-        WRAP: trace.header.start // SFN_WRAP < t // SFN_WRAP,
-        PAST_WRAP: t >= SFN_WRAP,
+        WRAP: trace.header.start // SFN_WRAP < ahead // SFN_WRAP,
+        PAST_WRAP: ahead >= SFN_WRAP,
     }
     yield from (name for name, met in holds.items() if met)
