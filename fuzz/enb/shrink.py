@@ -27,11 +27,15 @@ Trial = Callable[[Scenario], Scenario | None]
 """Gives a candidate back as it was played, with its `Losses` and up to the fault; None if it shows none."""
 
 
-def shrink_scenario(scenario: Scenario, trial: Trial, keep_config: bool = False) -> Scenario:
-    """The smallest scenario found that passes the trial. That may raise Enough to end the search."""
+def shrink_scenario(scenario: Scenario, trial: Trial, keep_config: bool, roughly: bool) -> Scenario:
+    """The smallest scenario found that passes the trial. That may raise Enough to end the search.
+
+    `roughly` takes only the steps that bear on what a cause is named by.
+    """
     best, tried = scenario, set[Scenario]()
     cells = [] if keep_config else [_simpler_cells]
-    steps = [_plain_traffic, _fewer_ues, *cells, _other_start, _fewer_losses, _fewer_inputs, _sooner]
+    steps = [_plain_traffic, _fewer_ues, *cells, _other_start]
+    steps += [] if roughly else [_fewer_losses, _fewer_inputs, _sooner]
 
     def improves(candidate: Scenario) -> bool:
         nonlocal best

@@ -44,6 +44,7 @@ class EnbTriage:
         """Every campaign sends these stimuli, so a sign of a known cause would have been seen before."""
         self.complete = False
         """The known causes were found by a campaign, and so have all the triggers that fixed stimuli meet."""
+        self._replaying = False
 
     @property
     def hangs(self) -> bool:
@@ -51,8 +52,11 @@ class EnbTriage:
         return any(cause.failure.fault.kind == "hang" for cause in self.causes.values())
 
     def examine(self, played: Played, thorough: bool = False) -> list[str]:
-        """The ids of the causes of a play's faults or, if it has none, of its warnings."""
-        names = []
+        """The ids of the causes of a play's faults or, if it has none, of its warnings.
+
+        `thorough` is for a stored trace.
+        """
+        names, self._replaying = [], thorough
         for fault in first_faults(played.faults or played.warnings):
             cause = self._covering(symptom_in(played.trace, fault))
             names.append(cause.id if cause else self._look_into(played, fault))
@@ -90,7 +94,10 @@ class EnbTriage:
         harness.hurry(self.hangs or kind == "hang")
         if self._again(first) is None:
             return first if kind in WARNINGS else called_flaky(first)
-        shrunk = self._shrunk(first)
+        # One fault shows in many wordings, and a report has only the first in full.
+        shrunk = self._shrunk(first, roughly=True) if self._adds_to_a_new_cause(first) else first
+        if not self._adds_to_a_new_cause(shrunk):
+            shrunk = self._shrunk(shrunk)
         if harness.urgency() >= Urgency.STOP:
             return shrunk
         harness.hurry(kind == "hang", margin=4)
@@ -103,7 +110,11 @@ class EnbTriage:
             fresh = fresh._replace(fault=fresh.fault._replace(message=first.fault.message))
         return fresh._replace(confirmed=True)
 
-    def _shrunk(self, failure: Failure) -> Failure:
+    def _adds_to_a_new_cause(self, failure: Failure) -> bool:
+        owner = self._owner_of(trigger_of(failure.symptom))
+        return owner is not None and not owner.known
+
+    def _shrunk(self, failure: Failure, roughly: bool = False) -> Failure:
         kind, start = failure.fault.kind, self._scenario_of(failure)
         found = {start: failure}
         deadline = time.monotonic() + LONGEST_SHRINK / (3 if kind == "hang" else 1)
@@ -120,7 +131,7 @@ class EnbTriage:
             found[as_played] = smaller
             return as_played
 
-        return found[shrink_scenario(start, trial, self._keep_config)]
+        return found[shrink_scenario(start, trial, self._keep_config, roughly)]
 
     def _scenario_of(self, failure: Failure) -> Scenario:
         return scenario_of(failure.trace, self._harness.text(failure.trace.header.config))
@@ -150,9 +161,11 @@ class EnbTriage:
 
     def _owner_of(self, trigger: Symptom) -> Cause | None:
         """The cause that a shrunk failure seems to be another sign of."""
-        # Had a known cause this sign, the campaign that wrote the baseline would have met it here too.
-        only_new = self.fixed_stimuli and self.complete
-        for cause in (cause for cause in self.causes.values() if not (only_new and cause.known)):
-            if any(is_akin(each, trigger, loosely=not self.fixed_stimuli) for each in cause.triggers):
+        for cause in self.causes.values():
+            signs = cause.triggers
+            if cause.known and (self.fixed_stimuli or self._replaying):
+                # Had a known cause another sign, the run that wrote the baseline would have met it here too.
+                signs = tuple(each for each in signs if each.words == trigger.words and not self.complete)
+            if any(is_akin(each, trigger, loosely=not self.fixed_stimuli) for each in signs):
                 return cause
         return None
