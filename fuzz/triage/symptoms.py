@@ -47,7 +47,7 @@ class Symptom(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
     after: frozenset[str] = frozenset()
     """The ids of the known departures that had come into play."""
     words: str = ""
-    """What a target that broke down said, without its numbers."""
+    """What a target that broke down said, or what an eNB did wrong, without the numbers."""
     flaky: bool = False
 
     @property
@@ -69,7 +69,8 @@ class Symptom(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
 
     def resembles(self, other: "Symptom") -> bool:
         """Whether the fault behind this symptom would account for the other."""
-        if self.flaky or other.flaky or self._family != other._family:
+        of_an_enb = self.words and self.kind not in BREAKDOWNS
+        if of_an_enb or self.flaky or other.flaky or self._family != other._family:
             return self.covers(other)
         if self.after:
             return self.after <= other.after and (self.lasting or self.kind == other.kind)
