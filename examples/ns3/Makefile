@@ -3,6 +3,9 @@
 BUILD ?= build
 CXXFLAGS ?= -Wall -Wextra
 
-$(BUILD)/ns3_ue: ns3_ue.cc serve.h
+all: $(BUILD)/ns3_ue $(BUILD)/ns3_enb
+.PHONY: all
+
+$(BUILD)/%: %.cc serve.h
 	mkdir -p $(BUILD)
 	$(CXX) -std=c++17 $(CPPFLAGS) $(CXXFLAGS) $< -o $@ $(LDFLAGS) -lns3-lte -lns3-core -lns3-network

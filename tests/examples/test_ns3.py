@@ -1,11 +1,13 @@
-"""ns-3's LteUeMac is a real implementation with known departures from 36.321, which must be reported."""
+"""ns-3's UE and schedulers are real implementations, whose known departures must be reported."""
 
 import json
 import shutil
 import subprocess
 
 import pytest
+from enb_runs import play, scenario
 
+from harqcheck.fuzz.enb.channel import LOSES_ALL
 from harqcheck.model.format.events import Dci, Pusch
 from support import ROOT, harqcheck, load
 
@@ -13,7 +15,7 @@ HEADERS = {"ns3/lte-ue-mac.h": "libns3-dev", "nlohmann/json.hpp": "nlohmann-json
 
 
 @pytest.fixture(scope="module")
-def adapter(tmp_path_factory):
+def built(tmp_path_factory):
     if not (shutil.which("g++") and shutil.which("make")):
         pytest.skip("the ns-3 adapter needs g++ and make")
     for header, package in HEADERS.items():
@@ -24,7 +26,12 @@ def adapter(tmp_path_factory):
             pytest.skip(f"the ns-3 adapter needs Debian's {package}")
     build = tmp_path_factory.mktemp("ns3")
     subprocess.run(["make", "-C", ROOT / "examples" / "ns3", f"BUILD={build}"], check=True)
-    return build / "ns3_ue"
+    return build
+
+
+@pytest.fixture
+def adapter(built):
+    return built / "ns3_ue"
 
 
 def departure(trace):
@@ -57,3 +64,32 @@ def test_a_stacks_prints_stay_off_the_protocols_stream(adapter, tmp_path):
     )
     assert json.loads(result.stdout)["features"] == ["fdd"]
     assert "a banner from the stack" in result.stderr
+
+
+def test_the_fuzzer_reports_the_schedulers_departures_and_replays_them(built, tmp_path):
+    target = ("--target", built / "ns3_enb", "--json")
+    result = harqcheck("fuzz", *target, "--seed", 1, "--max-subframes", 1_000, cwd=tmp_path)
+    assert result.returncode == 1, result.stderr
+    messages = [failure["message"] for failure in json.loads(result.stdout)["failures"]]
+    departures = (
+        "the eNB expects the old PDU",  # NDI 0 after NDI 1 is meant as a retransmission.
+        "an adaptive retransmission carries the PDU in the buffer",  # NDI 1 after NDI 1 is meant as new data,
+        "the grant keeps the NDI, but changes the block",  # perhaps of another size.
+        "PRBs are no product of 2s, 3s and 5s",
+    )
+    assert [sum(words in message for message in messages) for words in departures] == [1] * len(messages)
+    assert harqcheck("replay", "harqcheck-out", *target, cwd=tmp_path).returncode == 1
+
+
+@pytest.mark.parametrize(
+    "name", ["Rr", "Pf", "Cqa", "Pss", "Tta", "FdBet", "TdBet", "FdMt", "TdMt", "FdTbfq", "TdTbfq"]
+)
+def test_each_scheduler_grants_a_failed_block_again_three_times_whatever_the_limit(built, name):
+    stimuli = scenario(end=60, max_harq_tx=8)._replace(channel=LOSES_ALL)
+    events = play(f"{built / 'ns3_enb'} {name}", stimuli).trace.events
+    assert [(each.t, each.ndi) for each in events if isinstance(each, Dci)] == [
+        (4, 1),
+        (12, 0),
+        (20, 0),
+        (28, 0),
+    ]
