@@ -13,6 +13,7 @@ BENCHMARKS = (
     "baselines",
     "overlap",
     "false_alarms",
+    "schedulers",
     "mutation",
     "planted_bugs",
     "spin_race",
