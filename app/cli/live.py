@@ -1,6 +1,7 @@
 """What the commands that drive a live target share: their reports' files, Ctrl-C, progress and output."""
 
 import json
+import math
 import os
 import signal
 import sys
@@ -15,7 +16,7 @@ from harqcheck.fuzz.campaign.campaign import CampaignResult
 from harqcheck.model.core.errors import InputError
 from harqcheck.report.campaign import CampaignReport
 from harqcheck.report.document import Document
-from harqcheck.report.failures import as_page, unfinished
+from harqcheck.report.failures import as_page, counted, unfinished
 from harqcheck.report.text import printable
 
 LOG_INTERVAL = 10.0
@@ -73,7 +74,7 @@ class Progress:
     def __init__(self, report: CampaignReport) -> None:
         self._report, self._announced = report, set[str]()
         self._erase = "\r\x1b[K" if sys.stderr.isatty() else ""
-        self._logged = time.monotonic() - LOG_INTERVAL + 2
+        self._logged = -math.inf
 
     def __enter__(self) -> Self:
         return self
@@ -94,7 +95,7 @@ class Progress:
             reached = f"{outcome.percent:.0f}% of {outcome.profile.coverage_unit}"
             counts = f"{outcome.totals.subframes:,} subframes, {reached}"
             end = "\r" if self._erase else "\n"
-            _say(f"{outcome.seconds:.0f} s: {counts}, {len(outcome.new)} new failures{end}")
+            _say(f"{outcome.seconds:.0f} s: {counts}, {counted(len(outcome.new), 'new failure')}{end}")
 
 
 def deliver(document: Document, result: dict[str, Any] | None, junit: Path | None, html: Path | None) -> None:

@@ -7,6 +7,7 @@
 """
 
 import math
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice, product
 from typing import Any, NamedTuple
@@ -27,7 +28,15 @@ from harqcheck.fuzz.triage.departures import (
     config_facts,
     facts_of,
 )
-from harqcheck.fuzz.triage.evidence import Rehearsed, Witness, alike, continuations, unrelated, variations
+from harqcheck.fuzz.triage.evidence import (
+    NEAR_MISS,
+    Rehearsed,
+    Witness,
+    alike,
+    continuations,
+    unrelated,
+    variations,
+)
 from harqcheck.fuzz.triage.shrink import Enough, simplifications
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import Rules, Ruling
@@ -40,6 +49,8 @@ TOLERANCE = 0.12
 """The share of its predictions that may fail, since another fault of the target can cancel this one."""
 MOST_COST = 4.2
 """About three conditions. With more, a departure can be fitted to anything."""
+LONGEST_WAIT = 15.0
+"""Seconds that a slow target gets for one explanation. Our own time is not counted, so load changes no id."""
 _MOST_SIMPLER, _MOST_UNRELATED = 30, 14
 _MOST_RIVALS, _FINALISTS, _TRIED, _ROUNDS = 40, 6, 4, 4
 _RELATIVE = ("kept", "plus", "reads-plus", "reads-as")
@@ -62,7 +73,9 @@ class _Score(NamedTuple):
 
     @property
     def merit(self) -> float:
-        return len(self.right) + self.whole - 3 * len(self.wrong) - 1.5 * cost(self.departure)
+        # A second fault cuts predictions short. To reward the whole ones in full would fit both at once.
+        cut_short = 0.6 * math.sqrt(len(self.right) - self.whole)
+        return 2 * len(self.right) - cut_short - 3 * len(self.wrong) - 1.5 * cost(self.departure)
 
     @property
     def rank(self) -> tuple[float, str]:
@@ -97,6 +110,7 @@ class _Explainer:
         self._required = 1
         """So many witnesses must be predicted to their end. The first is the failure itself."""
         self._played: set[Trace] = set()
+        self._waited = 0.0
         self._simpler = 0
         """So many witnesses are no larger than the failure. Other faults are unlikely to show in them."""
         self._varied = 0
@@ -162,12 +176,22 @@ class _Explainer:
         for first in self._varied, len(self._witnesses):
             right, wrong = (sum(index < first for index in some) for some in (score.right, score.wrong))
             refuted |= wrong > TOLERANCE * right
-        return len(score.right) > least and not refuted and self._reproduces(score.departure)
+        holds = len(score.right) > least and not refuted and self._reproduces(score.departure)
+        return holds and not self._is_coincidence(score.departure)
+
+    def _is_coincidence(self, departure: Departure) -> bool:
+        """Whether its conditions shut out failures that it gets wrong, and not only right answers."""
+        bare = replace(departure, when=())
+        return any(
+            self._agreement(departure, index) == witness.parted == self._agreement(bare, index) + NEAR_MISS
+            for index, witness in enumerate(self._witnesses[: self._varied])
+            if witness.parted < math.inf
+        )
 
     def _play(self, candidates: Iterable[Trace]) -> None:
         """Add a witness for each trace that the target has not yet been played."""
         for candidate in candidates:
-            if self._over():
+            if self._over() or self._waited > LONGEST_WAIT:
                 raise Enough
             try:
                 ue = tidy(candidate, self._text(candidate.header.config))
@@ -177,11 +201,15 @@ class _Explainer:
             if trace in self._played or not features_of(trace) <= self._harness.session.features:
                 continue
             self._played.add(trace)
+            asked = time.monotonic()
             played = self._harness.answers(trace)
+            self._waited += time.monotonic() - asked
             if played.declined is None and not played.faults:
-                parted = first_difference([p for p in ue.sent if p.t <= end_of(trace)], played.sent)
+                modelled = [pusch for pusch in ue.sent if pusch.t <= end_of(trace)]
+                parted = first_difference(modelled, played.sent)
                 rulings = tuple({id(ruling): ruling for ruling in ue.rulings}.values())
-                self._witnesses.append(Witness(trace, trace.stimuli, played.sent, ue.rules, rulings, parted))
+                witness = Witness(trace, trace.stimuli, played.sent, modelled, ue.rules, rulings, parted)
+                self._witnesses.append(witness)
 
     def _bearing_on(self, departure: Departure, pool: Sequence[Rehearsed]) -> Iterator[Trace]:
         """The first few connections of a pool in which a departure would change a ruling."""

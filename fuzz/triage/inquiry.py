@@ -12,8 +12,8 @@ from harqcheck.fuzz.targets.failure import Urgency
 from harqcheck.fuzz.targets.features import features_of
 from harqcheck.fuzz.targets.play import BATCH, BREAKDOWNS, Played, UeFault, cut, end_of, judge
 from harqcheck.fuzz.triage.departures import MISFITS
-from harqcheck.fuzz.triage.shrink import SLACK, Enough, shrink
-from harqcheck.fuzz.triage.symptoms import UNDECODED, Failure, Symptom, symptom_of
+from harqcheck.fuzz.triage.shrink import SLACK, Enough, shrink, with_gap_moved
+from harqcheck.fuzz.triage.symptoms import GAP_EDGE, UNDECODED, Failure, Symptom, symptom_of
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Phich
@@ -106,7 +106,7 @@ class Inquiry:
                 found[smaller.trace] = smaller
             return smaller and smaller.trace
 
-        return self._with_or_without_phich(found[shrink(failure.trace, test, self._keep_config)])
+        return self._without_accidents(found[shrink(failure.trace, test, self._keep_config)])
 
     def confirmed(self, failure: Failure) -> Failure:
         """A failure as a fresh target shows it, played as `replay` will play it."""
@@ -163,14 +163,21 @@ class Inquiry:
                 return failure_at(fault, played, edition)._replace(confirmed=False)
         return None
 
-    def _with_or_without_phich(self, failure: Failure) -> Failure:
-        """Deleting a NACK brings in an undecoded PHICH, which the fault need not need."""
+    def _without_accidents(self, failure: Failure) -> Failure:
+        """Shrinking can bring in a circumstance that the fault does not need, as by deleting a NACK."""
         symptom, trace = failure.symptom, failure.trace
-        if UNDECODED not in symptom.circumstances or symptom.kind == "hang" or self._is_over(failure):
+        if symptom.kind == "hang" or self._is_over(failure):
             return failure
-        if not self._fails(_nacked(trace, turns_of(trace, self._text(trace.header.config))), symptom.kind):
-            return failure
-        return failure._replace(symptom=replace(symptom, circumstances=symptom.circumstances - {UNDECODED}))
+        needs = set(symptom.circumstances)
+        if UNDECODED in needs:
+            nacked = _nacked(trace, turns_of(trace, self._text(trace.header.config)))
+            needs -= {UNDECODED} if self._fails(nacked, symptom.kind) else set()
+        moved = (with_gap_moved(trace, shift) for shift in (-1, 1))
+        if GAP_EDGE in needs and (
+            self._keep_config or any(self._fails(each, symptom.kind) for each in moved)
+        ):
+            needs.remove(GAP_EDGE)
+        return failure._replace(symptom=replace(symptom, circumstances=frozenset(needs)))
 
 
 def _nacked(trace: Trace, turns: Sequence[Turn]) -> Trace:

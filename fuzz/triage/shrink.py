@@ -25,7 +25,9 @@ SLACK = 40
 """A candidate runs this much longer, since a change can put the fault off."""
 FEW = 10
 """Up to this many events are also deleted in pairs, and moved one by one."""
-_PLAIN, _PLAIN_MCS = Config(), 5
+PLAIN_MCS = 5
+"""A shrunk grant has any other I_MCS only if its fault needs that."""
+_PLAIN = Config()
 
 Test = Callable[[Trace], Trace | None]
 """Gives a candidate back as it was played, up to the subframe of interest; None if it shows nothing."""
@@ -54,6 +56,13 @@ def simplifications(trace: Trace, keep_config: bool = False) -> Iterator[Trace]:
     """The candidates that are one step simpler than a trace."""
     candidates = (candidate for step in reversed(_passes(keep_config)) for candidate in step(trace))
     return (candidate for candidate in dict.fromkeys(candidates) if is_legal(candidate.header.config))
+
+
+def with_gap_moved(trace: Trace, shift: int) -> Trace:
+    """The same events, with the measurement gaps some subframes later."""
+    config = trace.header.config
+    gap = config.gap and replace(config.gap, offset=(config.gap.offset + shift) % config.gap.period)
+    return Trace(replace(trace.header, config=replace(config, gap=gap)), trace.events)
 
 
 def _passes(keep_config: bool) -> list[Callable[[Trace], Iterator[Trace]]]:
@@ -97,7 +106,7 @@ def _weight(trace: Trace) -> tuple[int, ...]:
         header.start,
         _fields_given(header.config),
         _fields_given(stimuli),
-        sum(sum(grant.prb or ()) + (grant.mcs != _PLAIN_MCS) + (grant.repetitions or 0) for grant in grants),
+        sum(sum(grant.prb or ()) + (grant.mcs != PLAIN_MCS) + (grant.repetitions or 0) for grant in grants),
         sum((grant.harq_id or 0) + (grant.k or 0) for grant in grants if isinstance(grant, Dci)),
     )
 
@@ -149,7 +158,11 @@ def _simpler_cells(trace: Trace) -> Iterator[Trace]:
     config, events = trace.header.config, trace.stimuli
     cells = config.cells
     if len(cells) == 1 and config.ce is None and (cells[0].duplex == "tdd" or config.tti_bundling):
-        yield _in_plain_fdd(trace)
+        plain = _in_plain_fdd(trace)
+        yield plain
+        # The events have moved, so the gap has to find them again.
+        shifts = range(1, config.gap.period) if config.gap and len(events) <= FEW else ()
+        yield from (with_gap_moved(plain, shift) for shift in shifts)
     for index, cell in enumerate(cells if len(cells) > 1 else ()):
         alone = replace(config, cells=(replace(cell, scheduled_by=None),))
         yield _like(trace, [replace(e, cell=0) for e in events if e.cell == index], alone)
@@ -273,7 +286,7 @@ def _plainer_fields(trace: Trace) -> Iterator[Trace]:
         lambda grant: {"prb": (max(grant.prb[0] // 2, first), grant.prb[1])},
         lambda grant: {"prb": (grant.prb[0], max(n for n in PRB_COUNTS if n < max(grant.prb[1], 2)))},
         lambda grant: (
-            {"mcs": _PLAIN_MCS} if isinstance(grant.mcs, int) and grant.mcs <= LAST_SIZED_MCS else {}
+            {"mcs": PLAIN_MCS} if isinstance(grant.mcs, int) and grant.mcs <= LAST_SIZED_MCS else {}
         ),
         lambda grant: {"harq_id": 0} if getattr(grant, "harq_id", None) else {},
         lambda grant: {"k": 0} if getattr(grant, "k", None) else {},

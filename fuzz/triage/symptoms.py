@@ -13,9 +13,11 @@ from msgspec import Struct
 
 from harqcheck.fuzz.targets.features import FEATURES, config_needs
 from harqcheck.fuzz.targets.play import BREAKDOWNS, UeFault
+from harqcheck.fuzz.triage.shrink import PLAIN_MCS
 from harqcheck.model.format.events import LAA_FORMATS, Dci, Rar, name_of
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.content import LAST_SIZED_MCS
+from harqcheck.model.lte.features.gaps import Gap, in_gap
 from harqcheck.model.lte.frames import SFN_WRAP
 from harqcheck.model.lte.terms import Claim, Feedback, Request, Source
 from harqcheck.model.ue.entities import HarqProcess
@@ -23,6 +25,9 @@ from harqcheck.model.ue.scheduler import LATEST_GRANT
 from harqcheck.model.ue.ue import Turn
 
 UNDECODED, WRAP, PAST_WRAP = "an undecoded PHICH", "the SFN wrap", "a time after the first SFN wrap"
+GAP_EDGE = "a subframe at the edge of a gap"
+UNSEEN_BY_CLAUSES = frozenset({PAST_WRAP, GAP_EDGE})
+"""No clause knows whether the SFN has wrapped, or where a gap ends, so none explains what needs these."""
 _NEW = "a new transmission"
 _REQUESTS = {
     Request.NEW: _NEW,
@@ -30,9 +35,12 @@ _REQUESTS = {
     Request.ADAPTIVE: "an adaptive retransmission as the last",
     Request.NON_ADAPTIVE: "a non-adaptive retransmission",
 }
+_ADAPTED = "an adaptive retransmission"
+_TRANSMISSIONS = frozenset({_ADAPTED, *_REQUESTS.values()})
 _PASSING = ("wrong-rv", "wrong-prb", "wrong-csi", "wrong-size", "wrong-precoding", "wrong-rnti")
 _TIMING = ("grant-timing", "retransmission-timing", "laa-timing", "collision")
 _SOURCES = {Source.RAR: "a RAR grant", Source.TEMPORARY_C_RNTI: "a Temporary C-RNTI grant"}
+_MCS_BANDS = range(PLAIN_MCS), range(PLAIN_MCS + 1, 11), range(11, LAST_SIZED_MCS + 1)
 _INCIDENTAL = re.compile(r"TDD configuration \d|the clause .*|at least 2 .*|a first PRB above 0")
 """Circumstances that the shrinker cannot always take away, though the fault does not need them."""
 _TELLING = frozenset({"a PUSCH in a gap", "an SPS release", "a CSI-only grant", "UL delay"})
@@ -79,6 +87,9 @@ class Symptom(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
             # Words that say nothing but the signal leave only the circumstances to go by.
             telling = "|" in self.words or "raised" in self.words or self.kind in ("garbled", "error")
             return self.words == other.words and (telling or core - {_NEW} <= other.circumstances)
+        # A wrong field that needs something of its own is another fault, unless it has all our needs too.
+        if not self.lasting and other.core - _TRANSMISSIONS - self.circumstances:
+            core = self.circumstances
         mistimed = self.kind == "wrong-subframe" and other.kind in ("missing-pusch", "extra-pusch")
         # Every trace has a new block, so a symptom with no other need would swallow its whole kind.
         bare = self.kind in ("missing-pusch", "wrong-pdu") and core == {_NEW}
@@ -92,8 +103,12 @@ class Symptom(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
         """Whether two shrunk failures seem to have one cause."""
         shared = self.circumstances & other.circumstances
         comparable = self._family == other._family and not (self.flaky or other.flaky or self.after)
-        telling = WRAP in shared or (self.kind == other.kind and bool(shared & _TELLING))
+        telling = bool(shared & {WRAP, GAP_EDGE}) or (self.kind == other.kind and bool(shared & _TELLING))
         return (comparable and telling) or self.resembles(other)
+
+    def shares_a_need_with(self, other: "Symptom") -> bool:
+        """Whether two shrunk failures both need something beyond a new block."""
+        return bool(self.core & other.core - {_NEW})
 
     @property
     def _family(self) -> str:
@@ -143,6 +158,8 @@ def symptom_of(fault: UeFault, trace: Trace, turns: Sequence[Turn], whole: bool 
     found = {need for turn in turns for need in _of_turn(turn, t)}
     found.update(_of_trace(trace, max(since, trace.header.start), t, fault.cell))
     found.update(_at_least(sum(turn.step.new for turn in turns), (4, 16, 64), "new blocks"))
+    if (gap := trace.header.config.gap) and any(_at_edge(gap, turn) for turn in turns):
+        found.add(GAP_EDGE)
     if own:
         found.update(_of_occasion(own[-1], turns, fault.kind not in _PASSING))
     return Symptom(fault.kind, frozenset(found), words=last_words(fault))
@@ -154,6 +171,17 @@ def last_words(fault: UeFault) -> str:
         return ""
     said = [fault.message, *fault.stderr.strip().splitlines()[-1:]][: 2 if fault.kind == "crash" else 1]
     return re.sub(r"0x\w+|\d+|\{.*", "", " | ".join(said))
+
+
+def _at_edge(gap: Gap, turn: Turn) -> bool:
+    """Whether an occasion, its grant or its PHICH lies on either side of a gap's start or end."""
+    occasion = turn.occasion
+    times = occasion.t, occasion.phich_at, occasion.grant.t if occasion.grant else -1
+    return any(
+        in_gap(gap.period, gap.offset, t - 1) != in_gap(gap.period, gap.offset, t + 1)
+        for t in times
+        if t >= 0
+    )
 
 
 def _process_in_step(turns: Sequence[Turn], t: int, cell: int) -> HarqProcess | None:
@@ -195,7 +223,7 @@ def _of_turn(turn: Turn, fault_at: int) -> Iterator[str]:
         UNDECODED: silent and done.feedback == Feedback.NACK and done.request == Request.NON_ADAPTIVE,
         "an ACK": turn.before.awaiting and done.feedback == Feedback.ACK,
         "an implied ACK": silent and done.feedback == Feedback.ACK,
-        "an adaptive retransmission": done.request == Request.ADAPTIVE,
+        _ADAPTED: done.request == Request.ADAPTIVE,
         "a new block over an old one": done.new and turn.before.full,
         "the limit of transmissions": done.at_limit and occasion.t < fault_at,
         "an SPS occasion": occasion.claim == Claim.CONFIGURED_PUSCH,
@@ -219,8 +247,7 @@ def _of_grant(grant: Dci | Rar, asynchronous: bool) -> Iterator[str]:
         if grant.prb[0] and not asynchronous:
             yield "a first PRB above 0"
             yield from _at_least(grant.prb[0], (8, 32, 64), "PRBs below a grant")
-    if isinstance(grant.mcs, int) and 10 < grant.mcs <= LAST_SIZED_MCS:
-        yield "an I_MCS from 11 to 28"
+    yield from (f"an I_MCS from {band[0]} to {band[-1]}" for band in _MCS_BANDS if grant.mcs in band)
     yield from _at_least(grant.repetitions or 1, (2, 8, 32, 256), "repetitions")
     if isinstance(grant, Dci) and grant.ul_index == "11":
         yield "both bits of the UL index"

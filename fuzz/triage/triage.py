@@ -1,6 +1,5 @@
 """Puts each fault of a connection down to a cause, and looks into those that no known cause accounts for."""
 
-import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -26,7 +25,7 @@ from harqcheck.fuzz.triage.departures import MISFITS, Departure, following
 from harqcheck.fuzz.triage.explain import Explanation, explain
 from harqcheck.fuzz.triage.inquiry import Inquiry, failure_at
 from harqcheck.fuzz.triage.shrink import Enough
-from harqcheck.fuzz.triage.symptoms import PAST_WRAP, Failure, Symptom, symptom_of
+from harqcheck.fuzz.triage.symptoms import UNSEEN_BY_CLAUSES, Failure, Symptom, symptom_of
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.config import Config
@@ -34,8 +33,6 @@ from harqcheck.model.format.events import Pusch, air_order
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.ue.ue import Turn, Ue
 
-LONGEST_SEARCH = 15.0
-"""Seconds for one explanation; it matters only for a slow target."""
 SECOND_LOOKS = 2
 """So many faults that a known cause may account for are looked into all the same, in each unit of work."""
 _MOST_ROUNDS, _MOST_STORED = 8, 50
@@ -237,7 +234,8 @@ class Triage:
             owners += self._special_cases_of(symptom)
         if suspect is not None and suspect.failure.symptom.kind == symptom.kind:
             wider = suspect.known and suspect in self._special_cases_of(symptom)
-            owners += [suspect] if wider or not self.fixed_stimuli else []
+            related = not self.fixed_stimuli and symptom.shares_a_need_with(suspect.triggers[0])
+            owners += [suspect] if wider or related else []
         if self.fixed_stimuli and self.complete and suspect is None:
             owners = [cause for cause in owners if not cause.known]
         return owners[0] if owners else None
@@ -287,10 +285,8 @@ class Triage:
         return []
 
     def _explain(self, failure: Failure, without: str = "", also: Sequence[Trace] = ()) -> Explanation | None:
-        deadline = time.monotonic() + LONGEST_SEARCH
-
         def over() -> bool:
-            return self._harness.urgency() >= Urgency.STOP or time.monotonic() > deadline
+            return self._harness.urgency() >= Urgency.STOP
 
         self._harness.hurry(self.hangs)
         return explain(
@@ -366,9 +362,8 @@ def _is_simpler(failure: Failure, cause: Cause) -> bool:
 
 
 def _is_explicable(failure: Failure) -> bool:
-    """No clause knows whether the SFN has wrapped, so none can explain a fault that needs it."""
     symptom = failure.symptom
-    if symptom.flaky or symptom.kind in BREAKDOWNS or PAST_WRAP in symptom.circumstances:
+    if symptom.flaky or symptom.kind in BREAKDOWNS or symptom.circumstances & UNSEEN_BY_CLAUSES:
         return False
     return failure.confirmed
 

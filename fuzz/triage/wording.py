@@ -17,6 +17,7 @@ WELL_KNOWN = {
     "update.adaptive/tx_nb-is-0": "starts counting afresh at an adaptive retransmission",
     "update.adaptive/irv-kept": "ignores the RV that an adaptive retransmission's grant signals",
     "update.adaptive/irv-kept/signal.rv=0": "goes on with the RV sequence where a grant signals RV 0",
+    "update.new/full-kept": "sends nothing on a grant for an empty buffer",
     "update.new/irv-kept": "does not start a new block at RV 0",
     "update.new/tx_nb-kept": "does not zero CURRENT_TX_NB for a new block",
     "version.sequence/irv-kept/request=adaptive": "does not step the RV after an adaptive retransmission",
@@ -149,6 +150,8 @@ def needs_in_words(circumstances: Iterable[str]) -> str:
             highest[rung[2]] = max(highest.get(rung[2], 0), int(rung[1]))
             left.remove(each)
     left -= {each.removesuffix(" as the last") for each in left if each.endswith(" as the last")}
+    if any(each.startswith("TDD configuration") for each in left):
+        left.discard("tdd")
     needs = [feature.FEATURES[name].label if name in FEATURES else name for name in sorted(left - {WRAP})]
     needs += [f"at least {number} {what}" for what, number in highest.items()]
     if WRAP in left:
@@ -214,7 +217,7 @@ def _condition(condition: Condition) -> str:
     if not isinstance(value, bool):
         return f"{_name(fact)} {_TESTS[condition.test]} {_value(value)}"
     used = feature.FEATURES.get(fact.removeprefix(CONFIG)) if fact.startswith(CONFIG) else None
-    said = f"{used.label} is configured" if used else _FLAGS.get(fact, f"`{fact}` is set")
+    said = f"the UE is configured with {used.label}" if used else _FLAGS.get(fact, f"`{fact}` is set")
     return said if value else re.sub(r"\b(is|has|was)\b", r"\1 not", said, count=1)
 
 

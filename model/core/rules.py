@@ -56,6 +56,10 @@ class Explained(NamedTuple, Generic[T]):
 def rule_on(edition: Edition, decision: Decision[Facts, Outcome], facts: Facts) -> Ruling:
     """Ask every clause of a decision."""
     answers, cells = _answers(edition, decision, facts)
+    if len(answers) == 1:  # The usual case, and most of a campaign's rulings.
+        [(clause, outcome)] = answers.items()
+        if not clause.assumed and outcome != decision.choice:
+            return Ruling(decision, facts, outcome, (clause.id,), (), cells)
     silenced = {other for clause in answers for other in clause.overrides}
     standing = [clause for clause in answers if clause.id not in silenced]
     if not standing:
@@ -78,14 +82,15 @@ def _answers(
     """The outcome of each clause that applies, and the table cells that those clauses read."""
     answers: dict[Clause, Outcome] = {}
     cells: list[tuple[str, Key]] = []
+    tables = Tables(edition.tables)
     for clause in edition.clauses_for(decision, facts):
-        if clause.default and answers:
+        if answers and clause.default:
             continue
-        tables = Tables(edition.tables)
         outcome = clause.rule(facts, tables)
         if outcome is not None:
             answers[clause] = outcome
             cells += tables.reads
+        tables.reads.clear()
     return answers, tuple(cells)
 
 
@@ -119,6 +124,8 @@ class Rules:
             for clause in edition.clauses
             if clause.reading == ambiguity.other
         ]
+        self._qualified = {decision for decision, *_ in (*edition.obligations, *self._other_readings)}
+        """The decisions that an obligation, or a second reading, can leave open."""
 
     def decide(self, decision: Decision[Facts, Outcome], facts: Facts) -> Outcome:
         """The outcome of the clauses that apply; the decision's fallback if none does."""
@@ -138,6 +145,8 @@ class Rules:
 
     def _rule(self, decision: Decision[Facts, Outcome], facts: Facts) -> Ruling:
         ruling = rule_on(self.edition, decision, facts)
+        if decision not in self._qualified:
+            return ruling
         if broken := [
             each for on, each in self.edition.obligations if on is decision and each.applies(facts)
         ]:

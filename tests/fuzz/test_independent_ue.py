@@ -7,6 +7,7 @@ from independent_ue.ue import FEATURES, IndependentUe
 from replaying import answered, independent_command, on_the_air, played
 
 from harqcheck.fuzz.campaign.corpus import replay, shipped_suite
+from harqcheck.fuzz.campaign.roles import UeRole
 from harqcheck.fuzz.generate.chooser import Dice
 from harqcheck.fuzz.generate.configs import draw_config, draw_start
 from harqcheck.fuzz.generate.enb import Enb
@@ -45,7 +46,9 @@ def test_the_fuzzer_never_accuses_it(choices, tmp_path):
 @pytest.mark.parametrize("choices", [(), CHOICES], ids=["first-choices", "second-choices"])
 def test_no_vector_of_the_suite_accuses_it(choices):
     with Harness(IndependentUe(choices)) as harness:
-        statuses = {name: replay(harness, name, trace).status for name, trace in shipped_suite().items()}
+        statuses = {
+            name: replay(UeRole(harness), name, trace).status for name, trace in shipped_suite().items()
+        }
     assert [name for name, status in statuses.items() if status not in ("fixed", "skipped")] == []
     assert list(statuses.values()).count("fixed") > 70
 

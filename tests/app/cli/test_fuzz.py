@@ -163,3 +163,13 @@ def test_a_patched_model_holds_the_published_ue_to_the_patch(tmp_path):
     options = "--patch", patch, "--set", "short_processing_time=true", "--max-failures", 1
     done = harqcheck("fuzz", "--target", target, *options, cwd=tmp_path)
     assert (done.returncode, f"--patch={patch}" in done.stdout) == (1, True)
+
+
+def test_a_patch_under_which_no_grant_sends_is_refused(tmp_path):
+    (tmp_path / "mute.py").write_text(
+        "from harqcheck.patching import Delays, Patch\npatch = Patch('Mute')\n"
+        "@patch.replace('grant-timing.fdd')\n"
+        "def never(x, tables):\n    'Nothing is sent.'\n    return Delays() if x.cell.fdd else None\n"
+    )
+    done = harqcheck("fuzz", "--target", RIGHT, "--patch", "mute.py", cwd=tmp_path)
+    assert (done.returncode, "sends nothing" in done.stderr, "Traceback" in done.stderr) == (2, True, False)

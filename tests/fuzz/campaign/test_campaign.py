@@ -10,6 +10,7 @@ import pytest
 from harqcheck.fuzz.campaign.campaign import Campaign
 from harqcheck.fuzz.campaign.corpus import replay, save
 from harqcheck.fuzz.campaign.explore import explore
+from harqcheck.fuzz.campaign.roles import UeRole
 from harqcheck.fuzz.campaign.shard import Aim
 from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.model_target import ModelTarget
@@ -53,19 +54,32 @@ def tampered(change):
     return Tampered
 
 
-@pytest.mark.parametrize("name", FAULTS)
+# The other four are met together in the next test.
+@pytest.mark.parametrize("name", ["idle-occasions", "cfg0-phich-in-subframe-1", "toggle-needs-phich"])
 def test_each_real_fault_is_one_short_legal_failure(name):
-    [(_, failure, *_)] = campaign(faulty(name), 7000, max_failures=1).run().causes
+    [cause] = campaign(faulty(name), 7000, max_failures=1).run().causes
+    assert_short_and_legal(cause.failure)
+    assert len(judge(cause.failure.trace)) == 1
+
+
+def assert_short_and_legal(failure):
     assert len(failure.trace.stimuli) <= 3
     assert failure.trace.header.start < 10
     assert not failure.symptom.flaky
-    assert judge(failure.trace)[0].t == failure.fault.t == failure.trace.header.end
+    assert judge(failure.trace)[-1].t == failure.fault.t == failure.trace.header.end
     assert tidy(failure.trace).trace().stimuli == failure.trace.stimuli
 
 
-def test_one_fault_hides_no_other():
+def test_one_fault_hides_no_other_and_two_in_one_rule_are_told_apart():
     outcome = campaign(faulty("rv-sticks", "adaptive-rv0", "no-limit", "cfg0-both-bits"), 7000).run()
-    assert kinds(outcome) == ["extra-pusch", "missing-pusch", "wrong-rv", "wrong-rv"]
+    assert sorted(cause.id for cause in outcome.causes) == [
+        "grant-timing.both-bits/second-is-0",
+        "limit.at-limit/is-false/not-process.msg3",
+        "update.adaptive/irv-kept/signal.rv=0",
+        "version.sequence/irv-kept/request=adaptive",
+    ]
+    for cause in outcome.causes:
+        assert_short_and_legal(cause.failure)
 
 
 def test_a_fault_in_every_pusch_hides_no_other():
@@ -189,11 +203,8 @@ def test_fields_that_a_target_leaves_out_are_named_and_not_judged():
         return {"events": [{"t": sent["t"], "event": "pusch", "rv": sent["rv"]} for sent in reply["events"]]}
 
     outcome = campaign(tampered(bare), 1500).run()
-    assert (outcome.causes, outcome.inconclusive, left_out(outcome.totals.reported)) == (
-        [],
-        None,
-        ["pdu", "prb"],
-    )
+    assert (outcome.causes, outcome.inconclusive) == ([], None)
+    assert left_out(outcome.totals.reported, outcome.profile) == ["pdu", "prb"]
 
 
 def test_declined_configurations_are_counted_and_all_declined_is_no_pass():
@@ -275,4 +286,4 @@ def test_a_failure_that_time_did_not_confirm_is_labelled_and_never_called_fixed(
         failure = harness.investigate(played, played.faults[0])
     assert message_of(failure).startswith("unconfirmed")
     with Harness(SimpleUe) as harness:
-        assert replay(harness, "saved", load(save(failure, tmp_path))).status == "not reproduced"
+        assert replay(UeRole(harness), "saved", load(save(failure, tmp_path))).status == "not reproduced"

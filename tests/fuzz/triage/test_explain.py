@@ -1,5 +1,6 @@
 import sys
 
+import pytest
 from faults import faulty_ue
 
 from harqcheck.fuzz.generate.constraints import tidy
@@ -11,13 +12,14 @@ from support import ROOT, grant, trace_of
 
 sys.path.append(str(ROOT / "examples"))
 from faulty_ue import FAULTS
+from simple_ue import SimpleUe
 
 TDD_6 = {"cells": [{"duplex": "tdd", "tdd_config": 6}]}
 
 
-def causes_of(ue, *scripts):
+def causes_of(ue, *scripts, known=()):
     with Harness(ue) as harness:
-        triage = Triage(harness)
+        triage = Triage(harness, [cause._replace(known=True) for cause in known])
         for script in scripts:
             triage.examine(harness.answers(tidy(script).trace()))
     return list(triage.causes.values())
@@ -30,7 +32,7 @@ def test_a_timing_fault_is_named_by_its_table_and_not_by_its_symptom():
 
 
 def test_a_fault_at_the_wrap_gets_no_made_up_explanation():
-    script = trace_of(grant(10238), start=10230, end=10260)
+    script = trace_of(grant(10238), end=10260)
     [cause] = causes_of(faulty_ue(["grant-lost-at-wrap"]), script)
     assert (cause.departure, "only across the SFN wrap" in cause.title) == (None, True)
 
@@ -52,3 +54,58 @@ def test_a_fault_behind_one_in_every_connection_shows_and_breaks_the_specificati
     assert causes[0].id == "limit.at-limit/is-false/not-process.msg3"
     assert "wrong-prb" in {each.fault.kind for c in causes for each in (c.failure, *c.variants)}
     assert all(judge(cause.failure.trace) for cause in causes)
+
+
+def test_a_count_that_ends_early_is_put_down_to_the_limit():
+    class Early(SimpleUe):
+        def at_limit(self, process):
+            return process.tx_nb >= 5 or super().at_limit(process)
+
+    [cause] = causes_of(Early, trace_of(grant(0), end=60, max_harq_tx=8))
+    assert cause.id == "limit.at-limit/is-true/process.tx_nb>=5"
+
+
+def test_a_change_that_fits_only_by_coincidence_is_no_explanation():
+    # RV 2 on the old PRBs is also what a non-adaptive retransmission would be.
+    script = trace_of(grant(0, prb=(0, 1)), grant(8, mcs=30, prb=(0, 2)), end=12)
+    [cause] = causes_of(faulty_ue(["prbs-not-adapted"]), script)
+    assert (cause.departure, cause.failure.fault.kind) == (None, "wrong-prb")
+
+
+def test_a_short_gap_is_one_cause_and_is_not_blamed_on_the_phich_table():
+    feedback_at_its_end = trace_of(grant(1), end=40, gap={"period": 40, "offset": 10}, **TDD_6)
+    pusch_at_its_end = trace_of(grant(0), Phich(8, ack=False), end=40, gap={"period": 40, "offset": 15})
+    [cause] = causes_of(faulty_ue(["gap-of-5"]), feedback_at_its_end, pusch_at_its_end)
+    assert (cause.departure, "the edge of a gap" in cause.title) == (None, True)
+
+
+def test_a_fault_in_a_gap_that_needs_no_edge_is_explained():
+    script = trace_of(grant(0), end=40, gap={"period": 40, "offset": 8})
+    [cause] = causes_of(faulty_ue(["gap-feedback-nack"]), script)
+    assert cause.id == "feedback.in-gap/is-nack"
+
+
+def deaf_to(*mcs):
+    class Deaf(SimpleUe):
+        def receive(self, event):
+            if event.get("mcs") not in mcs:
+                super().receive(event)
+
+    return Deaf
+
+
+def moving(*prbs):
+    class Moving(SimpleUe):
+        def transmit(self, process):
+            return super().transmit(process) | ({"prb": [9, 1]} if tuple(process.prb) in prbs else {})
+
+    return Moving
+
+
+@pytest.mark.parametrize(
+    ("ue", "field", "old", "new"), [(deaf_to, "mcs", 17, 9), (moving, "prb", (7, 1), (0, 40))]
+)
+def test_an_unexplained_fault_is_not_taken_for_a_known_one_with_other_needs(ue, field, old, new):
+    known = causes_of(ue(old), trace_of(grant(0, **{field: old}), end=4))
+    causes = causes_of(ue(old, new), trace_of(grant(0, **{field: new}), end=4), known=known)
+    assert [(cause.known, cause.departure) for cause in causes] == [(True, None), (False, None)]
