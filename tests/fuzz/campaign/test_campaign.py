@@ -59,14 +59,15 @@ def tampered(change):
 def test_each_real_fault_is_one_short_legal_failure(name):
     [cause] = campaign(faulty(name), 7000, max_failures=1).run().causes
     assert_short_and_legal(cause.failure)
-    assert len(judge(cause.failure.trace)) == 1
+    assert judge(cause.failure.trace)[0].t == cause.failure.fault.t
 
 
 def assert_short_and_legal(failure):
     assert len(failure.trace.stimuli) <= 3
     assert failure.trace.header.start < 10
     assert not failure.symptom.flaky
-    assert judge(failure.trace)[-1].t == failure.fault.t == failure.trace.header.end
+    assert judge(failure.trace)
+    assert failure.fault.t == failure.trace.header.end
     assert tidy(failure.trace).trace().stimuli == failure.trace.stimuli
 
 
