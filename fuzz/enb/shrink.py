@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from operator import attrgetter
 from typing import TypeVar
 
@@ -30,7 +31,7 @@ Trial = Callable[[Scenario], Scenario | None]
 def shrink_scenario(scenario: Scenario, trial: Trial, keep_config: bool, roughly: bool) -> Scenario:
     """The smallest scenario found that passes the trial. That may raise Enough to end the search.
 
-    `roughly` takes only the steps that bear on what a cause is named by.
+    `roughly` takes only the steps that bear on what a cause is named by, and each of them once.
     """
     best, tried = scenario, set[Scenario]()
     cells = [] if keep_config else [_simpler_cells]
@@ -48,13 +49,20 @@ def shrink_scenario(scenario: Scenario, trial: Trial, keep_config: bool, roughly
         best = result
         return True
 
+    def take(step: Callable[[Scenario], Iterator[Scenario]]) -> None:
+        """After a gain a step goes on from where it was, since its bolder candidates have just failed."""
+        place: int | None = 0
+        while place is not None:
+            candidates = islice(enumerate(step(best)), place, None)
+            place = next((number for number, each in candidates if improves(each)), None)
+
     with suppress(Enough):
-        before = None
-        while before is not best:
+        while True:
             before = best
             for step in steps:
-                while any(map(improves, step(best))):
-                    pass
+                take(step)
+            if roughly or best is before:
+                break
     return best
 
 
