@@ -108,7 +108,7 @@ class SimpleEnb:
 
     def follow_up(self, ue: Ue, process: Process, last: int, now: int, due: int) -> None:
         """Answer a process's PUSCH in subframe `last`, and settle its occasion in subframe `due`."""
-        if not process.busy or process.sent_at == due:
+        if not process.busy or process.sent_at >= due:  # In TDD, Msg3 can be booked two occasions ahead.
             return
         if self.is_finished(process):
             process.busy = False

@@ -3,11 +3,13 @@ import subprocess
 import sys
 
 import pytest
-from enb_runs import FAULTS, POLICIES, SIMPLE, SimpleEnb, fuzz
+from enb_runs import FAULTS, POLICIES, SIMPLE, SimpleEnb, fuzz, play, scenario
 
+from harqcheck.fuzz.enb.channel import LOSES_ALL
 from harqcheck.fuzz.enb.role import EnbRole
 from harqcheck.fuzz.enb.scenario import scenario_of
 from harqcheck.fuzz.targets.harness import Harness
+from harqcheck.model.format.enb_inputs import Connect, Preamble
 from support import ROOT
 
 # Each fault's kind, the most UEs that it is shrunk to, and something that it needs.
@@ -33,6 +35,16 @@ def test_the_fuzzer_passes_each_policy(policy):
     assert (outcome.causes, outcome.inconclusive) == ([], None)
     assert bool(outcome.warnings) == (policy == "erratic")
     assert outcome.coverage["a resumed process"]
+
+
+@pytest.mark.parametrize("number", range(7))
+def test_msg3_is_right_wherever_in_a_tdd_frame_the_preamble_comes(number):
+    cell = scenario(end=70, max_msg3_tx=2, cells=[{"duplex": "tdd", "tdd_config": number}])
+    for t in range(10):
+        played = play(
+            SimpleEnb, cell._replace(inputs=(Connect(t, ue=0), Preamble(t, ue=0)), channel=LOSES_ALL)
+        )
+        assert (played.faults, len(played.sent)) == ((), 2)
 
 
 @pytest.mark.parametrize("name", FAULTS)
