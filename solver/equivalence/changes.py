@@ -32,11 +32,14 @@ def changes(before: Iterable[Result], after: Iterable[Result]) -> Changes:
 
     found_before, found_now = having("finding", old), having("finding", new)
     proved_before, proved_now = having("proved", old), having("proved", new)
+    broken = tuple(name for name in proved_before if name not in proved_now)
+    # A way out of step is listed apart for SPS only while it takes more errors without SPS.
+    overtaken = {f"{name.rpartition('/')[0]}-with-sps" for name in broken}
     return Changes(
         # One that is neither shown nor ruled out is not closed.
-        closed=tuple(name for name in found_before if name not in new),
+        closed=tuple(name for name in found_before if name not in new and name not in overtaken),
         opened=tuple(name for name in found_now if name not in found_before),
-        broken=tuple(name for name in proved_before if name not in proved_now),
+        broken=broken,
         proved=tuple(name for name in proved_now if name not in proved_before),
         reclassified=tuple(
             name

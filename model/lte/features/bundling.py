@@ -15,6 +15,7 @@ from harqcheck.model.lte.frames import BY_SUBFRAME, FRAME
 from harqcheck.model.lte.grant_limits import Allocation
 from harqcheck.model.lte.grant_timing import GRANT_TIMING, Delays, Granted, k_of
 from harqcheck.model.lte.latitude import LATITUDE, Situation
+from harqcheck.model.lte.mac.history import INVARIANTS, Seen
 from harqcheck.model.lte.process_count import BUNDLE_SIZE, PROCESS_COUNT, TTI_BUNDLE_SIZE, Counted, doubled
 from harqcheck.model.lte.terms import CeMode, Feedback
 
@@ -216,3 +217,19 @@ def bundle_cut_short(x: Situation, tables: Tables) -> bool | None:
     """A gap has cut a bundle short, and the UE may or may not take it as unacknowledged."""
     unanswered = x.heard == Feedback.NONE or (x.heard == Feedback.ACK and not x.awaiting)
     return (x.due and x.after_cut_bundle and unanswered) or None
+
+
+@INVARIANTS.state(
+    "whole-bundles", "36.321 §5.4.2.1", "maxHARQ-Tx cuts a bundle short", ("limit",), harmful=False
+)
+def whole_bundles(seen: Seen) -> bool | None:
+    """The limit ends a PDU only at the end of a bundle."""
+    if not (seen.setting.bundling and seen.step.at_limit and seen.step.sent):
+        return None
+    return (1 if seen.step.new else seen.past.occasions + 1) % TTI_BUNDLE_SIZE == 0
+
+
+@whole_bundles.intended("36.321 §5.4.2.2; 36.331 §6.3.2")
+def _limit_counts_subframes(seen: Seen) -> bool:
+    """CURRENT_TX_NB counts each subframe of a bundle, and RRC offers limits that are whole bundles."""
+    return seen.setting.limit % TTI_BUNDLE_SIZE != 0

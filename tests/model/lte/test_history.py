@@ -6,6 +6,7 @@ from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.patch import Patch
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.events import Data, Phich, Reconfigure, TaExpiry
+from harqcheck.model.lte.features.bundling import whole_bundles
 from harqcheck.model.lte.features.gaps import quiet_in_gap
 from harqcheck.model.lte.features.random_access import msg3_on_rar
 from harqcheck.model.lte.features.skipping import skipped_grant_flushes
@@ -110,3 +111,10 @@ def test_an_invariant_holds_until_its_clause_is_broken(invariant, events, config
 def test_an_invariant_takes_its_title_from_its_statement():
     [seen] = watched(grant(0), max_harq_tx=1)
     assert (quiet_in_gap.title, quiet_in_gap.case(seen)) == ("Only Msg3 is sent in a measurement gap", "any")
+
+
+@pytest.mark.parametrize(("limit", "whole"), [(1, False), (4, True), (6, False), (8, True)])
+def test_only_a_limit_of_whole_bundles_ends_a_pdu_with_its_bundle(limit, whole):
+    *earlier, last = watched(grant(0), max_harq_tx=limit, tti_bundling=True)
+    assert [whole_bundles.statement(seen) for seen in (*earlier, last)] == [None] * (limit - 1) + [whole]
+    assert [excuse.applies(last) for excuse in whole_bundles.excuses] == [not whole]
