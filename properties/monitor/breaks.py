@@ -140,6 +140,11 @@ class BrokenRecording:
         return self._monitor.faults
 
     @property
+    def unjudged(self) -> int:
+        """How many PUSCH have been accepted so far without being held against a rule."""
+        return self._monitor.unjudged
+
+    @property
     def violations(self) -> tuple[Violation, ...]:
         """Those found so far, in order of time."""
         return self._monitor.violations

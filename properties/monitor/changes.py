@@ -1,7 +1,7 @@
 """Finds where RRC changed a setting that the recording does not show, such as gaps that start and stop.
 
 The recording is followed from its start. At a violation, each other value of a key is tried from there on.
-The one that goes furthest without a fault is taken, if it gets past enough violations on its way.
+The one that explains most before it makes a violation of its own is taken, if that is enough.
 """
 
 import json
@@ -20,16 +20,16 @@ from harqcheck.model.format.trace import Header
 from harqcheck.properties.monitor.breaks import Overlay
 from harqcheck.properties.monitor.candidates import KeyChange, key_changes
 from harqcheck.properties.monitor.ledger import Item
-from harqcheck.properties.monitor.sieve import Sieve
+from harqcheck.properties.monitor.sieve import ChangeSieve
 from harqcheck.properties.monitor.trials import SAMPLE, Trials, batches
 from harqcheck.properties.monitor.verdict import Violation
 
 CHANGEABLE = frozenset(("gap", "tti_bundling", "e_harq_pattern", "max_harq_tx"))
 ENOUGH_FAULTS = 3
-EVIDENCE = 6
-"""The values to try are picked by this many violations, as later ones may follow another change."""
 MOST_FAILURES = 4
 """After so many violations in a row that no change explains, the rest are taken as real."""
+MOST_LEFT_FREE = 3
+"""A value that leaves more PUSCH than this to open points explains nothing, but only stops the judging."""
 _LEAD = 8
 """A change is put this many subframes before its first violation, so as to take in the grant."""
 
@@ -102,59 +102,74 @@ def _next_change(
     header: Header, trials: Trials, keys: frozenset[str], events: _Events, held: set[Config]
 ) -> FoundChange | None:
     monitor, faults, failures = trials.make(header, trials.breaks), 0, 0
-    tried_through = header.start + _LEAD
+    # After a change, the next must begin later.
+    tried_through = header.start + _LEAD if len(held) > 1 else -1
     for batch in batches(events):
         monitor.run(batch)
         if monitor.faults == faults:
             continue
         faults = monitor.faults
-        t = next((violation.t for violation in monitor.violations if violation.t > tried_through), None)
-        if t is None:
-            continue
-        if (change := _best_change(*events.sample(header, t - _LEAD), trials, keys, held)) is not None:
-            return change
-        tried_through, failures = t, failures + 1
-        if failures >= MOST_FAILURES:
-            break
+        for first in (violation for violation in monitor.violations if violation.t > tried_through):
+            sample = events.sample(header, max(first.t - _LEAD, header.start))
+            if change := _best_change(first, *sample, trials, keys, held):
+                return change
+            tried_through, failures = first.t, failures + 1
+            if failures >= MOST_FAILURES:
+                return None
     return None
 
 
 def _best_change(
-    header: Header, items: list[Item], trials: Trials, keys: frozenset[str], held: set[Config]
+    first: Violation,
+    header: Header,
+    items: list[Item],
+    trials: Trials,
+    keys: frozenset[str],
+    held: set[Config],
 ) -> FoundChange | None:
-    """The change at the start of a sample that gets past the most violations."""
+    """The change at the start of a sample that explains its first violation, and the most others."""
     baseline = trials.attempt(header, items, None)
-    violations = list(baseline.violations) if baseline else []
-    if not violations:
+    if baseline is None:
         return None
-    # A new value must get at least this far.
-    needed = violations[:ENOUGH_FAULTS][-1].t
-    nearest = violations[:EVIDENCE]
-    sieve = Sieve(header, (item for item in items if item[1].t <= nearest[-1].t), nearest)
-    best, furthest = None, needed
+    # The sample starts with the processes in any state, which may by itself explain the first.
+    violations = [first, *(each for each in baseline.violations if each.t > first.t)]
+    # Another key may be wrong too, so a value is not held to the violations that there are without it.
+    tolerated = {each.t for each in violations[1:]}
+    most_unjudged = baseline.pusch + baseline.unused_grants - baseline.judged + MOST_LEFT_FREE
+    sieve = ChangeSieve(header, items, first)
+    best, best_score = None, (0, 0)
     for change in key_changes(header.config, keys):
         # Going back to an earlier value needs no new evidence, as long as all that follows fits it.
-        returns = change.config in held
+        # The first limit is only a guess, so a limit always does.
+        returns = bool(baseline.violations) and change.config in held and change.key != "max_harq_tx"
         if (len(violations) < ENOUGH_FAULTS and not returns) or sieve.is_hopeless(change):
             continue
-        reach = _first_fault(replace(header, config=change.config), items, trials)
-        if reach > furthest and (len(violations) >= ENOUGH_FAULTS or reach == LAST_SUBFRAME):
-            best, furthest = change, reach
-        if furthest == LAST_SUBFRAME:
+        reach, left = _reach(replace(header, config=change.config), items, trials, tolerated, most_unjudged)
+        explained = [each for each in violations if each.t < reach and each.t not in left]
+        enough = len(explained) >= ENOUGH_FAULTS or (returns and reach == LAST_SUBFRAME)
+        if enough and (len(explained), reach) > best_score:
+            best, best_score = FoundChange(header.start, change, explained), (len(explained), reach)
+        if best_score == (len(violations), LAST_SUBFRAME):
             break
-    if best is None:
-        return None
-    return FoundChange(header.start, best, [violation for violation in violations if violation.t < furthest])
+    return best
 
 
-def _first_fault(header: Header, items: list[Item], trials: Trials) -> int:
-    """The subframe of a sample's first violation, or LAST_SUBFRAME."""
-    monitor = trials.make(header, trials.breaks)
+def _reach(
+    header: Header, items: list[Item], trials: Trials, tolerated: set[int], most_unjudged: int
+) -> tuple[int, set[int]]:
+    """The subframe of a sample's first violation that is not tolerated, and those of all that were met."""
+    monitor, faults = trials.make(header, trials.breaks), 0
     try:
         for batch in batches(items):
             monitor.run(batch)
-            if monitor.faults:
-                return monitor.violations[0].t
+            if monitor.unjudged > most_unjudged:
+                return header.start, set()
+            if monitor.faults > faults and any(each.t not in tolerated for each in monitor.violations):
+                break
+            faults = monitor.faults
+        else:
+            monitor.finish()
     except InputError:
-        return header.start
-    return next((violation.t for violation in monitor.finish().violations), LAST_SUBFRAME)
+        return header.start, set()
+    met = {each.t for each in monitor.violations}
+    return min(met - tolerated, default=LAST_SUBFRAME), met

@@ -28,34 +28,45 @@ _PATTERNS = ("sps", "gap", "ce", "prach")
 
 def best_verdict(header: Header, trials: Trials, unlikely: frozenset[str]) -> Verdict:
     """The verdict under the values that explain most: one for each key, or else one after another."""
-    best = _with_one_value_each(header, trials, unlikely)
+    best = steady = _with_one_value_each(header, trials, unlikely)
     changeable = (unknown_names(header) | unlikely) & CHANGEABLE
     enough = best.faults + sum(each.explains for each in best.inferred if each.taken) >= ENOUGH_FAULTS
-    if not (best.violations and changeable and enough):
+    if not (changeable and enough):
         return best
-    # A pattern that was inferred for the whole recording may hold in a part of it only.
-    patterns = changeable - {"max_harq_tx"}
-    config = replace(best.config, **{key: getattr(header.config, key) for key in patterns})
-    for start in dict.fromkeys((config, best.config)):
-        changing = _with_changes(replace(header, config=start), trials, changeable)
+    # A value that was inferred for the whole recording may hold in a part only, or stand in for a change.
+    with_limit = replace(header.config, max_harq_tx=steady.config.max_harq_tx)
+    for start in dict.fromkeys((with_limit, header.config, steady.config)):
+        if not best.faults:
+            break
+        changing = _with_changes(replace(header, config=start), trials, changeable, unlikely)
         if changing is not None and changing.faults < best.faults:
-            undone = {key for key in patterns if getattr(start, key) != getattr(best.config, key)}
-            kept = (each for each in best.inferred if each.taken and each.key not in undone)
-            return changing._replace(inferred=(*kept, *changing.inferred))
+            anew = {each.key for each in changing.inferred if each.since is None}
+            kept = (each for each in steady.inferred if each.key not in anew and _holds(each, start, steady))
+            best = changing._replace(inferred=(*kept, *changing.inferred))
     return best
 
 
-def _with_changes(header: Header, trials: Trials, keys: frozenset[str]) -> Verdict | None:
+def _holds(inference: Inference, config: Config, verdict: Verdict) -> bool:
+    """Whether a configuration has the value that was inferred for a verdict."""
+    key = inference.key.partition(".")[0]
+    return inference.taken and getattr(config, key) == getattr(verdict.config, key)
+
+
+def _with_changes(
+    header: Header, trials: Trials, keys: frozenset[str], unlikely: frozenset[str]
+) -> Verdict | None:
     """The verdict with the changes that the recording suggests, if it suggests any."""
     found = find_changes(header, trials, keys)
     if not found:
         return None
     breaks = trials.breaks._replace(layers=(overlays_of(found), *trials.breaks.layers))
-    inferred = (
+    # The violations that the changes explain may have hidden what another key's value is.
+    verdict = _with_one_value_each(header, trials._replace(breaks=breaks), unlikely)
+    changes = (
         Inference(change.key, _spelt(change.value), len(explained), explained[0], since=t)
         for t, change, explained in found
     )
-    return trials._replace(breaks=breaks).whole(header)._replace(inferred=tuple(inferred))
+    return verdict._replace(inferred=(*verdict.inferred, *changes))
 
 
 def _with_one_value_each(header: Header, trials: Trials, unlikely: frozenset[str]) -> Verdict:
@@ -73,7 +84,7 @@ def _with_one_value_each(header: Header, trials: Trials, unlikely: frozenset[str
         inference, name = _inference(candidate, best, better, inferred), _name_of(candidate)
         needs_evidence = name in unlikely and name not in unknown
         allowance = inference.explains * (4 if inference.explains >= ENOUGH_FAULTS else 1)
-        if needs_evidence and best.judged - better.judged >= allowance:
+        if needs_evidence and best.judged - better.judged >= min(allowance, max(best.judged // 2, 1)):
             # It explains nothing, but only leads into open points.
             unlikely -= {name}
             continue

@@ -128,6 +128,11 @@ class Monitor:
         """How many have been found so far, with their repeats."""
         return self._ledger.faults
 
+    @property
+    def unjudged(self) -> int:
+        """How many PUSCH have been accepted so far without being held against a rule."""
+        return self._unjudged + self._judge.unjudged
+
     def feed(self, event: Event, line: int | None = None) -> None:
         """Take the next event."""
         self.run(((line, event),))

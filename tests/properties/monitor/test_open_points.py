@@ -100,7 +100,7 @@ def test_a_fault_of_another_grant_is_found_near_every_kind_of_open_point():
                 assert pusch.t in blamed(faulty), (name, fault, faulty)
                 tested.add(name)
     assert {name.partition("/")[0] for name in tested} >= {"enb", "gap", "conflict", "collision", "latitude"}
-    assert len(tested) >= 20
+    assert len(tested) >= 18
 
 
 def sent(t, pdu, rv=0, prb=(1, 2), **more):

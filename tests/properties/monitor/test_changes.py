@@ -1,0 +1,81 @@
+"""Settings that change during a recording, which does not show it."""
+
+import random
+
+import pytest
+from handmade import grant
+from msgspec.structs import replace
+
+from harqcheck.model.format.codec import config_from
+from harqcheck.model.format.events import Phich, Pusch
+from harqcheck.model.format.trace import Header
+from harqcheck.model.lte.features.gaps import in_gap
+from harqcheck.model.ue.ue import Ue
+from harqcheck.properties.monitor.monitor import check_events
+
+PHASE = 160
+GAP, OTHER_GAP = {"period": 40, "offset": 5}, {"period": 40, "offset": 27}
+
+
+def phase(start, settings):
+    """A busy UE on the same PRBs throughout, which looks much like bundling. It ends in silence."""
+    ue, rng = Ue(config_from({"max_harq_tx": 3} | settings)), random.Random(start)
+    ndi, acks = [0] * 8, {}
+    for t in range(start, start + PHASE):
+        stimuli = [Phich(t, ack=acks[t])] if t in acks else []
+        is_heard = "gap" not in settings or not in_gap(40, settings["gap"]["offset"], t)
+        if is_heard and acks.get(t, True) and t < start + PHASE - 40 and rng.random() < 0.5:
+            ndi[t % 8] ^= 1
+            stimuli.append(grant(t, ndi[t % 8]))
+        sent = ue.run(stimuli, t)
+        if sent:
+            acks[t + 4] = rng.random() < 0.5
+        yield from (*stimuli, *(replace(pusch, pdu=f"{start}.{pusch.pdu}") for pusch in sent))
+
+
+def recording(*phases):
+    return [event for n, settings in enumerate(phases) for event in phase(n * PHASE, settings)]
+
+
+def verdict_on(events):
+    header = Header(unknown=("max_harq_tx",))
+    unlikely = ["gap", "tti_bundling", "e_harq_pattern"]
+    return check_events(header, lambda: [(None, event) for event in events], unlikely=unlikely)
+
+
+def values(verdict, key):
+    return [each.value for each in verdict.inferred if each.key == key]
+
+
+@pytest.mark.parametrize(
+    ("phases", "gaps"),
+    [
+        (({}, {"gap": GAP}), ["period 40, offset 5"]),
+        (({"gap": GAP}, {"gap": OTHER_GAP}, {}), ["period 40, offset 5", "period 40, offset 27", "none"]),
+    ],
+    ids=["start", "move and stop"],
+)
+def test_gaps_are_followed_although_the_limit_is_unknown_too(phases, gaps):
+    verdict = verdict_on(recording(*phases))
+    assert (verdict.violations, values(verdict, "gap")) == ((), gaps)
+    assert (values(verdict, "max_harq_tx"), verdict.judged_on.rv > 0.9 * verdict.pusch) == (["3"], True)
+
+
+def test_a_fault_after_a_change_is_found():
+    events = recording({"max_harq_tx": 2}, {"max_harq_tx": 6})
+    late = [event for event in events if isinstance(event, Pusch) and event.rv == 2][-3]
+    verdict = verdict_on([replace(event, rv=1) if event is late else event for event in events])
+    assert [(each.t, each.kind) for each in verdict.violations] == [(late.t, "wrong-rv")]
+    assert {each.key for each in verdict.inferred} == {"max_harq_tx"}
+
+
+def test_one_missing_retransmission_is_not_put_down_to_a_change():
+    events = recording({}, {})
+    last = [event for event in events if isinstance(event, Pusch) and event.rv == 2][-1]
+
+    def is_gone(event):
+        is_feedback = isinstance(event, Phich) and event.t in (last.t + 4, last.t + 12)
+        return is_feedback or (isinstance(event, Pusch) and event.pdu == last.pdu and event.t >= last.t)
+
+    verdict = verdict_on([event for event in events if not is_gone(event)])
+    assert [(each.t, each.kind) for each in verdict.violations][:1] == [(last.t, "missing-pusch")]
