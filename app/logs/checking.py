@@ -27,6 +27,7 @@ from harqcheck.model.format.events import Event, Pusch
 from harqcheck.model.format.trace import Header
 from harqcheck.properties.enb.sharing import OnSent
 from harqcheck.properties.monitor.breaks import Cutter
+from harqcheck.properties.monitor.changes import ENOUGH_FAULTS
 from harqcheck.properties.monitor.ledger import Item
 from harqcheck.properties.monitor.monitor import check_events
 from harqcheck.properties.monitor.verdict import Party, Verdict
@@ -186,8 +187,9 @@ def _judge(
         on_sent = None
         if recording.hole_for is None:
             return settled, verdict
-        # A hole is a better explanation than an inferred value.
-        suspects = [*verdict.violations, *(each.first for each in verdict.inferred)]
+        # A hole is a better explanation than an inferred value, other than a gap pattern that recurs.
+        doubted = (each for each in verdict.inferred if each.key != "gap" or each.explains < ENOUGH_FAULTS)
+        suspects = [*verdict.violations, *(each.first for each in doubted)]
         found = set(filter(None, map(recording.hole_for, suspects))).difference(settled.holes)
         if not found:
             return settled, verdict

@@ -17,6 +17,7 @@ from harqcheck.logs.diag.nearby import Nearby, Timing, merged_grant, timing_of
 from harqcheck.logs.diag.rrc import PROCESSING, QAM256, RrcChange
 from harqcheck.logs.diag.sorting import HEARD, SENT, Era
 from harqcheck.logs.recording import Hole, Reconfiguration, Recording, unstated_keys
+from harqcheck.logs.settings import Settings
 from harqcheck.logs.spool import Spool
 from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.events import Dci, Phich, Pusch, RaDone, Rar, Rnti
@@ -25,11 +26,13 @@ from harqcheck.model.lte.content import FIRST_RETRANSMISSION_MCS
 from harqcheck.model.lte.features.semi_persistent import Sps
 from harqcheck.model.lte.frames import FRAME
 from harqcheck.properties.monitor.ledger import Item
+from harqcheck.properties.monitor.verdict import Violation
 
 DROPPED = "packets of the log are missing there, or may be"
 DAMAGED = "packets of the log are damaged there, or have an unknown layout"
 PROCESSED = "the UE was processing an RRC message"
 UNUSED_SPS = "a phone with nothing to send may leave an SPS occasion unused, or the log lacks its interval"
+NOT_LISTENING = "the phone was not listening, as in a measurement gap"
 ENDED = "no PUSCH follows, so the connection or the log may have ended"
 MARGIN = 100
 """A code that starts or stops this close to a PUSCH is taken to be on, and to have lost packets."""
@@ -57,9 +60,8 @@ class _Stretch:
 class Carrier:
     """One carrier of one era. Making it reads the carrier's records once."""
 
-    def __init__(
-        self, spool: Spool, era: Era, number: int, rrc: list[RrcChange], tdd_config: int | None
-    ) -> None:
+    def __init__(self, spool: Spool, era: Era, number: int, rrc: list[RrcChange], settings: Settings) -> None:
+        tdd_config = settings.over().cells[0].tdd_config if "tdd_config" in settings.given else None
         self._spool, self._era, self._number, self._given_tdd_config = spool, era, number, tdd_config
         self.counts = Counter[str]()
         self.ends: list[Hole] = []
@@ -70,7 +72,9 @@ class Carrier:
         self._stretches: list[_Stretch] = []
         self._unanswered: list[int] = []
         self._sps_due: int | None = None
-        self._survey()
+        losses = self._survey()
+        self._unasked = losses.unasked
+        self._gaps = {} if settings.file or "gap" in settings.given else losses.gaps
 
     def _placed(self, rrc: list[RrcChange]) -> list[Reconfiguration]:
         """The RRC messages of this era, after the last of those before it."""
@@ -112,7 +116,7 @@ class Carrier:
         # In TDD configuration 0 a subframe has two PHICH, and the log does not say which it shows.
         return Sight(indications or results, results and era.dci_bits, indications and tdd_config != 0)
 
-    def _survey(self) -> None:
+    def _survey(self) -> LossFinder:
         near = Nearby()
         losses = LossFinder(self._era, near)
         for t in near.subframes(self._spool.read(self._era.stream(self._number), 0)):
@@ -131,6 +135,7 @@ class Carrier:
                 self._lose(first, last)
         self._close()
         self._holes.sort()
+        return losses
 
     def _extend(
         self, t: int, sight: Sight, tdd_config: int | None, rar: Rar | None, leads: list[int]
@@ -241,7 +246,16 @@ class Carrier:
             if self._era.tdd is None and stretch.tdd_config is None:
                 unlikely += ("duplex",)
             events = partial(self._events, stretch)
-            yield Recording(name, self._header(stretch), events, unlikely, self._holes, changes)
+            yield Recording(
+                name, self._header(stretch), events, unlikely, self._holes, changes, hole_for=self._hole_for
+            )
+
+    def _hole_for(self, violation: Violation) -> Hole | None:
+        if violation.kind == "missing-pusch" and violation.t in self._gaps:
+            return Hole(*self._gaps[violation.t], NOT_LISTENING)
+        if violation.kind in ("extra-pusch", "wrong-prb", "wrong-size") and violation.t in self._unasked:
+            return Hole(*self._unasked[violation.t], DROPPED)
+        return None
 
     def _header(self, stretch: _Stretch) -> Header:
         sight, era = stretch.sight, self._era

@@ -42,6 +42,10 @@ class LossFinder:
     def __init__(self, era: Era, nearby: Nearby) -> None:
         self._era, self._near = era, nearby
         self._wary_until = -1
+        self.gaps: dict[int, Span] = {}
+        """The PUSCH that may be missing because the phone was not listening, as in a measurement gap."""
+        self.unasked: dict[int, Span] = {}
+        """The PUSCH that may need no grant, and whose grant may have been dropped if they do."""
 
     def at(self, t: int, is_msg3: bool) -> Iterator[Span]:
         """The stretches that this subframe's records show to be incomplete."""
@@ -52,14 +56,33 @@ class LossFinder:
             if self.sight.phich:
                 yield from self._downlink_dropped(t, pusch, is_msg3)
             elif self.sight.grants and not is_msg3 and self._grant_dropped(t, pusch):
-                self._wary_until = t + WARY
-                yield min(self._causes(t)), t
+                if self._sends_unasked(t):
+                    self.unasked[t] = min(self._causes(t)), t
+                else:
+                    self._wary_until = t + WARY
+                    yield min(self._causes(t)), t
         if not self.sight.grants:
             return
+        if self.sight.phich and "gap" not in self.stated:
+            self._note_gaps(t)
         if (grant := near.grants.get(t)) is not None and not grant.release:
             yield from self._answer_dropped(t, self.timing.granted(t), self._may_be_csi_only(grant))
         if self.sight.phich and t in near.acks:
             yield from self._phich_shows(t)
+
+    def _note_gaps(self, t: int) -> None:
+        """A gap takes a PUSCH or its PHICH. RRC does not show it, and a few are too few to infer it from."""
+        near = self._near
+        if (t in near.grants or near.acks.get(t) is False) and not self._is_answered(t):
+            for due in self.timing.granted(t):
+                if near.may_be_gap(due) or near.may_be_gap(due - 1):
+                    self.gaps[due] = due, due
+        if t in near.sent and near.may_be_gap(phich := self.timing.phich_for(t)):
+            due = phich + self.timing.after_nack.get(phich % FRAME, 0)
+            self.gaps[due] = phich, due
+
+    def _is_answered(self, t: int) -> bool:
+        return not self._near.sent.keys().isdisjoint(self.timing.granted(t))
 
     @property
     def _bundles(self) -> bool:
@@ -121,7 +144,8 @@ class LossFinder:
                 phich = self.timing.phich_for(at)
                 in_some_gap = at not in near.monitored and not near.unheard(at)
                 # Whether it was sent shows in its PHICH subframe, and is left to the look at that one.
-                if in_some_gap or (phich in near.monitored and not without_phich and not self._bundles):
+                listened = phich in near.monitored and not self._in_gap(phich)
+                if in_some_gap or (listened and not without_phich and not self._bundles):
                     continue
             yield t, at
 
@@ -170,7 +194,7 @@ class LossFinder:
     def _grant_dropped(self, t: int, pusch: Uplink) -> bool:
         """0xB130 has no packet for a subframe without a PDCCH, so only a packet can vouch for one."""
         near, causes = self._near, self._causes(t)
-        if not causes or any(at in near.grants for at in causes) or self._sends_unasked(t):
+        if not causes or any(at in near.grants for at in causes):
             return False
         no_grant = all(at in near.searched for at in causes)
         if not pusch.retransmission or not pusch.size:

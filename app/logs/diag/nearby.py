@@ -10,7 +10,7 @@ from harqcheck.logs.diag.sorting import BATCHED, HEARD, MONITORED, SEARCHED, SEN
 from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.config import Cell, Config
-from harqcheck.model.lte.frames import FRAME, SUBFRAMES
+from harqcheck.model.lte.frames import FRAME, GAP_LENGTH, SUBFRAMES
 from harqcheck.model.ue.reach import grant_leads, msg3_leads
 from harqcheck.model.ue.scheduler import Scheduler
 
@@ -119,9 +119,16 @@ class Nearby:
 
     def unheard(self, t: int) -> bool:
         """Whether 0xB16B lacks a subframe, and for longer than a measurement gap."""
+        return self._silence_around(t) > LONGEST_GAP
+
+    def may_be_gap(self, t: int) -> bool:
+        """Whether 0xB16B lacks a subframe, and for as long as a measurement gap."""
+        return GAP_LENGTH <= self._silence_around(t) <= LONGEST_GAP
+
+    def _silence_around(self, t: int) -> int:
         if t in self.monitored:
-            return False
+            return 0
         steps = range(1, LONGEST_GAP + 1)
         before = next((step for step in steps if t - step in self.monitored), LONGEST_GAP + 1)
         after = next((step for step in steps if t + step in self.monitored), LONGEST_GAP + 1)
-        return before + after - 1 > LONGEST_GAP
+        return before + after - 1

@@ -143,8 +143,10 @@ class Sorter:
         """The era that a packet is in step with. One that shows no HARQ starts none, as it may be stale."""
         ms, tti = report.ms, report.records[-1].tti
         for era in reversed(self.eras[-2:]):
-            drift = (ms - era.lag - tti + JITTER) % SFN_WRAP - JITTER
-            if drift <= JITTER and abs(ms - era.lag - self._latest) < 1 << 32:
+            now = ms - era.lag
+            drift = (now - tti + JITTER) % SFN_WRAP - JITTER
+            # Files that were joined in the wrong order go back to before subframe 0.
+            if drift <= JITTER and now > JITTER and abs(now - self._latest) < 1 << 32:
                 return era
         if not any(map(_shows_harq, report.records)):
             return None

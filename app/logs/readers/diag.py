@@ -35,9 +35,8 @@ def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
     for packet in _decoded(source, codes) if is_binary else mobileinsight.decoded(source):
         sorter.take(packet)
     changes = sorted(sorter.rrc.changes, key=lambda change: change.ms)
-    tdd_config = settings.over().cells[0].tdd_config if "tdd_config" in settings.given else None
     carriers = [
-        Carrier(spool, era, number, changes, tdd_config)
+        Carrier(spool, era, number, changes, settings)
         for era in sorter.eras
         for number in sorted(era.carriers)
         if not era.bl_ce

@@ -25,9 +25,11 @@ START = 10_200
 
 @pytest.fixture
 def check(tmp_path):
-    def run(content):
+    def run(content, *sets):
         (tmp_path / "log").write_bytes(content)
-        return check_file(tmp_path / "log", Settings(sets=("gap=none", "max_harq_tx=8", *FEW_UNKNOWNS)))
+        return check_file(
+            tmp_path / "log", Settings(sets=("gap=none", "max_harq_tx=8", *FEW_UNKNOWNS, *sets))
+        )
 
     return run
 
@@ -92,6 +94,33 @@ def test_a_whole_block_may_be_dropped_between_two_with_one_ndi(check):
         return check(log(grants, {t + 4: pusch(t + 4) for t in grants}))
 
     assert (run(START + 16).passed, run(START + 8).passed) == (True, False)
+
+
+def test_files_that_were_joined_in_the_wrong_order_are_all_judged(check):
+    earlier, later = connection(START - 9_000), connection(START + 1_000)
+    earlier[0][START - 8_996] = pusch(START - 8_996, rv=3)
+    result = check(log(*later) + log(*earlier))
+    assert (result.pusch, [fault.violation.observed.rv for fault in result.faults]) == (24, [3])
+
+
+def test_a_grant_may_be_dropped_where_sps_is_configured(check):
+    release = decoding_result(START, dci_bits(0, 31, (4, 3)) | (1 << 11) - 1 << 51, rnti=1)
+    grants = {t: decoding_result(t, dci_bits(0, 5, (4, 3))) for t in (START - 31, START + 101, START + 402)}
+    sent = {t + 4: pusch(t + 4) for t in (*grants, START + 250)}
+    result = check(log({START: release}, grants, sent), "sps.interval=20")
+    assert (found(result), (START + 250, START + 254) in [hole[:2] for hole in result.holes]) == ([], True)
+
+
+def test_one_retransmission_may_be_lost_to_a_gap_that_0xb16b_shows(tmp_path):
+    def run(unheard, *sets):
+        grants, acks = [START, START + 30, START + 50], {START + 8: 1, START + 38: 0, START + 58: 1}
+        times = [t for t in range(START, START + 75) if t not in unheard]
+        heard = {times[n : n + 25][-1]: downlink(times[n : n + 25], grants, acks) for n in (0, 25, 50)}
+        (tmp_path / "log").write_bytes(log({t + 4: pusch(t + 4) for t in grants}, heard))
+        return found(check_file(tmp_path / "log", Settings(sets=("max_harq_tx=2", *sets, *FEW_UNKNOWNS))))
+
+    gap, missing = range(START + 40, START + 46), [(START + 42, "missing-pusch")]
+    assert (run(gap), run(gap, "gap=none")) == ([], missing)
 
 
 @pytest.mark.skipif(not (SHARED / "logs").is_dir(), reason="needs the public samples")

@@ -119,7 +119,13 @@ def test_sps_may_leave_an_occasion_unused(check):
     sent = {t: pusch(t) for t in (START + 4, START + 24, START + 64)}
     result = check(messages, activation, sent)
     assert (result.passed, result.shown["sps"].startswith("interval 20")) == (True, True)
-    assert times(check(messages, activation, sent | {START + 24: pusch(START + 24, first=9)})) == [START + 24]
+    # A grant for other PRBs may have been dropped, unless a packet shows that there was none.
+    moved = sent | {START + 24: pusch(START + 24, first=9)}
+    searched = activation | {START + 20: decoding_result(START + 20, 0, status=8)}
+    assert (times(check(messages, activation, moved)), times(check(messages, searched, moved))) == (
+        [],
+        [START + 24],
+    )
 
 
 def test_a_tdd_cell_is_judged_in_full_by_its_sib1(check):
