@@ -14,8 +14,8 @@ from harqcheck.logs.spool import Spool
 from harqcheck.logs.srsran.enb import EnbEnd
 from harqcheck.logs.srsran.events import Reading, events_of
 from harqcheck.logs.srsran.lines import LOST, PREFIX, Damaged, Fields, Line, lines
-from harqcheck.logs.srsran.link_end import ROUND_TRIP, LinkEnd, Stream
-from harqcheck.logs.srsran.losses import AIR_LEAD, has_its_grant
+from harqcheck.logs.srsran.link_end import LinkEnd, Stream
+from harqcheck.logs.srsran.losses import AIR_LEAD, ROUND_TRIP, has_its_grant
 from harqcheck.logs.srsran.ue import UeEnd
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.codec import config_from
@@ -29,6 +29,7 @@ ADVICE = (
     "srsRAN logs no HARQ at its default level: set phy_level = info and mac_level = info under [log], "
     "or run with --log.phy_level=info --log.mac_level=info, and let an LTE UE send"
 )
+WHOLE_LINES = "Its lines seem to be cut or wrapped, as by a terminal. Give the file that srsRAN wrote"
 THREAD_LAG = 4
 """With several workers, the first and last subframes of a log may be incomplete."""
 LINES_REMEMBERED = 128
@@ -67,6 +68,7 @@ def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
             f"Doubled lines, each read once: {parser.doubled:,}, the first at line {parser.first_doubled}."
         )
     if parser.damaged:
+        log.advice = ADVICE if log.pusch else WHOLE_LINES
         log.notes.append(f"Damaged lines: {parser.damaged:,}, the first at line {parser.first_damaged}.")
     return log
 
@@ -196,8 +198,14 @@ def _recordings(side: LinkEnd, parser: _Parser, given_width: int | None, log: Lo
     if not side.has_mac:
         # A reset is followed by random access, so where that shows, `_hole_for` can tell where one may be.
         unknown += ["ra_done", *["mac_reset"] * ("rar" in filtered)]
-    # srsRAN has neither SPS nor bundling, and only its eNB has measurement gaps.
-    ruled_out = ["sps", "tti_bundling", "e_harq_pattern", *([] if side.lead else ["gap"])]
+    # srsRAN has no SPS, bundling or uplink skipping, and only its eNB has measurement gaps.
+    ruled_out = [
+        "sps",
+        "tti_bundling",
+        "e_harq_pattern",
+        "skip_uplink_tx_dynamic",
+        *([] if side.lead else ["gap"]),
+    ]
     unlikely = unstated_keys("max_msg3_tx", *ruled_out)
     config, lag = config_from(plain), THREAD_LAG * (len(side.workers) > 1)
     # Without its grant's line, a PUSCH's subframe may well be empty.
@@ -259,6 +267,10 @@ def _lacks_pusch(side: LinkEnd) -> bool:
         return bool(side.grants or side.losses.seen["phich"] or len(side.streams) > 1 or not side.lead)
     rvs = {value for key, value in values if key == "rv"}
     if not side.losses.seen["phich"]:
+        crcs = {value for key, value in values if key == "crc"}
+        # A retransmission follows a failure, and some block gets through in the end.
+        if side.pusch > SEVERAL and (crcs == {False} or (crcs == {True} and rvs != {0})):
+            return True
         return rvs == {0} and any(("mcs", mcs) in values for mcs in range(FIRST_RETRANSMISSION_MCS + 1, 32))
     lacks_a_crc = any(("hi", ok) in values and ("crc", ok) not in values for ok in (False, True))
     lacks_an_rv = 0 not in rvs or (("hi", False) in values and 2 not in rvs)

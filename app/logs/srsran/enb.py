@@ -8,15 +8,17 @@ from harqcheck.logs.riv import allocation
 from harqcheck.logs.spool import Spool
 from harqcheck.logs.srsran.lines import SLACK, Damaged, Fields, Line, near
 from harqcheck.logs.srsran.link_end import (
+    LAST_RA_RNTI,
     LIMIT,
     MSG3_DELAY,
-    ROUND_TRIP,
     LinkEnd,
     Stream,
     carrier_of,
 )
+from harqcheck.logs.srsran.losses import MISTIMED, ROUND_TRIP
 from harqcheck.model.lte.frames import SFN_WRAP, WIDTHS
 
+_SHORT_RNTI = re.compile(r"rnti=0x([0-9a-f]{1,2}),")
 _MSG3_GRANT = re.compile(
     r"(?:c-rnti|temp_crnti| rnti)=0x([0-9a-f]{1,4}),.{0,80}?rba=(\d{1,4}), \w*mcs=(\d{1,2})"
 )
@@ -45,6 +47,8 @@ class EnbEnd(LinkEnd):
         """For logs whose PDCCH lines name no RNTI: the scheduler's RNTI, DCI place and PRBs."""
         self._orphans: deque[tuple[int, Line, Fields]] = deque(maxlen=64)
         self._rars: dict[int, _Msg3Grant] = {}
+        self._rar_pdsch: deque[int] = deque(maxlen=16)
+        """The subframes of the latest PDSCH to an RA-RNTI."""
         self._occasions: deque[tuple[int, bool]] = deque(maxlen=256)
         """The TTI of each PUSCH that the scheduler has planned, and whether it is Msg3."""
 
@@ -54,7 +58,9 @@ class EnbEnd(LinkEnd):
         self.has_pdcch |= kind == "PDCCH"
         if self._rars:
             self._give_up(t - ROUND_TRIP)
-        if kind == "PUSCH":
+        if kind == "PDSCH" and (short := _SHORT_RNTI.search(line.text)) and int(short[1], 16) <= LAST_RA_RNTI:
+            self._rar_pdsch.append(t + self.lead)
+        elif kind == "PUSCH":
             self._received(t, line, fields)
         elif kind == "PHICH" or (kind == "PDCCH" and fields.get("f") == "0"):
             at = near(t, fields.number("tti_tx_dl", SFN_WRAP - 1))
@@ -92,20 +98,29 @@ class EnbEnd(LinkEnd):
                 self._orphans.remove(orphan)
                 self._granted(rnti, *orphan)
         newcomer = stream.last_pusch < 0 and stream.first_grant is None and t > (self._since or 0) + 8
-        if newcomer and not self.shows_random_access and not stream.carrier and fields.get("rv") == "0":
-            self._rars[rnti] = _Msg3Grant(line, supposed=True)
+        if newcomer and not self.shows_random_access and not stream.carrier:
+            answers = t - MSG3_DELAY in self._rar_pdsch
+            if answers or fields.get("rv") == "0":
+                self._rars[rnti] = _Msg3Grant(line, supposed=not answers)
         if rnti in self._rars and stream.last_pusch < t - 64:
-            self._respond(stream, t)
+            self._respond(stream, self._msg3_due(self._rars[rnti], t))
         self._pusch(stream, t, line, fields)
         self.losses.has(t, "pusch", rnti)
         if fields.get("tbs") != "0":
             self.losses.call_for(t, "phich", rnti, line.number)
-        if self.has_mac and t > stream.last_rar + MSG3_DELAY:
+        if self.has_mac and t > stream.last_rar + MSG3_DELAY + MISTIMED:
             # The scheduler planned it, so a PDCCH or a NACK was logged then.
             self.losses.call_for(t - ROUND_TRIP, "control", rnti, line.number)
         if stream.in_random_access and fields.get("crc") == "OK":
             stream.in_random_access, self.shows_ra_done = False, True
             self.add(stream, t + self.lead + 1, line, "ra_done")
+
+    def _msg3_due(self, grant: _Msg3Grant, received: int) -> int:
+        """The scheduler's TTI may drift, so it beats the PUSCH's only if the RAR's PDSCH bears it out."""
+        if grant.due is None or received - MSG3_DELAY in self._rar_pdsch:
+            return received
+        is_certain = grant.due - MSG3_DELAY in self._rar_pdsch and abs(grant.due - received) <= MISTIMED
+        return grant.due if is_certain else received
 
     def _respond(self, stream: Stream, msg3: int) -> None:
         grant = self._rars.pop(stream.rnti)
@@ -156,4 +171,4 @@ class EnbEnd(LinkEnd):
             if tti is not None and due is not None and 0 < due - self.clock.now < 32:
                 self._respond(self.stream(rnti, fields.number("cc", 31, 0)), due)
         elif tti is not None and due is not None:
-            self.losses.call_for(due, "pusch", rnti, line.number)
+            self.losses.call_for(due, "pusch", rnti, line.number, planned=True)

@@ -20,12 +20,13 @@ _WANTED = re.compile(
     r"|SCHED: (?:UL (?:re)?tx|Msg3|RAR,|disc|Removed user|Added user)"
     r"|PRB|nof_prb=\d+, sf_len|removed from MAC|Built in |maxHARQ-|subframeAssignment|Random Access Complete"
     r"|Suppressed \d|messages (?:lost|dropped|suppressed)|to drop messages|Not enough buffers in pool"
-    r"|\.\.\.|…|snip|truncated"
+    r"|\.\.\.|…|snip|truncated|--$"
 )
 _LOSS = re.compile(
     r"Suppressed \d+ messages|messages (?:lost|dropped|suppressed)|to drop messages|Error in Log: Not enough"
-    r"|^\W*(?:\.\.\.|…|snip)\W*$|(?:lines?|output|log) truncated"
+    r"|^\W*(?:\.\.\.|…|snip)\W*$|^--$|(?:lines?|output|log) truncated"
 )
+"""`grep -C` prints two dashes between its pieces."""
 _FIELD = re.compile(r"(\w{1,16})= ?(\(\d+, ?\d+\)|\[\d+, ?\d+\)|[^\s,;}]+)")
 _NUMBER = re.compile(r"0x[0-9a-fA-F]{1,8}|\d{1,9}", re.ASCII)
 _PAIR = re.compile(r"[(\[](\d{1,3}), ?(\d{1,3})\)", re.ASCII)

@@ -14,8 +14,6 @@ from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.lte.frames import SFN_WRAP, WIDTHS
 
 MSG3_DELAY = 6
-ROUND_TRIP = 8
-"""In FDD, a line is this many subframes before the one on the same process's next occasion."""
 LONGEST_MSG3 = 100
 """The last transmission of a Msg3 comes within this many subframes of its RAR."""
 LAST_RA_RNTI = 0x3C

@@ -18,6 +18,10 @@ from harqcheck.properties.monitor.verdict import Violation
 Kind = Literal["pusch", "phich", "control"]
 AIR_LEAD = 4
 """What a line is about goes on the air at most this many subframes after the line's own."""
+ROUND_TRIP = 8
+"""In FDD, a line is this many subframes before the one on the same process's next occasion."""
+MISTIMED = 3
+"""A PUSCH this close to one that is missing may be that one."""
 LONG_PAUSE = 100
 """After this many subframes with no line, the log may as well have ended and begun again."""
 LONGEST_MEMORY = 32
@@ -35,6 +39,8 @@ class _Call(NamedTuple):
     witness: int
     alone: bool
     """No fault of HARQ can remove it, so it counts as lost even if its subframe has other lines."""
+    planned: bool
+    """The eNB's scheduler has named the subframe."""
 
 
 def has_its_grant(violation: Violation) -> bool:
@@ -57,6 +63,8 @@ class LostLines:
         self._times: list[int] = []
         """The recent subframes that have a line, in order."""
         self._calls: deque[_Call] = deque()
+        self._rightly_empty: deque[tuple[int, int]] = deque(maxlen=SLACK)
+        """The subframes, with the RNTI, that have no line because a PUSCH was mistimed."""
         self._announced: tuple[str, int] | None = None
         self._pause_starts, self._pause_ends, self._pause_lines = array("q"), array("q"), array("q")
 
@@ -90,9 +98,11 @@ class LostLines:
         if t in self._lines:
             self._lines[t].add((kind, rnti))
 
-    def call_for(self, t: int, kind: Kind, rnti: int, witness: int, alone: bool = False) -> None:
+    def call_for(
+        self, t: int, kind: Kind, rnti: int, witness: int, alone: bool = False, planned: bool = False
+    ) -> None:
         """Subframe t should have a line of this kind."""
-        self._calls.append(_Call(t, kind, rnti, witness, alone))
+        self._calls.append(_Call(t, kind, rnti, witness, alone, planned))
 
     def call_off(self, rnti: int, since: int) -> None:
         """A UE was reset or removed, so nothing more is owed for it from this subframe on."""
@@ -119,11 +129,27 @@ class LostLines:
         ):
             return
         self.absent[call.kind] += 1
-        if call.t in self._lines and not call.alone:
+        if self._is_mistimed(call) or (call.t in self._lines and not call.alone):
             return
         if self.seen[call.kind] or len(self._holes) < MOST_HOLES_FOR_AN_UNSEEN_KIND:
             before, after = times[bisect_left(times, call.t) - 1], times[bisect_right(times, call.t)]
             self._holes.append((call.kind, Hole(before, after + AIR_LEAD, CUT_OUT, call.witness)))
+
+    def _is_mistimed(self, call: _Call) -> bool:
+        """Whether the PUSCH that was called for is there, a little early or late. Then no line is lost."""
+        if call.kind == "control":
+            return (call.t, call.rnti) in self._rightly_empty
+        if not call.planned:
+            return False
+        for t in range(call.t - MISTIMED, call.t + MISTIMED + 1):
+            before = self._lines.get(t - ROUND_TRIP, set())
+            is_asked = not before.isdisjoint((("control", call.rnti), ("pusch", call.rnti)))
+            # One cut would take both its grant and the PUSCH that was planned, unless a line lies between.
+            has_line_between = any(at in self._lines for at in range(t - ROUND_TRIP + 1, call.t))
+            if ("pusch", call.rnti) in self._lines.get(t, ()) and not is_asked and has_line_between:
+                self._rightly_empty += (t - ROUND_TRIP, call.rnti), (call.t, call.rnti)
+                return True
+        return False
 
     def holes(self, filtered: set[str], lag: int) -> list[Hole]:
         """The stretches that were lost, in order. `lag` is how far threads put lines out of order."""

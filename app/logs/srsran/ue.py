@@ -8,10 +8,10 @@ from harqcheck.logs.srsran.link_end import (
     LAST_RA_RNTI,
     LIMIT,
     MSG3_DELAY,
-    ROUND_TRIP,
     LinkEnd,
     carrier_of,
 )
+from harqcheck.logs.srsran.losses import ROUND_TRIP
 from harqcheck.model.lte.frames import SFN_WRAP
 
 _RA_FAILED = re.compile(r"considered not successful|Resolution Timer expired|Contention Id differs")

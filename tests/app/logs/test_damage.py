@@ -61,7 +61,13 @@ def splice(lines, rng):
     return [*lines[:n], lines[n][: rng.randrange(60, 90)] + lines[n + 1], *lines[n + 2 :]]
 
 
+def grep_with_context(lines, rng):
+    kept = {n + step for n, line in enumerate(lines) if "rv=3" in line for step in range(-3, 4)}
+    return [line if n in kept else "--\n" for n, line in enumerate(lines) if n in kept or n - 1 in kept]
+
+
 TREATMENTS = {
+    "grep -C3": grep_with_context,
     "head and tail": head_and_tail,
     "a rotated part is missing": replace_a_stretch([], 150, 400),
     "journald": replace_a_stretch(["systemd-journald[3]: Suppressed 57 messages from srs.service\n"], 1, 90),
@@ -74,7 +80,8 @@ TREATMENTS = {
         f"grep {pattern}": grep(pattern)
         for pattern in (
             *("PUSCH", "PUSCH|PHICH", "PUSCH|PDCCH", "PDCCH|PHICH", "PUSCH|PHICH|PDCCH", "PHY", "MAC"),
-            *("rnti=0x46", "PUSCH|PHICH|f=0|UL ", "PUSCH|SCHED|RA:", "rv=0"),
+            *("rnti=0x46", "PUSCH|PHICH|f=0|UL ", "PUSCH|SCHED|RA:", "rv=0", "crc=OK|PUSCH: cc=0, tti"),
+            "crc=KO|f=0,|PUSCH: cc=0, tti",
         )
     },
     **{
@@ -82,7 +89,7 @@ TREATMENTS = {
         for pattern in ("PUSCH", "PHICH", "PDCCH", "f=0,", "PDSCH|PUCCH", "hi=0", "hi=1", "crc=KO", "crc=OK")
     },
 }
-KNOWN = ("max_harq_tx=4", "max_msg3_tx=4", "gap=none", "skip_uplink_tx_dynamic=false")
+KNOWN = ("max_harq_tx=4", "max_msg3_tx=4", "gap=none")
 """Searching for these takes most of the time, so only one round in four does."""
 FAULTS = {
     "rv": lambda line: re.sub(r"rv=(\d)", lambda rv: f"rv={(int(rv[1]) + 2) % 4}", line),

@@ -19,6 +19,7 @@ from harqcheck.report.terminal import entry_text
 from support import ROOT, TRACES
 
 ROUNDS = int(os.environ.get("HARQCHECK_READER_ROUNDS", "15"))
+KNOWN = ("gap=none", "prach=none", "max_harq_tx=4", "max_msg3_tx=4")
 NUMBERS = [b"0", b"1", b"3", b"7", b"29", b"110", b"10239", b"99999999999", b"9" * 40, b"-1", b"1e9", b""]
 
 
@@ -74,8 +75,8 @@ def test_no_traceback(name, tmp_path):
     for seed in range(ROUNDS):
         (tmp_path / "file").write_bytes(mutated(name, random.Random(seed)))
         try:
-            # Trying every gap pattern takes a second or two, so only one round in ten does.
-            result = check_file(tmp_path / "file", Settings(sets=("gap=none",) * (seed % 10 != 9)))
+            # Searching for the configuration takes a second or two, so only one round in ten does.
+            result = check_file(tmp_path / "file", Settings(sets=KNOWN * (seed % 10 != 9)))
         except InputError as error:
             assert error.source, seed
             outcomes.add("refused")

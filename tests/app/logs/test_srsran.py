@@ -131,6 +131,46 @@ def test_a_planted_fault_is_one_report(lines, text, edit, fault, check):
     assert [each[1:] for each in found(check([*lines[:n], edit(lines[n]), *lines[n + 1 :]]))] == [fault]
 
 
+def test_a_ue_that_leaves_grants_unused_is_not_taken_to_skip_them(check):
+    lines = UE[:600]
+    acked = [n for n, line in enumerate(lines) if "rv=0" in line and "PUSCH" in line and is_acked(lines, n)]
+    gone = {m for n in acked[3:7] for m in (n, is_acked(lines, n))}
+    result = check((line for n, line in enumerate(lines) if n not in gone), "gap=none")
+    assert [each[1:] for each in found(result)] == [("ue", "missing-pusch")] * 4
+
+
+def is_acked(lines, n):
+    """The index of the line with a PUSCH's ACK, if there is one."""
+    text = f"{int(re.search('tti_tx=([0-9]+)', lines[n])[1]) + 4}] PHICH: hi=1"
+    return next((m for m, line in enumerate(lines) if text in line), None)
+
+
+def test_the_pdsch_of_a_rar_shows_a_msg3_without_mac_lines(check):
+    lines = [line for line in lines_of("msg3-enb") if "[PHY" in line]
+    n = nth(lines, "PUSCH: ", 4)
+    assert check(lines).judged_on.rv >= 59
+    lines[n] = lines[n].replace("rv=0", "rv=2")
+    assert found(check(lines)) == [(n + 1, "enb", "wrong-rv")]
+
+
+def test_a_late_msg3_is_found_where_the_scheduler_gives_no_subframe(check):
+    lines = list(as_in_2019(lines_of("msg3-enb")))
+    lines = lines[: nth(lines, "PHICH", 0) + 1]
+    late = [line.replace("[00353]", "[00354]").replace("tti_tx_dl=357", "tti_tx_dl=358") for line in lines]
+    assert (found(check(lines)), found(check(late))[0][1:]) == ([], ("enb", "missing-pusch"))
+
+
+def test_a_pusch_that_the_enb_expects_too_late_is_not_taken_for_lost_lines(check):
+    late = [line.replace("[  462]", "[  463]").replace("dl=466", "dl=467") for line in ENB[:400]]
+    result = check(late, "gap=none", "max_harq_tx=4")
+    assert (result.faults[0].violation.t, result.faults[0].violation.party, result.holes) == (462, "enb", {})
+
+
+def test_lines_that_a_terminal_has_cut_are_not_taken_for_a_low_log_level(check):
+    with pytest.raises(InputError, match="cut or wrapped"):
+        check(line[:100].rstrip() + "\n" for line in UE[:200])
+
+
 def test_ues_and_carriers_are_judged_apart(check):
     second = [line.replace("0x46", "0x47") for line in ENB]
     third = [line.replace("cc=0", "cc=1") for line in second]
