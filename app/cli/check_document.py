@@ -167,7 +167,11 @@ def _summary(result: CheckedFile, whole: bool) -> Iterator[tuple[str, str]]:
         yield "from the log", "; ".join(f"{key} = {text}" for key, text in result.shown.items())
     assumed = {name: _value(name, header) for name, header in result.unknown.items()}
     if any(assumed.values()):
-        listed = "; ".join(f"{name} = {value}" for name, value in assumed.items() if value)
+        listed = "; ".join(
+            f"{name} = {value}{' where the log does not state it' * (name in result.shown)}"
+            for name, value in assumed.items()
+            if value
+        )
         yield "assumed", f"{listed}. The recording does not show this; give the real values with --set."
     if lacking := [_UNJUDGED.get(name, name) for name, value in assumed.items() if not value]:
         yield "not recorded", "; ".join(lacking)

@@ -15,12 +15,12 @@ FIELDS = {name for kind in EVENT_TYPES.values() for name in kind.__struct_fields
 FIELDS |= {*TIMES, "event", "prb_first", "prb_count", "tbs_bits", "hopping"}
 _OTHER_NAMES = {
     "sfn": "System Frame Number, Sys FN, System FN, Frame, Frame Number, Frame Num, Current SFN, "
-    "PDCCH Timing SFN",
+    "Frame No, PDCCH Timing SFN",
     "subframe": "Sub-fn, SF, SFN Sub, Subframe Number, Subframe Num, Sub FN Number, Current SF, "
-    "PDCCH Timing Sub-FN",
+    "Subframe No, PDCCH Timing Sub-FN",
     "tti": "Current SFN SF, SFN SF, Tx SFN SF",
     "event": "Channel Type, Chan Type, Chan, Event Type, Type",
-    "rv": "Redund Ver, Redundancy Version, Redundancy Ver, RV Idx",
+    "rv": "Redund Ver, Redundancy Version, Redundancy Ver, RV Idx, RV ID, Red Ver, PUSCH RV, UL RV",
     "tx_nb": "Re-tx Index, Re-tx Idx, CURRENT_TX_NB",
     "prb_first": "Start RB, Start RB Slot 0, RB Start, Start PRB, PRB Start, First PRB",
     "prb_count": "Num RB, Num RBs, Num of RB, Number of RBs, Num PRB, Num PRBs",

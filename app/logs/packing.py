@@ -183,6 +183,9 @@ def _tar_members(name: str, file: IO[bytes], layers: int) -> Iterator[Member | I
     file.seek(archive.offset)
     if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
         raise tarfile.ReadError("it does not end as a tar archive does")
+    while padding := file.read(BLOCK):
+        if padding.strip(b"\0"):
+            raise tarfile.ReadError("more follows its end, as when two are joined")
 
 
 def _zip_members(name: str, file: IO[bytes], layers: int) -> Iterator[Member | InputError]:

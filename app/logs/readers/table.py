@@ -29,19 +29,10 @@ ADVICE = "Export a row for each uplink DCI, PHICH and PUSCH, with dci, phich or 
 _EVENTS = dict.fromkeys(("pdcch", "dci0", "dci_0", "ul_grant", "grant", "ul_dci"), "dci")
 _EVENTS |= {"ul_sch": "pusch", "ulsch": "pusch"}
 _OTHER_CHANNELS = {
-    "pucch",
-    "prach",
-    "rach",
-    "srs",
-    "sr",
-    "cqi",
-    "uci",
-    "pdsch",
-    "dl_sch",
-    "dlsch",
-    "dl_grant",
+    *("pucch", "prach", "rach", "srs", "sr", "cqi", "csi", "uci", "bsr", "phr"),
+    *("pdsch", "dl_sch", "dlsch", "dl_grant", "dl_dci", "pbch", "pcfich", "pmch", "pch", "bch", "paging"),
+    *("pss", "sss", "mib", "sib", "sib1", "sib2", "rlc", "pdcp", "rrc", "nas"),
 }
-_OTHER_CHANNELS |= {"dl_dci", "pbch", "pcfich", "pmch", "pch", "bch", "paging", "csi", "pss", "sss", "rrc"}
 _DOWNLINK_FORMATS = re.compile(r"1[BCD]?|2[ABCD]?|6-2")
 _SPREAD_FIELDS = {"prb_first": "prb", "prb_count": "prb", "tbs_bits": "tbs"}
 _OPTIONAL = {"pdu", "rv", "prb", "prb_first", "prb_count", "tbs", "tbs_bits", "crc", "tx_nb"}
@@ -93,6 +84,8 @@ class _Table:
     def __init__(self, spool: Spool, heading: Heading) -> None:
         self._spool, self._clock = spool, RowClock()
         self._only_pusch = lists_only_pusch(heading)
+        self._index_is_rv = "rv" not in heading.fields and "repetitions" not in heading.fields
+        """Other tools call the RV its index. Ours is a field of BL/CE's grants, which have repetitions."""
         self.ues: dict[str, _Ue] = {}
         self.pusch = 0
         self._unused = {
@@ -177,6 +170,8 @@ class _Table:
         if _NUMBERED_RNTI.fullmatch(texts.get("rnti", "").lower()):
             del texts["rnti"]
         hops = texts.pop("hopping", "0").lower() not in ("0", "disabled", "false", "no", "off")
+        if kind == "pusch" and self._index_is_rv and "rv_index" in texts:
+            texts["rv"] = texts.pop("rv_index")
         own = set(EVENT_TYPES[kind].__struct_fields__)
         unused = [key for key in texts if _SPREAD_FIELDS.get(key, key) not in own]
         self._unused.update(f"{key} in {kind} rows" for key in unused)

@@ -240,3 +240,8 @@ def test_two_programs_in_one_file_are_two_logs(outcomes):
 def test_other_programs_files_are_named(text, named, outcomes):
     error = outcomes({"file": text + "\n"})["file"]
     assert (type(error), named in error.cause) == (NotALog, True)
+
+
+def test_what_follows_the_end_of_a_tar_archive_is_not_dropped_silently(outcomes):
+    found = outcomes({"two.tar": tar({"a.log": SRSUE.encode()}) + tar({"b.jsonl": FAULTY})})
+    assert (found["two.tar/a.log"], "more follows its end" in found["two.tar"].cause) == ((60, []), True)

@@ -152,3 +152,9 @@ def test_numbered_rntis_are_ues_and_other_columns_are_named(check):
 def test_what_is_ambiguous_gets_its_cause(text, message, check):
     with pytest.raises(InputError, match=message):
         check(text)
+
+
+@pytest.mark.parametrize("heading", ["RV Index", "rv_id", "PUSCH RV"])
+def test_other_names_of_the_rv(heading, check):
+    result = check(TABLE.replace(",rv", f",{heading}").replace("false,,", "false,--,?"))
+    assert [(fault.violation.line, fault.violation.kind) for fault in result.faults] == [(5, "wrong-rv")]
