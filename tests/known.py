@@ -3,6 +3,7 @@
 PROVED = {
     "four-after-grant",
     "grant-after-feedback",
+    "grant-as-usual",
     "grant-beside-phich",
     "grant-where-phich",
     "msg3-on-rar",

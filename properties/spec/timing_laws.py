@@ -205,6 +205,20 @@ def grant_after_feedback(flight: Flight) -> bool | None:
 
 
 @EVERY_SUBFRAME.state(
+    "grant-as-usual", TIMING, "Bundling or CE mode A moves the PUSCH of a DCI", ("grant-timing",)
+)
+def grant_as_usual(flight: Flight) -> bool | None:
+    """With bundling, and in CE mode A, a DCI starts a PUSCH where it would in normal HARQ operation."""
+    if not (flight.cell.bundling or flight.cell.ce == CeMode.A):
+        return None
+    normal = flight._replace(cell=flight.cell._replace(bundling=False, e_harq=False, ce=CeMode.NONE))
+    holds = True
+    for delay, usual in zip(_delays(flight, flight.other), _delays(normal, flight.other), strict=True):
+        holds &= (usual == 0) | (delay == usual)
+    return holds
+
+
+@EVERY_SUBFRAME.state(
     "grant-where-phich",
     "36.211 Table 6.9-1",
     "A subframe has a k but no PHICH",

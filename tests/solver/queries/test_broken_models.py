@@ -65,6 +65,10 @@ BREAKS = {
     "phich-leads-back": (cell("8-2", (1, 1), 7), {"cells": [tdd(1)]}),
     "process-counts": (cell("8-1", (3, 0), 4), {"cells": [tdd(3)]}),
     "grant-beside-phich": (reworded("retransmission-timing.fdd", lambda x, _: 12), FDD),
+    "grant-as-usual": (
+        reworded("grant-timing.bundle-lsb", lambda x, _: Delays(8)),
+        {"cells": [tdd(0)], "tti_bundling": True},
+    ),
     "grant-where-phich": (cell("8-2", (2, 1), 6), {"cells": [tdd(2)]}),
     "reference-covers-uplink": (cell("8-0A", (2, 1), 2), {"cells": [tdd(2), tdd(1, scheduled_by=0)]}),
     "sps-whole-frames": (reworded("sps-period.tdd", lambda x, _: x.interval), {"cells": [tdd(1)]}),
