@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any
 
 from harqcheck.fuzz.campaign.baseline import Absent, Baseline, recall
@@ -263,11 +264,11 @@ class Campaign:
         profile = self.outcome.profile
         parts = {} if profile.is_enb else scripts_for(profile.features, self.aim.edition, self.aim.config)
         shard = self._shard(None)
-        made = generators.collect(shard)
+        made = cache(partial(generators.collect, shard))  # It is made while the scripts are played.
 
         def play_all() -> bool:
             done = [self._play_part(pool, name, play_scripts, scripts) for name, scripts in parts.items()]
-            return self._finish(pool, play_shard, shard, made) is None and all(done)
+            return self._finish(pool, play_shard, shard, made()) is None and all(done)
 
         # A baseline that lacks a cause turns a later run red, so these stimuli may overrun the time limit.
         self._leeway = GRACE_WITH_BASELINE if self.for_baseline else 0.0

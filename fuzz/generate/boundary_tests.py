@@ -101,8 +101,9 @@ def _half_duplex() -> Iterator[Script]:
 
 
 def _intervals() -> Iterator[Script]:
-    for interval, cells in product(options(Sps, "interval"), ((Cell(),), _TDD[1])):
-        config = Config(cells=cells, max_harq_tx=1, sps=Sps(interval))
+    kinds = ((Cell(),), False), (_TDD[1], False), (_TDD[1], True)
+    for interval, (cells, two_intervals) in product(options(Sps, "interval"), kinds):
+        config = Config(cells=cells, max_harq_tx=1, sps=Sps(interval, two_intervals))
         occasions = _PAST_8_BITS if (interval, cells) == (10, (Cell(),)) else 2
         yield Script(config, [grant(config, _START, rnti="sps", ndi=0)], _START + interval * occasions + 10)
     # The process of an occasion goes by the SFN, so three of them fall out of step where it wraps.

@@ -9,15 +9,18 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.generate.plain_fdd import LEAD, MSG3_LEAD, ROUND_TRIP, TO_PHICH
 from harqcheck.fuzz.generate.script import MCS, PRB, Script, grant, nacked, traces_of
 from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format import events as ev
-from harqcheck.model.format.config import Config
-from harqcheck.model.format.trace import Trace
+from harqcheck.model.format.config import Cell, Config
+from harqcheck.model.format.legality import is_legal
+from harqcheck.model.format.trace import Header, Trace
 from harqcheck.model.lte.features.bl_ce.configuration import Ce
 from harqcheck.model.lte.features.gaps import Gap
 from harqcheck.model.lte.features.semi_persistent import Sps
+from harqcheck.model.lte.frames import FRAME, PATTERNS
 
 _STEP = 32
 """Subframes from one step's PUSCH to the next one's: whole round trips, with room for repetitions."""
@@ -33,7 +36,7 @@ def directed_tests(edition: EditionName) -> Iterator[Trace]:
     configs = plain, replace(plain, ce=Ce("A")), replace(plain, ce=Ce("B"))
     singles = [_between_grants(config, upset) for config, upset in product(configs, upsets)]
     pairs = [_between_grants(plain, *pair) for pair in product(upsets, repeat=2)]
-    return traces_of([*_in_flight(), *singles, *pairs], edition)
+    return traces_of([*_in_flight(), *_adapted_in_tdd(), *singles, *pairs], edition)
 
 
 def _in_flight() -> Iterator[Script]:
@@ -50,6 +53,18 @@ def _in_flight() -> Iterator[Script]:
     config = replace(config, sps=Sps(20))
     activation = grant(config, 0, rnti="sps", ndi=0)
     yield nacked(config, [activation, replace(activation, t=25, release=True)], span)
+
+
+def _adapted_in_tdd() -> Iterator[Script]:
+    """A grant in each subframe that can have one, and then adaptive retransmissions."""
+    for number, bundling in product(range(len(PATTERNS)), (False, True)):
+        config = Config(cells=(Cell("tdd", number),), max_harq_tx=8, tti_bundling=bundling)
+        # A bundle leaves no room for the grants that follow it, so each comes first in turn.
+        for first in range(FRAME if bundling else 1) if is_legal(config) else ():
+            grants = (grant(config, first + n, mcs=MCS if n < FRAME else 30) for n in range(4 * FRAME))
+            sent = tidy(Trace(Header(config=config), tuple(grants))).stimuli
+            if sent[0].t == first or not bundling:
+                yield Script(config, sent, 2 * _STEP)
 
 
 def _between_grants(config: Config, *upsets: Stage) -> Script:

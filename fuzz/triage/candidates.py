@@ -68,7 +68,8 @@ def _misreadings(ruling: Ruling) -> Iterator[Departure]:
     for fact, old in facts.items():
         yield from (Departure(decision, "reads", fact, value) for value in _other_values(old, 0))
         if type(old) is int:
-            yield from (Departure(decision, "reads-plus", fact, step) for step in (1, -1))
+            steps = (1, -1, FRAME - 1) if fact == "interval" else (1, -1)  # The last rounds it up to frames.
+            yield from (Departure(decision, "reads-plus", fact, step) for step in steps)
             # One limit is taken for another.
             last_word = fact.replace(".", "_").rpartition("_")[2]
             alike = (other for other in facts if other != fact and other.endswith(last_word))

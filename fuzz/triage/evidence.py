@@ -28,9 +28,11 @@ from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.core.rules import Rules, Ruling
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.events import Dci, Event, Pusch, Rar, air_order, moved
+from harqcheck.model.format.fields import options
 from harqcheck.model.format.legality import is_legal
 from harqcheck.model.format.trace import Header, Trace
 from harqcheck.model.lte.content import LAST_SIZED_MCS
+from harqcheck.model.lte.features.semi_persistent import Sps
 from harqcheck.model.ue.ue import Ue
 
 AFTERMATH = 44
@@ -82,13 +84,17 @@ def longer(trace: Trace, subframes: int = AFTERMATH) -> Trace:
 
 
 def variations(trace: Trace, keep_config: bool) -> Iterator[Trace]:
-    """A failing trace at other times, and with other fields, limits and gaps."""
+    """A failing trace at other times, and with other fields, gaps, SPS intervals and limits."""
     trace = longer(trace)
     yield trace
     yield from (_later(trace, shift, keep_config) for shift in _SHIFTS)
     yield from _with_other_fields(trace)
     if trace.header.config.gap and not keep_config:
         yield from (with_gap_moved(trace, shift) for shift in (-2, -1, 1, 2, 3, -3))
+    if (sps := trace.header.config.sps) and not keep_config:
+        for interval in options(Sps, "interval"):
+            config = replace(trace.header.config, sps=replace(sps, interval=interval))
+            yield longer(Trace(replace(trace.header, config=config), trace.events), interval)
     for name in () if keep_config else ("max_harq_tx", "max_msg3_tx"):
         limit = getattr(trace.header.config, name)
         for other in sorted({limit - 1, limit + 1, 8} - {0, 9, limit}):

@@ -41,7 +41,7 @@ _PASSING = ("wrong-rv", "wrong-prb", "wrong-csi", "wrong-size", "wrong-precoding
 _TIMING = ("grant-timing", "retransmission-timing", "laa-timing", "collision")
 _SOURCES = {Source.RAR: "a RAR grant", Source.TEMPORARY_C_RNTI: "a Temporary C-RNTI grant"}
 _MCS_BANDS = range(PLAIN_MCS), range(PLAIN_MCS + 1, 11), range(11, LAST_SIZED_MCS + 1)
-_INCIDENTAL = re.compile(r"TDD configuration \d|the clause .*|at least 2 .*|a first PRB above 0")
+_INCIDENTAL = re.compile(r"a DCI|TDD configuration \d|the clause .*|at least 2 .*|a first PRB above 0")
 """Circumstances that the shrinker cannot always take away, though the fault does not need them."""
 _TELLING = frozenset({"a PUSCH in a gap", "an SPS release", "a CSI-only grant", "UL delay"})
 """Circumstances so particular that two failures of a kind which both need one have one cause."""
@@ -158,6 +158,8 @@ def symptom_of(fault: UeFault, trace: Trace, turns: Sequence[Turn], whole: bool 
     found = {need for turn in turns for need in _of_turn(turn, t)}
     found.update(_of_trace(trace, max(since, trace.header.start), t, fault.cell))
     found.update(_at_least(sum(turn.step.new for turn in turns), (4, 16, 64), "new blocks"))
+    if fault.kind in BREAKDOWNS:
+        found.update(_of_messages(trace, t))
     if (gap := trace.header.config.gap) and any(_at_edge(gap, turn) for turn in turns):
         found.add(GAP_EDGE)
     if own:
@@ -214,6 +216,14 @@ def _of_trace(trace: Trace, since: int, t: int, cell: int) -> Iterator[str]:
         PAST_WRAP: t >= SFN_WRAP,
     }
     yield from (name for name, met in holds.items() if met)
+
+
+def _of_messages(trace: Trace, t: int) -> Iterator[str]:
+    """A target can break down on hearing a message, before any process has had a turn with it."""
+    for event in trace.stimuli:
+        if event.t <= t and isinstance(event, Dci | Rar):
+            yield _SOURCES[Source.RAR] if isinstance(event, Rar) else "a DCI"
+            yield from _of_grant(event, trace.header.config.ce is not None)
 
 
 def _of_turn(turn: Turn, fault_at: int) -> Iterator[str]:

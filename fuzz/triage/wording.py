@@ -34,6 +34,7 @@ WELL_KNOWN = {
     "interruption.random-access-done/kept": "does not flush Msg3 when random access ends",
     "interruption.alignment-expiry/kept": "does not flush its buffers when timing alignment expires",
     "sps-period.tdd/omitted": "does not round the SPS interval down to whole frames in TDD",
+    "sps-period/reads-interval-plus-9/cell.duplex=tdd": "rounds the SPS interval up to whole frames in TDD",
     "heard.in-gap/is-true": "acts on control messages in a measurement gap",
 }
 """Faults that stacks are known for, by id. They are found like any other, and win where two fit as well."""
@@ -88,6 +89,7 @@ _NAMES = {
     "signal.ndi": "the grant's NDI",
     "signal.source": "the grant's address",
     "process.origin": "the first transmission's RNTI",
+    "interval": "the SPS interval",
     "limit": "the limit",
     "setting.limit": "maxHARQ-Tx",
     "setting.msg3_limit": "maxHARQ-Msg3Tx",
@@ -207,7 +209,7 @@ def _misreading(departure: Departure) -> str:
         return _condition(Condition(departure.field, "=", value))
     if departure.change == "reads-as":
         return f"{_name(departure.field)} is {_name(str(value))}"
-    return f"{_name(departure.field)} is one {'higher' if value == 1 else 'lower'}"
+    return f"{_name(departure.field)} is {abs(int(value))} {'higher' if int(value) > 0 else 'lower'}"
 
 
 def _condition(condition: Condition) -> str:

@@ -8,7 +8,7 @@ from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.targets.play import judge
 from harqcheck.fuzz.triage.triage import Triage
 from harqcheck.model.format.events import Phich
-from support import ROOT, grant, trace_of
+from support import ROOT, grant, rar, trace_of
 
 sys.path.append(str(ROOT / "examples"))
 from faulty_ue import FAULTS
@@ -109,3 +109,19 @@ def test_an_unexplained_fault_is_not_taken_for_a_known_one_with_other_needs(ue, 
     known = causes_of(ue(old), trace_of(grant(0, **{field: old}), end=4))
     causes = causes_of(ue(old, new), trace_of(grant(0, **{field: new}), end=4), known=known)
     assert [(cause.known, cause.departure) for cause in causes] == [(True, None), (False, None)]
+
+
+def test_a_crash_on_hearing_a_message_needs_that_message():
+    class Fragile(SimpleUe):
+        def receive(self, event):
+            assert not event.get("ul_delay")
+            super().receive(event)
+
+    [cause] = causes_of(Fragile, trace_of(rar(0, ul_delay=1), end=20))
+    assert cause.title.endswith("it needs UL delay and a RAR grant")
+
+
+def test_an_explanation_must_hold_for_every_sps_interval():
+    script = trace_of(grant(1, rnti="sps", ndi=0), end=50, sps={"interval": 32}, **TDD_6)
+    [cause] = causes_of(faulty_ue(["sps-rounded-up"]), script)
+    assert "rounds the SPS interval up" in cause.title
