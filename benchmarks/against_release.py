@@ -31,7 +31,7 @@ from harqcheck.model.ue.simulate import Run, simulate
 RELEASE = "2c7cc61"
 ROOT = Path(__file__).resolve().parent.parent
 FOLDERS = ("app", "model", "properties", "solver", "fuzz")
-TRACES, ROUNDS, FUZZING_SECONDS = 3000, 3, 15
+TRACES, ROUNDS, FUZZED_SUBFRAMES = 3000, 3, 300_000
 NEW_FEATURES = {"skipping", "timing_alignment"}
 CORRECTED_CLAUSES = {
     "heard.half-duplex": "a half-duplex UE hears nothing while it sends",
@@ -117,7 +117,7 @@ def speed(release: Path) -> None:
         write_trace(Path(folder) / "fdd.jsonl", "FDD", 200_000)
         for _, (side, build) in product(range(ROUNDS), enumerate((release, None))):
             _, cpu, report = _timed(
-                build, folder, "fuzz", *target, "--max-time", str(FUZZING_SECONDS), "--json"
+                build, folder, "fuzz", *target, "--max-subframes", str(FUZZED_SUBFRAMES), "--json"
             )
             measured = {
                 "verify, seconds": _timed(build, folder, "verify")[0],

@@ -5,9 +5,9 @@
 Without arguments it takes every twentieth mutant of the model, and the faults of examples/faulty_ue.py.
 """
 
+import os
 import shlex
 import sys
-import time
 from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
@@ -21,6 +21,8 @@ from harqcheck.fuzz.campaign.campaign import Campaign
 from harqcheck.fuzz.campaign.shard import Aim
 
 SECONDS, MOST_STIMULI, SAMPLE = 10.0, 8, 20
+SUBFRAMES = 100_000
+"""The walk after which a mutant counts as missed. A time limit would make the score depend on the load."""
 HERE = Path(__file__).parent
 EXAMPLE = HERE.parent / "examples" / "faulty_ue.py"
 REAL_FAULTS = (
@@ -29,16 +31,18 @@ REAL_FAULTS = (
 )
 
 
+def _cpu_seconds() -> float:
+    return sum(os.times()[:4])
+
+
 def hunt(name: str) -> tuple[float, int] | None:
-    """The seconds to a shrunk failure, the target's start included, and its stimuli."""
+    """The CPU seconds of all processes to a shrunk and named failure, and its stimuli."""
     program = [str(EXAMPLE), "--fault"] if name in REAL_FAULTS else [str(HERE / "mutants.py")]
-    began = time.perf_counter()
-    causes = (
-        Campaign(shlex.join([sys.executable, *program, name]), Aim(1, max_failures=1), SECONDS).run().causes
-    )
+    target, began = shlex.join([sys.executable, *program, name]), _cpu_seconds()
+    causes = Campaign(target, Aim(1, max_failures=1), max_subframes=SUBFRAMES).run().causes
     if not causes or causes[0].failure.symptom.flaky:
         return None
-    return time.perf_counter() - began, len(causes[0].failure.trace.stimuli)
+    return _cpu_seconds() - began, len(causes[0].failure.trace.stimuli)
 
 
 def main(arguments: Sequence[str] = ()) -> None:
@@ -62,7 +66,7 @@ def main(arguments: Sequence[str] = ()) -> None:
     print(f"  caught: {len(caught)} of the {len(caught) + len(missed)} others")
     if caught:
         seconds, stimuli = zip(*caught.values(), strict=True)
-        print(f"  seconds to a shrunk failure: median {median(seconds):.1f}, most {max(seconds):.1f}")
+        print(f"  CPU seconds to a shrunk failure: median {median(seconds):.1f}, most {max(seconds):.1f}")
         print(f"  stimuli in it: median {median(stimuli):g}, most {max(stimuli)}")
     late = [
         name for name, (seconds, stimuli) in caught.items() if seconds > SECONDS or stimuli > MOST_STIMULI
