@@ -8,6 +8,8 @@ BENCHMARKS = (
     "simulation",
     "solving",
     "check",
+    "long_logs",
+    "phone_log",
     "report",
     "fuzzing",
     "baselines",

@@ -9,16 +9,29 @@ from xml.etree import ElementTree
 
 import pytest
 
+from harqcheck import InputError, check_log
 from support import ROOT, TRACES, harqcheck
 
 GOOD, BAD = TRACES / "conforming" / "gaps-1.jsonl", TRACES / "faulty" / "rv-sticks.jsonl"
 LOGS = ROOT / "tests" / "logs"
+KNOWN = ("--set", "max_msg3_tx=4", "--set", "prach=none")
+"""These spare the search for a configuration that explains a fault."""
 
 
 def test_a_failure_says_where_whose_and_by_which_clause():
-    done = harqcheck("check", LOGS / "noisy-ue-start.log.gz")
+    done = harqcheck("check", LOGS / "noisy-ue-start.log.gz", *KNOWN)
     assert (done.returncode, done.stderr) == (1, "")
-    for text in ("UE at fault", "237.7", "line 1628", "36.321 §5.4.2.2", "expected", "NACK rate", "SFN.sf"):
+    for text in (
+        "UE at fault",
+        "237.7",
+        "line 1628",
+        "36.321 §5.4.2.2",
+        "expected",
+        "NACK rate",
+        "SFN.sf",
+        "mcs29",
+        "held",
+    ):
         assert text in " ".join(done.stdout.split())
 
 
@@ -50,7 +63,9 @@ def test_a_file_that_cannot_be_judged_does_not_stop_the_others_or_their_reports(
 
 def test_a_log_is_written_out_as_traces_without_identities(tmp_path):
     logs = (LOGS / "noisy-ue-start.log.gz", LOGS / "msg3-enb.log.gz")
-    ue, enb = map(json.loads, harqcheck("check", *logs, "--json", "--out", tmp_path).stdout.splitlines())
+    ue, enb = map(
+        json.loads, harqcheck("check", *logs, "--json", "--out", tmp_path, *KNOWN).stdout.splitlines()
+    )
     assert (len(ue["traces"]), len(enb["traces"])) == (1, 15)
     assert not any("0x4" in path.name + path.read_text() for path in tmp_path.iterdir())
     again = [
@@ -59,6 +74,32 @@ def test_a_log_is_written_out_as_traces_without_identities(tmp_path):
     ]
     assert [(v["t"], v["kind"]) for each in again for v in each["violations"]] == [(2377, "extra-pusch")]
     assert sum(each["checked"]["pusch"] for each in again) == ue["checked"]["pusch"] + 60
+
+
+def test_a_written_trace_numbers_its_pdus_since_a_name_may_be_payload(tmp_path):
+    (tmp_path / "a.jsonl").write_text(BAD.read_text().replace('"pdu": 1', '"pdu": "c0ffee"'))
+    assert "c0ffee" in (tmp_path / "a.jsonl").read_text()
+    harqcheck("check", "a.jsonl", "--out", "out", cwd=tmp_path)
+    events = map(json.loads, (tmp_path / "out" / "a.jsonl").read_text().splitlines())
+    assert {event["pdu"] for event in events if "pdu" in event} == {1}
+
+
+def test_an_output_that_cannot_be_written_is_refused_before_the_work(tmp_path):
+    (tmp_path / "file").touch()
+    done = harqcheck("check", BAD, "--html", tmp_path / "file" / "r.html")
+    assert (done.returncode, done.stdout, "r.html" in done.stderr) == (2, "", True)
+
+
+def test_the_api_takes_settings_and_never_passes_what_it_cannot_judge(tmp_path):
+    log = LOGS / "msg3-ue.log.gz"
+    assert (check_log(log).passed, check_log(log).judged_on.rv) == (True, 60)
+    assert (
+        check_log(log, {"max_msg3_tx": 3, "max_harq_tx": 4, "prach": None}).violations[0].kind
+        == "extra-pusch"
+    )
+    (tmp_path / "bare.csv").write_text("t,event\n4,pusch\n")
+    with pytest.raises(InputError, match="its grants are not recorded"):
+        check_log(tmp_path / "bare.csv")
 
 
 def test_no_output_takes_the_place_of_an_input(tmp_path):
@@ -90,3 +131,13 @@ def test_a_closed_pipe_is_not_taken_for_a_broken_rule(form):
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, check=False)
     os.close(writer)
     assert (done.returncode, done.stderr) == (2, b"")
+
+
+def test_a_warning_fails_only_with_strict(tmp_path):
+    rows = "t,event,ndi,mcs,prb,rv,crc,ack\n0,dci,1,5,2 3,,,\n4,pusch,,,2 3,0,ok,\n8,phich,,,,,,nack\n"
+    (tmp_path / "enb.csv").write_text(rows.replace("rv", "Version"))
+    for options, status in (((), 0), (("--strict",), 1)):
+        done = harqcheck("check", "enb.csv", "--json", "--column", "rv=Version", *options, cwd=tmp_path)
+        report = json.loads(done.stdout)
+        assert (done.returncode, [each["kind"] for each in report["warnings"]]) == (status, ["needless-nack"])
+        assert report["checked"]["judged"]["rv"] == 1

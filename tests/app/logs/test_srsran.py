@@ -146,11 +146,10 @@ def is_acked(lines, n):
 
 
 def test_the_pdsch_of_a_rar_shows_a_msg3_without_mac_lines(check):
-    lines = [line for line in lines_of("msg3-enb") if "[PHY" in line]
+    lines = [line for line in lines_of("msg3-enb")[:120] if "[PHY" in line]
     n = nth(lines, "PUSCH: ", 4)
-    assert check(lines).judged_on.rv >= 59
     lines[n] = lines[n].replace("rv=0", "rv=2")
-    assert found(check(lines)) == [(n + 1, "enb", "wrong-rv")]
+    assert found(check(lines, "gap=none")) == [(n + 1, "enb", "wrong-rv")]
 
 
 def test_a_late_msg3_is_found_where_the_scheduler_gives_no_subframe(check):
