@@ -1,15 +1,16 @@
 """An event's fields, as people and spreadsheets write them in a table."""
 
 import re
-from typing import Any
+from typing import Any, get_args
+
+from msgspec import structs
 
 from harqcheck.logs.settings import parse_strictly
 from harqcheck.model.core.errors import InputError, brief
 from harqcheck.model.format.codec import EVENT_TYPES
-from harqcheck.model.format.fields import options
 
-_FIELDS = [(kind, name) for kind in EVENT_TYPES.values() for name in kind.__struct_fields__]
-_FLAGS = {name for kind, name in _FIELDS if any(value is True for value in options(kind, name)[:3])}
+_FIELDS = [field for kind in EVENT_TYPES.values() for field in structs.fields(kind)]
+_FLAGS = {field.name for field in _FIELDS if bool in (field.type, *get_args(field.type))}
 _WORDS = {"rnti", "channel", "search_space"}
 _LISTS = {"ndi", "mcs", "rv"}
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0", "ack", "ok", "pass"), True)
