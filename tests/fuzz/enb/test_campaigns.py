@@ -1,6 +1,7 @@
 """Saved failures, baselines, reports, workers and pytest, with an eNB as the target."""
 
 import json
+from threading import Event
 from xml.etree import ElementTree
 
 import pytest
@@ -11,6 +12,7 @@ from replaying import python_command
 from harqcheck.fuzz.campaign.baseline import Baseline, baseline_from, write_baseline
 from harqcheck.fuzz.campaign.corpus import playable, save
 from harqcheck.fuzz.campaign.replayer import Replayer
+from harqcheck.fuzz.enb.role import EnbRole
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.triage.causes import MOST_VARIANTS, Cause, merged
 from harqcheck.fuzz.triage.symptoms import Failure, Symptom
@@ -164,3 +166,22 @@ def test_a_warning_says_what_it_needs_and_is_a_cause_only_when_strict():
     assert lenient.causes == []
     assert lenient.warnings[0].title.endswith("it needs at least 2 UEs")
     assert [cause.id for cause in strict.causes] == [cause.id for cause in lenient.warnings]
+
+
+def test_a_scheduler_that_makes_a_ue_of_each_preamble_is_not_told_of_it_before():
+    class Admitting(SimpleEnb):
+        def receive(self, event):
+            if event["event"] == "preamble" and event["ue"] not in self.ues:
+                super().receive(event | {"event": "connect"})
+            elif event["event"] == "preamble" and not self.ues[event["ue"]].in_random_access:
+                return
+            super().receive(event)
+
+    outcome = fuzz(Admitting, 500)
+    assert outcome.causes == []
+    assert outcome.coverage["Msg3 in its last round"]
+
+
+def test_a_hang_is_a_failure():
+    with Harness(editing(lambda decisions, _: Event().wait()), timeout=0.1) as harness:
+        assert [fault.kind for fault in EnbRole(harness).play(scenario()).faults] == ["hang"]
