@@ -277,6 +277,7 @@ class Campaign:
         if self.for_baseline and done and shard.subframes == SHARD_SUBFRAMES:
             self.outcome.complete = not self.outcome.causes or play_all()
         self._leeway = 0.0
+        self.outcome.totals.causes = [cause._replace(settled=True) for cause in self.outcome.totals.causes]
 
     def _shard(self, number: int | None) -> Shard:
         """A shard of the walk or, for None, the one that is the same for every seed."""

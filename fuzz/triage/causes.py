@@ -31,6 +31,8 @@ class Cause(NamedTuple):
     """False if time ran out before an explanation was found or ruled out."""
     known: bool = False
     """It is in the baseline."""
+    settled: bool = False
+    """The fixed stimuli have shown it. Were its departure revised later, its id would depend on the seed."""
 
     @property
     def title(self) -> str:

@@ -106,8 +106,8 @@ class Triage:
         order = list(self.causes.values())
         for index, cause in enumerate(order):
             later = any(other.departure for other in order[index + 1 :])
-            settled = cause.departure or cause.known or not _is_explicable(cause.failure)
-            if later and not settled and cause.id in self.causes:
+            closed = cause.departure or cause.known or not _is_explicable(cause.failure)
+            if later and not closed and cause.id in self.causes:
                 with suppress(Enough):
                     if explanation := self._explain(cause.failure):
                         self._add_explained(cause.failure, explanation)
@@ -274,7 +274,8 @@ class Triage:
     def _revised(self, causes: Sequence[Cause], failure: Failure) -> list[str]:
         """Replace a cause's departure by one that also predicts a further trace, if there is one."""
         for cause in causes:
-            if cause.known or len(cause.triggers) + len(cause.replaces) > 2 or not _is_explicable(failure):
+            final = cause.known or cause.settled or len(cause.triggers) + len(cause.replaces) > 2
+            if final or not _is_explicable(failure):
                 continue
             with suppress(Enough):
                 better = self._explain(cause.failure, cause.id, [failure.trace])

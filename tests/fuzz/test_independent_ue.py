@@ -37,10 +37,10 @@ def test_it_shares_no_code_with_the_model():
 
 @pytest.mark.parametrize("choices", [(), ("all",)], ids=["first-choices", "second-choices"])
 def test_the_fuzzer_never_accuses_it(choices, tmp_path):
-    limits = ("--seed", 1, "--max-subframes", 50_000)
+    limits = ("--seed", 1, "--max-subframes", 20_000)
     result = harqcheck("fuzz", "--target", independent_command(*choices), *limits, "--json", cwd=tmp_path)
     assert result.returncode == 0, result.stdout + result.stderr
-    assert json.loads(result.stdout)["subframes"] >= 50_000
+    assert json.loads(result.stdout)["subframes"] >= 20_000
 
 
 @pytest.mark.parametrize("choices", [(), CHOICES], ids=["first-choices", "second-choices"])

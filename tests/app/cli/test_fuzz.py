@@ -20,13 +20,13 @@ BRIEFLY = ("--seed", 1, "--max-subframes", 600)
 
 def test_a_failure_is_saved_printed_and_replayed(tmp_path):
     files = ("--junit", "j.xml", "--html", "r.html")
-    done = harqcheck("fuzz", "--target", STICKS, "--seed", 1, "--max-failures", 1, *files, cwd=tmp_path)
+    done = harqcheck("fuzz", "--target", NO_LIMIT, "--seed", 1, "--max-failures", 1, *files, cwd=tmp_path)
     assert done.returncode == 1
     [saved] = (tmp_path / "harqcheck-out").iterdir()
     assert load(saved).header.end is not None
     assert all(word in done.stdout for word in ("36.321 §5.4.2.2", "SFN.sf", "coverage"))
     assert ElementTree.parse(tmp_path / "j.xml").getroot().get("failures") == "1"
-    assert "version.sequence" in (tmp_path / "r.html").read_text()
+    assert "limit.at-limit" in (tmp_path / "r.html").read_text()
     command = next(line for line in done.stdout.splitlines() if "harqcheck replay" in line)
     again = harqcheck(*shlex.split(command)[2:], cwd=tmp_path)
     assert (again.returncode, "still failing" in again.stdout) == (1, True)
@@ -38,7 +38,7 @@ def test_a_corpus_is_replayed_first_and_gains_only_new_causes(tmp_path):
     stored = Path(shutil.copy(TRACES / "faulty" / "rv-sticks.jsonl", tmp_path))
     both = f"{STICKS} --fault no-limit"
     done = harqcheck(
-        "fuzz", "--target", both, "--seed", 1, "--max-subframes", 2000, "--corpus", tmp_path, "--json"
+        "fuzz", "--target", both, "--seed", 1, "--max-failures", 2, "--corpus", tmp_path, "--json"
     )
     result = json.loads(done.stdout)
     assert (done.returncode, result["verdict"]) == (1, "fail")
@@ -50,7 +50,7 @@ def test_a_corpus_is_replayed_first_and_gains_only_new_causes(tmp_path):
 
 def test_a_pass_says_what_it_covered_and_open_points_do_not_spoil_it(tmp_path):
     done = harqcheck(
-        "fuzz", "--target", RIGHT, *BRIEFLY, "--max-time", 3, "--open-points", "--json", cwd=tmp_path
+        "fuzz", "--target", RIGHT, *BRIEFLY, "--set", "max_harq_tx=2", "--open-points", "--json", cwd=tmp_path
     )
     result = json.loads(done.stdout)
     assert (done.returncode, result["verdict"], result["failures"]) == (0, "pass", [])

@@ -13,9 +13,9 @@ TARGET = """
 import os, signal, sys
 from pathlib import Path
 sys.path.append({examples!r})
-from faulty_ue import RvSticks
+from faulty_ue import NoLimit
 
-class Ue(RvSticks):
+class Ue(NoLimit):
     def hello(self):
         starts = Path({starts!r})
         with starts.open("a") as file:
@@ -48,4 +48,4 @@ def test_a_cluster_that_loses_a_worker_runs_the_same_campaign(tmp_path, monkeypa
         remote = run(cluster=cluster.scheduler_address)
     assert (tmp_path / "lost").exists()
     assert remote.totals.subframes == run().totals.subframes
-    assert [cause.id for cause in remote.causes] == ["version.sequence/irv-kept/request=adaptive"]
+    assert [cause.id for cause in remote.causes] == ["limit.at-limit/is-false/not-process.msg3"]

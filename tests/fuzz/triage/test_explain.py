@@ -19,7 +19,7 @@ TDD_6 = {"cells": [{"duplex": "tdd", "tdd_config": 6}]}
 
 def causes_of(ue, *scripts, known=()):
     with Harness(ue) as harness:
-        triage = Triage(harness, [cause._replace(known=True) for cause in known])
+        triage = Triage(harness, known)
         for script in scripts:
             triage.examine(harness.answers(tidy(script).trace()))
     return list(triage.causes.values())
@@ -107,6 +107,7 @@ def moving(*prbs):
 )
 def test_an_unexplained_fault_is_not_taken_for_a_known_one_with_other_needs(ue, field, old, new):
     known = causes_of(ue(old), trace_of(grant(0, **{field: old}), end=4))
+    known = [cause._replace(known=True) for cause in known]
     causes = causes_of(ue(old, new), trace_of(grant(0, **{field: new}), end=4), known=known)
     assert [(cause.known, cause.departure) for cause in causes] == [(True, None), (False, None)]
 
@@ -125,3 +126,11 @@ def test_an_explanation_must_hold_for_every_sps_interval():
     script = trace_of(grant(1, rnti="sps", ndi=0), end=50, sps={"interval": 32}, **TDD_6)
     [cause] = causes_of(faulty_ue(["sps-rounded-up"]), script)
     assert "rounds the SPS interval up" in cause.title
+
+
+def test_a_further_sign_of_a_settled_cause_leaves_its_id_alone():
+    ue = faulty_ue(["k-in-configuration-6"])
+    [first] = causes_of(ue, trace_of(grant(1), end=30, **TDD_6))
+    report = trace_of(grant(1, csi=True), end=8, **TDD_6)
+    [cause] = causes_of(ue, report, known=[first._replace(settled=True)])
+    assert (cause.id, len(cause.variants)) == (first.id, 1)
