@@ -13,7 +13,7 @@ from harqcheck.fuzz.campaign.campaign import Campaign
 from harqcheck.fuzz.campaign.shard import Aim, seldom_collecting
 from harqcheck.fuzz.enb.channel import Fading
 from harqcheck.fuzz.enb.role import EnbRole
-from harqcheck.fuzz.enb.scenario import Scenario, scenario_of
+from harqcheck.fuzz.enb.scenario import EnbScenario, scenario_of
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.enb_inputs import Bsr, Connect
@@ -73,7 +73,7 @@ def cost_of_a_ue(ues: int, subframes: int = 400) -> float:
     inputs = [Connect(0, ue=ue) for ue in range(ues)]
     inputs += [Bsr(t, ue=ue, bytes=10) for t in range(subframes) for ue in range(ues)]
     cell = Config(cells=(Cell(n_prb=100),))
-    scenario = Scenario(cell, 0, subframes - 1, tuple(inputs), Fading(runs=(0, 1)))
+    scenario = EnbScenario(cell, 0, subframes - 1, tuple(inputs), Fading(runs=(0, 1)))
     times = []
     with Harness(Crowded) as harness, seldom_collecting():
         for _ in range(3):

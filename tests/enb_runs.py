@@ -6,7 +6,7 @@ from harqcheck.fuzz.campaign.campaign import Campaign
 from harqcheck.fuzz.campaign.shard import Aim
 from harqcheck.fuzz.enb.channel import Attempt, Losses
 from harqcheck.fuzz.enb.role import EnbRole
-from harqcheck.fuzz.enb.scenario import Scenario
+from harqcheck.fuzz.enb.scenario import EnbScenario
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.model.format.codec import config_from
 from harqcheck.model.format.enb_inputs import Bsr, Connect
@@ -42,7 +42,9 @@ def editing(edit, scheduler=SimpleEnb):
 def scenario(ues=1, lost=(), end=40, size=10, **config):
     """UEs that each report once, at the start. `lost` holds (UE, block, transmission)."""
     inputs = [each for ue in range(ues) for each in (Connect(0, ue=ue), Bsr(0, ue=ue, bytes=size))]
-    return Scenario(config_from(config), 0, end, tuple(inputs), Losses(frozenset(Attempt(*a) for a in lost)))
+    return EnbScenario(
+        config_from(config), 0, end, tuple(inputs), Losses(frozenset(Attempt(*a) for a in lost))
+    )
 
 
 def play(scheduler, stimuli, strict=False):

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 from harqcheck.fuzz.campaign.corpus import clause_counts
 from harqcheck.fuzz.campaign.pools import become_helper
-from harqcheck.fuzz.enb.scenario import Scenario
+from harqcheck.fuzz.enb.scenario import EnbScenario
 from harqcheck.fuzz.enb.traffic import draw_scenario
 from harqcheck.fuzz.generate.survey import survey
 from harqcheck.fuzz.generate.walker import Walker
@@ -38,7 +38,7 @@ class Connection(NamedTuple):
         return end_of(self.trace) - self.trace.header.start + 1
 
 
-AnyConnection = Connection | Scenario
+AnyConnection = Connection | EnbScenario
 """With a UE, or with an eNB."""
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from harqcheck.fuzz.enb.coverage import Situations
 from harqcheck.fuzz.enb.decisions import LEAD, DecisionReader
-from harqcheck.fuzz.enb.scenario import Scenario
+from harqcheck.fuzz.enb.scenario import EnbScenario
 from harqcheck.fuzz.enb.served_ue import ServedUe
 from harqcheck.fuzz.targets.failure import TargetFailure
 from harqcheck.fuzz.targets.play import Played, UeFault
@@ -33,7 +33,7 @@ class _Crc(NamedTuple):
     ok: bool | None
 
 
-def play_scenario(session: Session, scenario: Scenario, edition: Edition) -> Played:
+def play_scenario(session: Session, scenario: EnbScenario, edition: Edition) -> Played:
     """Reset the scheduler, play it a scenario, and judge all that it has decided up to the scenario's end."""
     cell, broke = _ServedCell(session, scenario, edition), list[UeFault]()
     # Every run is as long as the protocol allows, so that a replay brings the very same requests.
@@ -70,7 +70,7 @@ def _as_fault(found: Violation) -> UeFault:
 class _ServedCell:
     """The UEs of one connection, and all that has passed between them and the scheduler."""
 
-    def __init__(self, session: Session, scenario: Scenario, edition: Edition) -> None:
+    def __init__(self, session: Session, scenario: EnbScenario, edition: Edition) -> None:
         self._session, self._scenario, profile = session, scenario, session.profile
         self.situations = Situations()
         self._new_ue = partial(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from harqcheck.fuzz.enb.play import play_scenario
-from harqcheck.fuzz.enb.scenario import Scenario, inputs_of, scenario_of, was_played_to_an_enb
+from harqcheck.fuzz.enb.scenario import EnbScenario, inputs_of, scenario_of, was_played_to_an_enb
 from harqcheck.fuzz.enb.shrink import SLACK
 from harqcheck.fuzz.enb.symptoms import failure_in, first_faults, shows_a_breakdown
 from harqcheck.fuzz.enb.traffic import ENB_FEATURES, MOST_UES
@@ -37,9 +37,9 @@ class EnbRole:
         features = profile.features & {"fdd", "tdd"}
         for _ in range(_TRIES_TO_BE_ACCEPTED if features and "msg3" in profile.features else 0):
             cell = config or draw_config(dice, features, edition)
-            connected = self.play(Scenario(cell, 0, 60, (Connect(0, ue=0), Preamble(0, ue=0))))
+            connected = self.play(EnbScenario(cell, 0, 60, (Connect(0, ue=0), Preamble(0, ue=0))))
             if connected.declined is None and not _has_a_rar(connected):
-                alone = self.play(Scenario(cell, 0, 60, (Preamble(0, ue=0),)))
+                alone = self.play(EnbScenario(cell, 0, 60, (Preamble(0, ue=0),)))
                 return profile._replace(preamble_alone=_has_a_rar(alone))
             if connected.declined is None or config is not None:
                 break
@@ -60,7 +60,7 @@ class EnbRole:
             return f"its UEs are not all numbered below the target's max_ues, {most}"
         return None
 
-    def play(self, scenario: Scenario) -> Played:
+    def play(self, scenario: EnbScenario) -> Played:
         """Play a scenario, and judge the decisions."""
         played = play_scenario(self._harness.session, scenario, self._harness.text(scenario.config))
         return (

@@ -13,7 +13,7 @@ from harqcheck.model.format.events import Dci, Event, Pusch
 from harqcheck.model.format.trace import Trace
 
 
-class Scenario(NamedTuple):
+class EnbScenario(NamedTuple):
     """A cell from subframe `start` through `end`. The `inputs` are in order of time."""
 
     config: Config
@@ -66,7 +66,7 @@ def attempts_of(trace: Trace, edition: Edition) -> list[tuple[Attempt, Pusch]]:
     return found
 
 
-def scenario_of(trace: Trace, edition: Edition) -> Scenario:
+def scenario_of(trace: Trace, edition: Edition) -> EnbScenario:
     """The scenario that brings a trace again."""
     lost = frozenset(attempt for attempt, pusch in attempts_of(trace, edition) if pusch.crc is False)
-    return Scenario(trace.header.config, trace.header.start, end_of(trace), inputs_of(trace), Losses(lost))
+    return EnbScenario(trace.header.config, trace.header.start, end_of(trace), inputs_of(trace), Losses(lost))

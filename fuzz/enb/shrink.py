@@ -9,7 +9,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from harqcheck.fuzz.enb.channel import LOSES_ALL, Attempt, Losses
-from harqcheck.fuzz.enb.scenario import Scenario
+from harqcheck.fuzz.enb.scenario import EnbScenario
 from harqcheck.fuzz.enb.traffic import FULL_BUFFER, SMALL_BUFFER
 from harqcheck.fuzz.triage.shrink import Enough
 from harqcheck.model.format.config import Cell, Config
@@ -24,21 +24,21 @@ SLACK = 24
 _PLAIN = Config()
 
 T = TypeVar("T")
-Trial = Callable[[Scenario], Scenario | None]
+Trial = Callable[[EnbScenario], EnbScenario | None]
 """Gives a candidate back as it was played, with its `Losses` and up to the fault; None if it shows none."""
 
 
-def shrink_scenario(scenario: Scenario, trial: Trial, keep_config: bool, roughly: bool) -> Scenario:
+def shrink_scenario(scenario: EnbScenario, trial: Trial, keep_config: bool, roughly: bool) -> EnbScenario:
     """The smallest scenario found that passes the trial. That may raise Enough to end the search.
 
     `roughly` takes only the steps that bear on what a cause is named by, and each of them once.
     """
-    best, tried = scenario, set[Scenario]()
+    best, tried = scenario, set[EnbScenario]()
     cells = [] if keep_config else [_simpler_cells]
     steps = [_plain_traffic, _fewer_ues, *cells, _other_start]
     steps += [] if roughly else [_fewer_losses, _fewer_inputs, _sooner]
 
-    def improves(candidate: Scenario) -> bool:
+    def improves(candidate: EnbScenario) -> bool:
         nonlocal best
         if candidate in tried or not is_legal(candidate.config):
             return False
@@ -49,7 +49,7 @@ def shrink_scenario(scenario: Scenario, trial: Trial, keep_config: bool, roughly
         best = result
         return True
 
-    def take(step: Callable[[Scenario], Iterator[Scenario]]) -> None:
+    def take(step: Callable[[EnbScenario], Iterator[EnbScenario]]) -> None:
         """After a gain a step goes on from where it was, since its bolder candidates have just failed."""
         place: int | None = 0
         while place is not None:
@@ -66,7 +66,7 @@ def shrink_scenario(scenario: Scenario, trial: Trial, keep_config: bool, roughly
     return best
 
 
-def _weight(scenario: Scenario) -> tuple[int, ...]:
+def _weight(scenario: EnbScenario) -> tuple[int, ...]:
     """Orders scenarios from the simplest. What a cause is named by counts first."""
     config, cell = scenario.config, scenario.config.cells[0]
     features = (cell.tdd_config is not None, config.gap is not None, config.tti_bundling)
@@ -85,19 +85,19 @@ def _weight(scenario: Scenario) -> tuple[int, ...]:
     )
 
 
-def _lost(scenario: Scenario) -> list[Attempt]:
+def _lost(scenario: EnbScenario) -> list[Attempt]:
     return sorted(scenario.channel.lost) if isinstance(scenario.channel, Losses) else []
 
 
-def _losing(scenario: Scenario, lost: Sequence[Attempt]) -> Scenario:
+def _losing(scenario: EnbScenario, lost: Sequence[Attempt]) -> EnbScenario:
     return scenario._replace(channel=Losses(frozenset(lost)))
 
 
-def _with_inputs(scenario: Scenario, inputs: Sequence[Event]) -> Scenario:
+def _with_inputs(scenario: EnbScenario, inputs: Sequence[Event]) -> EnbScenario:
     return scenario._replace(inputs=tuple(sorted(inputs, key=attrgetter("t"))))
 
 
-def _in_each_channel(scenario: Scenario) -> Iterator[Scenario]:
+def _in_each_channel(scenario: EnbScenario) -> Iterator[EnbScenario]:
     """A change moves the blocks about, so it is also tried with losses that hit whichever block it is."""
     yield scenario
     if lost := _lost(scenario):
@@ -115,7 +115,7 @@ def _parts_removed(items: Sequence[T]) -> Iterator[list[T]]:
         size = (size + 1) // 2 if size > 1 else 0
 
 
-def _plain_traffic(scenario: Scenario) -> Iterator[Scenario]:
+def _plain_traffic(scenario: EnbScenario) -> Iterator[EnbScenario]:
     """Every UE is there from the start with one report. Many faults need no more, and show at once."""
     start, ues = scenario.start, scenario.ues
     connected = [Connect(start, ue=ue) for ue in ues]
@@ -129,7 +129,7 @@ def _plain_traffic(scenario: Scenario) -> Iterator[Scenario]:
     yield from _in_each_channel(_with_inputs(scenario, [*connected, *reports]))
 
 
-def _fewer_ues(scenario: Scenario) -> Iterator[Scenario]:
+def _fewer_ues(scenario: EnbScenario) -> Iterator[EnbScenario]:
     ues = scenario.ues
     for kept in (ues, *filter(None, _parts_removed(ues))):
         numbers = {old: new for new, old in enumerate(kept)}
@@ -141,7 +141,7 @@ def _fewer_ues(scenario: Scenario) -> Iterator[Scenario]:
             yield from _in_each_channel(candidate) if len(kept) <= 2 else [candidate]
 
 
-def _simpler_cells(scenario: Scenario) -> Iterator[Scenario]:
+def _simpler_cells(scenario: EnbScenario) -> Iterator[EnbScenario]:
     config, cell = scenario.config, scenario.config.cells[0]
     cells = [Cell(n_prb=cell.n_prb), *[replace(cell, tdd_config=1)] * (cell.tdd_config is not None)]
     configs = [replace(config, gap=None), replace(config, tti_bundling=False, e_harq_pattern=False)]
@@ -155,7 +155,7 @@ def _simpler_cells(scenario: Scenario) -> Iterator[Scenario]:
     yield from (scenario._replace(config=simpler) for simpler in configs if simpler != config)
 
 
-def _other_start(scenario: Scenario) -> Iterator[Scenario]:
+def _other_start(scenario: EnbScenario) -> Iterator[EnbScenario]:
     """The whole scenario earlier: at the start of time, or at the first SFN wrap."""
     start, gap = scenario.start, scenario.config.gap
     for new in (0, start % FRAME, start % (gap.period if gap else 40), start % SFN_WRAP):
@@ -164,7 +164,7 @@ def _other_start(scenario: Scenario) -> Iterator[Scenario]:
             yield _with_inputs(scenario, inputs)._replace(start=new, end=scenario.end + new - start)
 
 
-def _fewer_losses(scenario: Scenario) -> Iterator[Scenario]:
+def _fewer_losses(scenario: EnbScenario) -> Iterator[EnbScenario]:
     lost = _lost(scenario)
     blocks = sorted({each[:2] for each in lost})
     # The run of one block is often all that is needed, and may come sooner as a UE's first.
@@ -177,7 +177,7 @@ def _fewer_losses(scenario: Scenario) -> Iterator[Scenario]:
         yield _losing(scenario, left)
 
 
-def _fewer_inputs(scenario: Scenario) -> Iterator[Scenario]:
+def _fewer_inputs(scenario: EnbScenario) -> Iterator[EnbScenario]:
     yield _with_inputs(scenario, [each for each in scenario.inputs if not isinstance(each, Quality)])
     firsts = {(each.ue, type(each)): each for each in reversed(scenario.inputs)}
     yield _with_inputs(scenario, [each for each in scenario.inputs if firsts[each.ue, type(each)] is each])
@@ -186,7 +186,7 @@ def _fewer_inputs(scenario: Scenario) -> Iterator[Scenario]:
         yield _with_inputs(scenario, [*connects, *kept])
 
 
-def _sooner(scenario: Scenario) -> Iterator[Scenario]:
+def _sooner(scenario: EnbScenario) -> Iterator[EnbScenario]:
     """Time is taken out at the front: the scenario starts later, or its inputs come earlier."""
     start, skipped = scenario.start, scenario.subframes // 2
     while skipped:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from harqcheck.fuzz.enb.channel import LOSES_ALL, Fading
-from harqcheck.fuzz.enb.scenario import Scenario
+from harqcheck.fuzz.enb.scenario import EnbScenario
 from harqcheck.fuzz.generate.chooser import Chooser, Dice
 from harqcheck.fuzz.generate.configs import draw_config, draw_start, draw_value
 from harqcheck.fuzz.targets.profile import Profile
@@ -63,7 +63,7 @@ class Outline(NamedTuple):
 
 def draw_scenario(
     seed: str, profile: Profile, edition: EditionName, config: Config | None, place: int | None = None
-) -> Scenario:
+) -> EnbScenario:
     """A scenario that follows from a seed. With a `place` among the stress tests, it is that one."""
     dice = Dice(seed)
     tests = _stress_tests(profile, edition, config)
@@ -74,7 +74,7 @@ def draw_scenario(
     end = outline.start + outline.length - 1
     inputs = (each for ue in range(outline.load.ues) for each in _inputs(dice, ue, outline, profile))
     in_order = tuple(sorted((each for each in inputs if each.t <= end), key=attrgetter("t")))
-    return Scenario(outline.config, outline.start, end, in_order, outline.channel)
+    return EnbScenario(outline.config, outline.start, end, in_order, outline.channel)
 
 
 @lru_cache

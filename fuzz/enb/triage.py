@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from msgspec.structs import replace
 
-from harqcheck.fuzz.enb.scenario import Scenario, scenario_of
+from harqcheck.fuzz.enb.scenario import EnbScenario, scenario_of
 from harqcheck.fuzz.enb.shrink import shrink_scenario
 from harqcheck.fuzz.enb.symptoms import (
     WARNINGS,
@@ -34,7 +34,7 @@ class EnbTriage:
     def __init__(
         self,
         harness: Harness,
-        play: Callable[[Scenario], Played],
+        play: Callable[[EnbScenario], Played],
         causes: Iterable[Cause] = (),
         config: Config | None = None,
     ) -> None:
@@ -120,7 +120,7 @@ class EnbTriage:
         deadline = time.monotonic() + LONGEST_SHRINK / (3 if kind == "hang" else 1)
         plays = iter(range(_MOST_PLAYS_FOR_A_WARNING if kind in WARNINGS else MOST_PLAYS))
 
-        def trial(candidate: Scenario) -> Scenario | None:
+        def trial(candidate: EnbScenario) -> EnbScenario | None:
             late = time.monotonic() > deadline or self._harness.urgency() >= Urgency.STOP
             if next(plays, None) is None or late:
                 raise Enough
@@ -133,13 +133,13 @@ class EnbTriage:
 
         return found[shrink_scenario(start, trial, self._keep_config, roughly)]
 
-    def _scenario_of(self, failure: Failure) -> Scenario:
+    def _scenario_of(self, failure: Failure) -> EnbScenario:
         return scenario_of(failure.trace, self._harness.text(failure.trace.header.config))
 
     def _again(self, failure: Failure) -> Failure | None:
         return self._shown_by(self._scenario_of(failure), failure.symptom.words)
 
-    def _shown_by(self, scenario: Scenario, words: str) -> Failure | None:
+    def _shown_by(self, scenario: EnbScenario, words: str) -> Failure | None:
         """The failure in these words that a scenario brings, if it brings one."""
         played = self._play(scenario)
         for fault in first_faults(played.faults or played.warnings):
