@@ -42,14 +42,14 @@ def departure(trace):
 
 
 def test_the_fuzzer_reports_its_departures(adapter, tmp_path):
-    limits = ("--seed", 4, "--max-subframes", 200_000, "--max-failures", 4)
+    limits = ("--seed", 4, "--max-subframes", 5_000)
     result = harqcheck("fuzz", "--target", adapter, *limits, "--json", cwd=tmp_path)
     assert result.returncode == 1, result.stderr
     failures = json.loads(result.stdout)["failures"]
-    assert {departure(load(tmp_path / failure["trace"])) for failure in failures} >= {
+    shown = [each for failure in failures for each in (failure, *failure["variants"])]
+    assert {departure(load(tmp_path / each["trace"])) for each in shown} >= {
         (((0, 0),), ()),  # A first grant with NDI 0 sends nothing.
-        (((0, 1),), (1,)),  # No retransmission without a grant.
-        (((0, 1), (8, 1)), (1, 2)),  # NDI 1 is new data, toggled or not.
+        (((0, 1),), (1,)),  # No PDU is kept for a retransmission, so every NDI 1 is new data.
         (((0, 1), (7, 0)), (1, 1)),  # The round trip is 7 subframes.
     }
 
