@@ -260,7 +260,8 @@ def _bisimilar(mutant: Mutant) -> bool:
                     return False
                 pairs.append((right.value.process, other.process))
         for one, other_process in pairs:
-            state = one, _bounded(other_process), asynchronous
+            # Only a patch reads `added`, and a mutant that counts it up would never run out of states.
+            state = one, _bounded(other_process)._replace(added=0), asynchronous
             if state not in seen:
                 seen.add(state)
                 pending.append(state)
