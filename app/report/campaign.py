@@ -222,12 +222,10 @@ class CampaignReport:
             return self._untested_in_an_enb(cause)
         kinds = " or ".join(sorted({trigger.kind for trigger in cause.triggers}))
         if cause.departure is not None:
-            return (
-                f"The target departs further than this says, so a {kinds} that follows it is put down to it."
-            )
+            return f"The target departs further than this says, so any {kinds} after it is put down to it."
         rest = ", with the rest of its connection" if cause.failure.symptom.lasting else ""
         met = counted(self._met(cause), "connection")
-        return f"A {kinds} that meets these needs is put down to this cause{rest}. That happened in {met}."
+        return f"Any {kinds} that meets these needs is put down to this cause{rest}. That happened in {met}."
 
     def _untested_in_an_enb(self, cause: Cause) -> str:
         if cause.failure.fault.kind in WARNINGS:

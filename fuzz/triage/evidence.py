@@ -46,7 +46,7 @@ Rehearsed = tuple[Trace, frozenset[Ruling]]
 """A connection with the model's rulings, which show whether it is worth playing."""
 
 
-class Witness(NamedTuple):
+class Experiment(NamedTuple):
     """Stimuli with the target's answers, and the model's rulings on them."""
 
     trace: Trace

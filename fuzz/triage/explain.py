@@ -31,7 +31,7 @@ from harqcheck.fuzz.triage.departures import (
 from harqcheck.fuzz.triage.evidence import (
     NEAR_MISS,
     Rehearsed,
-    Witness,
+    Experiment,
     alike,
     continuations,
     unrelated,
@@ -66,7 +66,7 @@ class Explanation(NamedTuple):
 class _Score(NamedTuple):
     departure: Departure
     right: list[int]
-    """The witnesses that it predicts further than the model does."""
+    """The experiments that it predicts further than the model does."""
     wrong: list[int]
     whole: int
     """How many of the right ones it predicts to their end."""
@@ -106,13 +106,13 @@ class _Explainer:
         over: Callable[[], bool],
     ) -> None:
         self._harness, self._text, self._config, self._over = harness, text, config, over
-        self._witnesses: list[Witness] = []
+        self._experiments: list[Experiment] = []
         self._required = 1
-        """So many witnesses must be predicted to their end. The first is the failure itself."""
+        """So many experiments must be predicted to their end. The first is the failure itself."""
         self._played: set[Trace] = set()
         self._waited = 0.0
         self._simpler = 0
-        """So many witnesses are no larger than the failure. Other faults are unlikely to show in them."""
+        """So many experiments are no larger than the failure. Other faults are unlikely to show in them."""
         self._varied = 0
         """So many differ from the failure in one respect only."""
         self._effects: dict[tuple[Departure, int], list[tuple[Ruling, Any]]] = {}
@@ -121,17 +121,17 @@ class _Explainer:
 
     def run(self, failing: Trace, also: Sequence[Trace]) -> Explanation | None:
         self._play([failing])
-        if not self._witnesses or self._witnesses[0].parted == math.inf:
+        if not self._experiments or self._experiments[0].parted == math.inf:
             return None
         self._play(also)
-        self._required = len(self._witnesses)
+        self._required = len(self._experiments)
         rivals = list(islice(self._reproducing(), _MOST_RIVALS))
         if not rivals:
             return None
         self._play(islice(simplifications(failing, self._config is not None), _MOST_SIMPLER))
-        self._simpler = len(self._witnesses)
+        self._simpler = len(self._experiments)
         self._play(variations(failing, self._config is not None))
-        self._varied = len(self._witnesses)
+        self._varied = len(self._experiments)
         finalists = self._ranked(rivals, _FINALISTS)
         if not any(self._is_sound(score, least=0) for _, score in finalists):
             return None
@@ -168,12 +168,14 @@ class _Explainer:
 
     def _most_merit(self, departure: Departure) -> float:
         """Its merit if it predicted each failure on which it bears, and nothing wrongly."""
-        failing = [index for index, witness in enumerate(self._witnesses) if witness.parted < math.inf]
+        failing = [
+            index for index, experiment in enumerate(self._experiments) if experiment.parted < math.inf
+        ]
         return 2 * sum(bool(self._effect(departure, index)) for index in failing) - 1.5 * cost(departure)
 
     def _is_sound(self, score: _Score, least: int = LEAST_SUPPORT) -> bool:
         refuted = any(index < self._simpler for index in score.wrong)
-        for first in self._varied, len(self._witnesses):
+        for first in self._varied, len(self._experiments):
             right, wrong = (sum(index < first for index in some) for some in (score.right, score.wrong))
             refuted |= wrong > TOLERANCE * right
         holds = len(score.right) > least and not refuted and self._reproduces(score.departure)
@@ -183,13 +185,13 @@ class _Explainer:
         """Whether its conditions shut out failures that it gets wrong, and not only right answers."""
         bare = replace(departure, when=())
         return any(
-            self._agreement(departure, index) == witness.parted == self._agreement(bare, index) + NEAR_MISS
-            for index, witness in enumerate(self._witnesses[: self._varied])
-            if witness.parted < math.inf
+            self._agreement(departure, index) == experiment.parted == self._agreement(bare, index) + NEAR_MISS
+            for index, experiment in enumerate(self._experiments[: self._varied])
+            if experiment.parted < math.inf
         )
 
     def _play(self, candidates: Iterable[Trace]) -> None:
-        """Add a witness for each trace that the target has not yet been played."""
+        """Add an experiment for each trace that the target has not yet been played."""
         for candidate in candidates:
             if self._over() or self._waited > LONGEST_WAIT:
                 raise Enough
@@ -208,8 +210,10 @@ class _Explainer:
                 modelled = [pusch for pusch in ue.sent if pusch.t <= end_of(trace)]
                 parted = first_difference(modelled, played.sent)
                 rulings = tuple({id(ruling): ruling for ruling in ue.rulings}.values())
-                witness = Witness(trace, trace.stimuli, played.sent, modelled, ue.rules, rulings, parted)
-                self._witnesses.append(witness)
+                experiment = Experiment(
+                    trace, trace.stimuli, played.sent, modelled, ue.rules, rulings, parted
+                )
+                self._experiments.append(experiment)
 
     def _bearing_on(self, departure: Departure, pool: Sequence[Rehearsed]) -> Iterator[Trace]:
         """The first few connections of a pool in which a departure would change a ruling."""
@@ -223,16 +227,16 @@ class _Explainer:
         return islice(traces, _MOST_UNRELATED)
 
     def _rules(self, index: int) -> Rules:
-        return self._witnesses[index].rules
+        return self._experiments[index].rules
 
     def _changed(self, departure: Departure, index: int) -> list[dict[str, Value]]:
-        """The facts of each ruling of a witness that a departure changes."""
-        config = config_facts(self._witnesses[index].trace.header.config)
+        """The facts of each ruling of an experiment that a departure changes."""
+        config = config_facts(self._experiments[index].trace.header.config)
         return [facts_of(ruling) | config for ruling, _ in self._effect(departure, index)]
 
     def _reproducing(self) -> Iterator[Departure]:
         """Each departure that reproduces the failure, perhaps under a condition. The smallest come first."""
-        rulings, edition = self._witnesses[0].rulings, self._rules(0).edition
+        rulings, edition = self._experiments[0].rulings, self._rules(0).edition
         rivals = {each for ruling in rulings for each in departures_at(ruling, edition)}
         for rival in sorted(rivals, key=lambda rival: (cost(rival), rival.id)):
             if self._over():
@@ -243,7 +247,7 @@ class _Explainer:
     def _forms(self, rival: Departure) -> Iterator[Departure]:
         """A departure, and if it shows on the air at all, forms that change only some of its rulings."""
         yield rival
-        if rival.change == "cell" or self._agreement(rival, 0) == self._witnesses[0].parted:
+        if rival.change == "cell" or self._agreement(rival, 0) == self._experiments[0].parted:
             return
         changed = self._changed(rival, 0)
         conditions = {each for facts in changed[-2:] + changed[:1] for each in conditions_on(facts, changed)}
@@ -256,24 +260,24 @@ class _Explainer:
         return all(self._agreement(departure, index) == math.inf for index in range(self._required))
 
     def _effect(self, departure: Departure, index: int) -> list[tuple[Ruling, Any]]:
-        """The rulings of a witness that a departure changes, each with its new outcome."""
+        """The rulings of an experiment that a departure changes, each with its new outcome."""
         if departure.when:
             changed = self._effect(replace(departure, when=()), index)
-            if not changed or not departure.suits(self._witnesses[index].trace.header.config):
+            if not changed or not departure.suits(self._experiments[index].trace.header.config):
                 return []
             return [pair for pair in changed if departure.meets(pair[0])]
         if (departure, index) not in self._effects:
             rules, decision = self._rules(index), departure.decision
-            rulings = (r for r in self._witnesses[index].rulings if decision in (None, r.decision.id))
+            rulings = (r for r in self._experiments[index].rulings if decision in (None, r.decision.id))
             outcomes = ((ruling, departure.outcome(rules, ruling)) for ruling in rulings)
             self._effects[departure, index] = [pair for pair in outcomes if pair[1] != pair[0].outcome]
         return self._effects[departure, index]
 
     def _agreement(self, departure: Departure, index: int) -> float:
-        """Up to which subframe a departure predicts a witness."""
-        witness, effect = self._witnesses[index], self._effect(departure, index)
+        """Up to which subframe a departure predicts an experiment."""
+        experiment, effect = self._experiments[index], self._effect(departure, index)
         if not effect:
-            return witness.parted
+            return experiment.parted
         # Departures that change the same rulings alike are taken to go on alike, which saves most runs.
         way = departure.change if departure.change in _RELATIVE else ""
         key = index, way, *((id(ruling), outcome) for ruling, outcome in effect)
@@ -283,21 +287,21 @@ class _Explainer:
             rules, trials = self._rules(index), self._trial[1]
             if rules not in trials:
                 trials[rules] = TrialRules(rules, departure)
-            self._agreements[key] = witness.agreement(trials[rules])
+            self._agreements[key] = experiment.agreement(trials[rules])
         return self._agreements[key]
 
     def _score(self, departure: Departure) -> _Score:
         if self._over():
             raise Enough
         right, wrong, whole = [], [], 0
-        for index, witness in enumerate(self._witnesses):
+        for index, experiment in enumerate(self._experiments):
             agreement = self._agreement(departure, index)
             if index < self._required and agreement < math.inf:
                 wrong.append(index)
-            elif agreement > witness.parted:
+            elif agreement > experiment.parted:
                 right.append(index)
                 whole += agreement == math.inf
-            elif agreement < witness.parted:
+            elif agreement < experiment.parted:
                 wrong.append(index)
         return _Score(departure, right, wrong, whole)
 

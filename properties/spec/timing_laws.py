@@ -157,9 +157,11 @@ def process_counts(flight: Flight) -> bool | None:
         flight.trip(flight.t).uplinks,
         flight.judge.call(process_count, flight.cell, flight.reference),
     )
-    if flight.cell.bundling:
-        uplinks //= TTI_BUNDLE_SIZE
-    return count == uplinks * flight.cell.blocks
+    if not flight.cell.bundling:
+        return count == uplinks * flight.cell.blocks
+    # Only in configuration 0 do the bundles leave subframes of the round trip over.
+    filled = uplinks % TTI_BUNDLE_SIZE == 0 or (flight.cell.tdd and flight.reference == 0)
+    return filled and count == uplinks // TTI_BUNDLE_SIZE * flight.cell.blocks
 
 
 def _delays(flight: Flight, n: int) -> list[int]:

@@ -158,6 +158,12 @@ def test_changing_any_cell_breaks_a_law(table):
             )
 
 
+def test_a_round_trip_with_room_for_part_of_another_bundle_breaks_a_law():
+    patch = reworded("retransmission-timing.e-harq", lambda x, delay: delay + 1)
+    config = {"tti_bundling": True, "e_harq_pattern": True}
+    assert list(results_of(patch, "violation/process-counts", config=config)) == ["violation/process-counts"]
+
+
 def test_the_solver_notices_a_cell_of_table_8_2a():
     config = {"cells": [tdd(6)], "tti_bundling": True}
     results = results_of(
