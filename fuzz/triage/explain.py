@@ -30,8 +30,8 @@ from harqcheck.fuzz.triage.departures import (
 )
 from harqcheck.fuzz.triage.evidence import (
     NEAR_MISS,
-    Rehearsed,
     Experiment,
+    Rehearsed,
     alike,
     continuations,
     unrelated,
