@@ -191,6 +191,10 @@ def _results_of(query: Callable[[Edition, Scope, Wanted], Iterable[Result]], ana
 
 def _is_asked_about(analysis: Analysis, decision: Decision[Any, Any]) -> bool:
     edition, _, wanted, needless = analysis
+    starts = [f"{kind}/{decision.id}" for kind in ("decided", "gap", "conflict", "unreachable/clause")]
+    starts += ["unreachable/table/", *(("collision/", "latitude/") if decision.choice is not None else ())]
+    if not any(map(wanted.some_of, starts)):
+        return False  # Which spares lifting it.
     lifted = lift(edition, decision)
     tables = {read.table for clause in lifted.clauses.values() for read in clause.reads}
     parts: set[Part] = {clause.id for clause in lifted.clauses}

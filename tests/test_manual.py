@@ -20,6 +20,8 @@ OWN_SET_UP = re.compile(r"^(make (verify|test|bench)|pip install)\b.*$", re.M)
 def script_of(block):
     """Stop at the first command that fails, or that does not exit as its comment says."""
     block = block.replace("\\\n", " ")
+    # The conformance test has tests of its own. A command's own option comes later, and so wins.
+    block = block.replace("harqcheck verify ", "harqcheck verify --conformance-steps 1 ")
     expected = re.sub(
         r"^(.*?)\s+# exit (\d)$", r"status=0; \1 || status=$?; [ $status = \2 ]", block, flags=re.M
     )

@@ -67,8 +67,9 @@ def rv_2(x, tables):
 def test_a_patch_solves_again_only_what_it_bears_on(tmp_path, solved, edition, again, kept):
     solve(REL14, on_disk(tmp_path))
     expected = solve(edition, None)
+    assert expected != fresh()
     solved.clear()
-    assert solve(edition, on_disk(tmp_path)) == expected != fresh()
+    assert solve(edition, on_disk(tmp_path)) == expected
     assert again in solved and kept not in solved
     assert solve(REL14, on_disk(tmp_path)) == fresh()
 

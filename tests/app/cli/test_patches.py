@@ -47,7 +47,7 @@ def test_n_plus_3_is_simulated_and_checked():
 
 
 def test_n_plus_3_is_proved_and_opens_nothing(tmp_path):
-    changes = verified(tmp_path, N_PLUS_3, "property/time-*", "property/process-counts", "*/grant-timing*")[
+    changes = verified(tmp_path, N_PLUS_3, "property/time-*", "property/process-counts", "gap/grant-timing*")[
         "patch"
     ]
     assert changes["proved"] == ["property/time-to-answer", "property/time-to-send"]
@@ -62,7 +62,7 @@ def test_sps_skipping_confirms_an_activation_and_then_skips(tmp_path):
         4
     ]
     changes = verified(
-        tmp_path, SPS_SKIPPING, "*/sps-confirmation", "*/activation-confirmed", "*/*/an-sps-occ*"
+        tmp_path, SPS_SKIPPING, "decided/sps-confirmation", "property/activation-*", "violation/no-silent-*"
     )["patch"]
     assert changes["proved"] == ["decided/sps-confirmation", "property/activation-confirmed"]
     assert changes["reclassified"] == ["violation/no-silent-loss/an-sps-occasion-overwrites-it"]
@@ -85,7 +85,8 @@ def test_a_breach_of_an_obligation_is_the_enbs_fault():
 
 
 def test_all_that_a_patch_declares_is_verified(tmp_path):
-    only = "*/single-shot", "*/nack-answered", "*/*/*-bits-with-bundling", "collision/granted*-granted-pusch"
+    only = "decided/single-shot", "property/single-shot", "violation/nack-answered"
+    only += "conflict/grant-timing/*-with-bundling", "collision/granted*-granted-pusch"
     report = verified(tmp_path, EVERYTHING, *only)
     assert {result["verdict"] for result in report["results"]} == {"finding", "proved"}
     assert report["patch"]["proved"] == ["decided/single-shot", "property/single-shot"]

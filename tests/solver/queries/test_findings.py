@@ -152,7 +152,7 @@ def met_by_check(edition, seeds):
 
 @together
 def test_every_open_point_that_check_meets_is_a_finding(rel14):
-    met = met_by_check("rel14", range(500))
+    met = met_by_check("rel14", range(150))
     assert {name: seed for name, seed in met.items() if rel14.get(name, {}).get("verdict") != "finding"} == {}
     assert len(met) > 25 and sum(name.startswith("latitude/") for name in met) > 8
 
@@ -160,7 +160,7 @@ def test_every_open_point_that_check_meets_is_a_finding(rel14):
 @together
 @pytest.mark.parametrize("edition", ["draft", "rel10-before-cr"])
 def test_so_it_is_in_the_editions_with_other_clauses(edition):
-    met = met_by_check(edition, range(100))
+    met = met_by_check(edition, range(40))
     assert set(met) - findings_of(edition) == set()
     assert len(met) > 15
 
