@@ -36,7 +36,9 @@ def test_each_cell_in_scope_is_that_of_a_legal_configuration_with_the_lifted_rou
         wishes = [(term, random.randrange(2 if term.boolean else 3)) for term in variables]
         model = search.simplest(True, [*wishes, *setup.wishes])
         concrete = typed(mapped(model, cell))
-        assert serving(*setup.place(model, edition)) == concrete
+        place = setup.place(model, edition)
+        # Proofs range over some neighbours of an LAA cell for which no configuration is made up.
+        assert serving(*place) == concrete if place else concrete.laa
         assert mapped(model, trip) == round_trip(Rules(edition), concrete, concrete.config, 2)
         found.add(concrete)
     assert len(found) > 20
