@@ -24,6 +24,7 @@ from msgspec.structs import replace
 from harqcheck.model.core.clause import EDITIONS
 from harqcheck.model.core.edition import edition_named
 from harqcheck.model.format.codec import dumps
+from harqcheck.model.format.events import Phich
 from harqcheck.model.format.legality import event_features
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.ue.simulate import Run, simulate
@@ -83,6 +84,7 @@ def answers(release: Path) -> None:
             keys = {"skip_uplink_tx_dynamic": False, "timing_alignment": False}
             config = replace(trace.header.config, **keys)
             events = [e for e in trace.events if NEW_FEATURES.isdisjoint(event_features(config, e))]
+            events = [replace(e, lowest_prb=None, dmrs=None) if isinstance(e, Phich) else e for e in events]
             trace = Trace(replace(trace.header, config=config), tuple(events))
             print(json.dumps(dumps(trace)), file=old.stdin, flush=True)
             run = simulate(trace, explain=True)
