@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from harqcheck.solver.process.two_ends import WITH_SPS
 from harqcheck.solver.results import Result
 
 
@@ -34,7 +35,7 @@ def changes(before: Iterable[Result], after: Iterable[Result]) -> Changes:
     proved_before, proved_now = having("proved", old), having("proved", new)
     broken = tuple(name for name in proved_before if name not in proved_now)
     # A way out of step is listed apart for SPS only while it takes more errors without SPS.
-    overtaken = {f"{name.rpartition('/')[0]}-with-sps" for name in broken}
+    overtaken = {name.rpartition("/")[0] + WITH_SPS for name in broken}
     return Changes(
         # One that is neither shown nor ruled out is not closed.
         closed=tuple(name for name in found_before if name not in new and name not in overtaken),

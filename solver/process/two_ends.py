@@ -22,7 +22,8 @@ from harqcheck.solver.symbolic.setups import Scope
 
 IN_STEP = "two-ends/in-step-without-errors"
 OUT_OF_STEP = "two-ends/out-of-step-without-errors"
-ENDINGS = ("", "-with-sps", "/not-with-one-error", "/never")
+WITH_SPS, NOT_WITH_ONE_ERROR, NEVER = "-with-sps", "/not-with-one-error", "/never"
+ENDINGS = ("", WITH_SPS, NOT_WITH_ONE_ERROR, NEVER)
 """Of the ids of one way's results."""
 COVERS = (
     "An error is a lost DCI, a misread PHICH, a failed CRC, or a grant that a UE without data leaves unused. "
@@ -90,9 +91,9 @@ class _Analysis:
         name, clauses = f"two-ends/{way.id}", self._clauses(way)
         if fewest.least > 1:
             title = f"{way.never}, after one error{proviso}"
-            yield Result(f"{name}/not-with-one-error", title, "proved", clauses, text=COVERS)
+            yield Result(name + NOT_WITH_ONE_ERROR, title, "proved", clauses, text=COVERS)
         title = f"{way.never}, however many errors there are{proviso}"
-        never = Result(f"{name}/never", title, "proved", clauses, text=COVERS)
+        never = Result(name + NEVER, title, "proved", clauses, text=COVERS)
         if fewest.least > MANY_ERRORS:
             yield never
         elif not fewest.shown:
@@ -115,7 +116,7 @@ class _Analysis:
         tolerated = run.errors > 0 and bool(way.tolerated) and self._recovers(run)
         sentences = (story(run), way.problem, self._how_few(way, sps, fewest, run), self._recovery(way, run))
         return Result(
-            f"two-ends/{way.id}" + ("-with-sps" if sps else ""),
+            f"two-ends/{way.id}" + (WITH_SPS if sps else ""),
             title,
             "finding",
             tuple(dict.fromkeys(used)),
