@@ -9,6 +9,7 @@ time or the peak memory of the whole command.
 import gzip
 import json
 import os
+import random
 import re
 import subprocess
 import sys
@@ -16,8 +17,15 @@ import tempfile
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from harqcheck.model.format.config import Config
+from harqcheck.model.format.events import Dci, Event, Phich
+from harqcheck.model.lte.features.gaps import Gap
+from harqcheck.model.ue.ue import Ue
+from harqcheck.properties.monitor.silences import takes
+
 LOGS = Path(__file__).resolve().parent.parent / "tests" / "logs"
 MEGABYTES = 1000
+PHASE = 600
 TURN = timedelta(milliseconds=10_240)
 """A whole wrap of the SFN, so that the TTIs of each copy can stay as they are."""
 
@@ -83,10 +91,46 @@ def inference() -> None:
     )
 
 
+def write_table(path: Path, offsets: list[int | None]) -> None:
+    """A busy UE whose gaps have each of these offsets in turn, or are off. It falls quiet before a change."""
+    rng, rows = random.Random(1), ["t,event,ndi,mcs,prb,ack,rv"]
+    for number, offset in enumerate(offsets):
+        gap = None if offset is None else Gap(40, offset)
+        ue, ndi, acks = Ue(Config(gap=gap)), [0] * 8, dict[int, bool]()
+        for t in range(number * PHASE, (number + 1) * PHASE):
+            stimuli: list[Event] = []
+            if t in acks and not takes(gap, t):
+                stimuli.append(Phich(t, ack=acks[t]))
+                rows.append(f"{t},phich,,,,{acks[t]},")
+            if acks.get(t, True) and not takes(gap, t) and t % PHASE < PHASE - 50 and rng.random() < 0.4:
+                ndi[t % 8] ^= 1
+                stimuli.append(Dci(t, ndi=ndi[t % 8], mcs=5, prb=(t % 20, 3)))
+                rows.append(f"{t},dci,{ndi[t % 8]},5,{t % 20} 3,,")
+            for pusch in ue.run(stimuli, t):
+                acks[t + 4] = rng.random() < 0.7
+                rows.append(f"{t},pusch,,,{pusch.prb[0]} 3,,{pusch.rv}")
+    path.write_text("\n".join([*rows, ""]))
+
+
+def changing_gaps(folder: Path) -> None:
+    """A table whose gaps start, move and stop unrecorded, against one whose gaps stay and are given."""
+    write_table(folder / "changing.csv", [None, 5, 27, None])
+    write_table(folder / "steady.csv", [5] * 4)
+    commands = [folder / "changing.csv"], [folder / "steady.csv", "--set=gap.period=40", "--set=gap.offset=5"]
+    runs = [[measure(*command) for _ in range(3)] for command in commands]
+    assert all(report["verdict"] == "pass" for run in runs for report, _, _ in run)
+    following, given = (min(seconds for _, seconds, _ in run) for run in runs)
+    print(
+        f"Following three changes of the gaps among {runs[0][0][0]['checked']['pusch']} PUSCH: "
+        f"{following / given:.2f} times the time with steady gaps that are given ({given:.2f} s)."
+    )
+
+
 def main(megabytes: int = MEGABYTES) -> None:
     """Print the figures."""
     inference()
     with tempfile.TemporaryDirectory() as folder:
+        changing_gaps(Path(folder))
         long_logs(Path(folder), megabytes)
 
 

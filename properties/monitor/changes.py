@@ -15,12 +15,13 @@ from msgspec.structs import replace
 
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.config import Config
-from harqcheck.model.format.events import LAST_SUBFRAME
+from harqcheck.model.format.events import LAST_SUBFRAME, Event
 from harqcheck.model.format.trace import Header
 from harqcheck.properties.monitor.breaks import Overlay
 from harqcheck.properties.monitor.candidates import KeyChange, key_changes
 from harqcheck.properties.monitor.ledger import Item
 from harqcheck.properties.monitor.sieve import ChangeSieve
+from harqcheck.properties.monitor.silences import shows_in_silences
 from harqcheck.properties.monitor.trials import SAMPLE, Trials, batches
 from harqcheck.properties.monitor.verdict import Violation
 
@@ -76,6 +77,10 @@ class _Events:
             items = [item for item in items if item[1].t < items[-1][1].t]
         return part, items
 
+    def in_sight(self) -> list[Event]:
+        """The events a little way back and ahead."""
+        return [event for _, event in (*self._behind, *self._ahead)]
+
     def go_back(self, start: int) -> None:
         """Give the events from a recent subframe on again."""
         while self._behind and self._behind[-1][1].t >= start:
@@ -110,8 +115,7 @@ def _next_change(
             continue
         faults = monitor.faults
         for first in (violation for violation in monitor.violations if violation.t > tried_through):
-            sample = events.sample(header, max(first.t - _LEAD, header.start))
-            if change := _best_change(first, *sample, trials, keys, held):
+            if change := _best_change(first, header, events, trials, keys, held):
                 return change
             tried_through, failures = first.t, failures + 1
             if failures >= MOST_FAILURES:
@@ -122,12 +126,13 @@ def _next_change(
 def _best_change(
     first: Violation,
     header: Header,
-    items: list[Item],
+    events: _Events,
     trials: Trials,
     keys: frozenset[str],
     held: set[Config],
 ) -> FoundChange | None:
-    """The change at the start of a sample that explains its first violation, and the most others."""
+    """The change just before a violation that explains it, and the most others."""
+    header, items = events.sample(header, max(first.t - _LEAD, header.start))
     baseline = trials.attempt(header, items, None)
     if baseline is None:
         return None
@@ -136,40 +141,53 @@ def _best_change(
     # Another key may be wrong too, so a value is not held to the violations that there are without it.
     tolerated = {each.t for each in violations[1:]}
     most_unjudged = baseline.pusch + baseline.unused_grants - baseline.judged + MOST_LEFT_FREE
-    sieve = ChangeSieve(header, items, first)
-    best, best_score = None, (0, 0)
-    for change in key_changes(header.config, keys):
+    sieve, in_sight = ChangeSieve(header, items, first), events.in_sight()
+    best, best_score = None, (False, 0, 0, 0)
+    for change in sieve.hopeful(key_changes(header.config, keys)):
         # Going back to an earlier value needs no new evidence, as long as all that follows fits it.
         # The first limit is only a guess, so a limit always does.
-        returns = bool(baseline.violations) and change.config in held and change.key != "max_harq_tx"
-        if (len(violations) < ENOUGH_FAULTS and not returns) or sieve.is_hopeless(change):
+        is_earlier = change.config in held or (change.key, change.value) == ("gap", None)
+        returns = bool(baseline.violations) and is_earlier and change.key != "max_harq_tx"
+        gap = change.config.gap if change.key == "gap" else None
+        shows = gap is not None and shows_in_silences(gap, header.config.gap, in_sight, first.t)
+        needed = 1 if gap and shows and sieve.takes_its_pusch(gap) else ENOUGH_FAULTS
+        if (len(violations) < needed and not returns) or shows < best_score[0]:
             continue
-        reach, left = _reach(replace(header, config=change.config), items, trials, tolerated, most_unjudged)
+        reach, met = _reach(replace(header, config=change.config), items, trials, tolerated, most_unjudged)
+        sieve.learn(each for each in met if each.t == reach)
+        left = {each.t for each in met}
         explained = [each for each in violations if each.t < reach and each.t not in left]
-        enough = len(explained) >= ENOUGH_FAULTS or (returns and reach == LAST_SUBFRAME)
-        if enough and (len(explained), reach) > best_score:
-            best, best_score = FoundChange(header.start, change, explained), (len(explained), reach)
-        if best_score == (len(violations), LAST_SUBFRAME):
+        enough = len(explained) >= needed or (returns and reach == LAST_SUBFRAME)
+        # A value that is nearly right can go further than the right one, but leaves violations on its way.
+        in_a_row = sum(each.t < min(left, default=LAST_SUBFRAME) for each in explained)
+        if (
+            enough
+            and first.t not in left
+            and (score := (shows, in_a_row, len(explained), reach)) > best_score
+        ):
+            best, best_score = FoundChange(header.start, change, explained), score
+            sieve.learn(each for each in met if each.t < reach)
+        if best_score[1:] == (len(violations), len(violations), LAST_SUBFRAME):
             break
     return best
 
 
 def _reach(
     header: Header, items: list[Item], trials: Trials, tolerated: set[int], most_unjudged: int
-) -> tuple[int, set[int]]:
-    """The subframe of a sample's first violation that is not tolerated, and those of all that were met."""
+) -> tuple[int, tuple[Violation, ...]]:
+    """The subframe of a sample's first violation that is not tolerated, and all that were met."""
     monitor, faults = trials.make(header, trials.breaks), 0
     try:
         for batch in batches(items):
             monitor.run(batch)
             if monitor.unjudged > most_unjudged:
-                return header.start, set()
+                return header.start, ()
             if monitor.faults > faults and any(each.t not in tolerated for each in monitor.violations):
                 break
             faults = monitor.faults
         else:
             monitor.finish()
     except InputError:
-        return header.start, set()
-    met = {each.t for each in monitor.violations}
-    return min(met - tolerated, default=LAST_SUBFRAME), met
+        return header.start, ()
+    met = monitor.violations
+    return min({each.t for each in met} - tolerated, default=LAST_SUBFRAME), met

@@ -15,12 +15,14 @@ from harqcheck.properties.monitor.candidates import KeyChange, key_changes
 from harqcheck.properties.monitor.changes import CHANGEABLE, ENOUGH_FAULTS, find_changes, overlays_of
 from harqcheck.properties.monitor.ledger import Item
 from harqcheck.properties.monitor.sieve import Sieve
+from harqcheck.properties.monitor.silences import takes
 from harqcheck.properties.monitor.trials import Trials, around
 from harqcheck.properties.monitor.unrecorded import plain_name, unknown_names
 from harqcheck.properties.monitor.verdict import Inference, Verdict
 
 FINALISTS = 3
 MOST_ROUNDS = 8
+VIOLATIONS_IN_A_SAMPLE = 16
 ENOUGH_PUSCH = 20
 _PATTERNS = ("sps", "gap", "ce", "prach")
 """These have so many values that, among a few PUSCH, one of them explains any single fault."""
@@ -28,21 +30,38 @@ _PATTERNS = ("sps", "gap", "ce", "prach")
 
 def best_verdict(header: Header, trials: Trials, unlikely: frozenset[str]) -> Verdict:
     """The verdict under the values that explain most: one for each key, or else one after another."""
-    best = steady = _with_one_value_each(header, trials, unlikely)
     changeable = (unknown_names(header) | unlikely) & CHANGEABLE
-    enough = best.faults + sum(each.explains for each in best.inferred if each.taken) >= ENOUGH_FAULTS
-    if not (changeable and enough):
-        return best
+    followed: dict[Config, Verdict | None] = {}
+
+    def with_changes(start: Config, steady: Verdict, best: Verdict) -> Verdict:
+        if start not in followed:
+            followed[start] = _with_changes(replace(header, config=start), trials, changeable, unlikely)
+        changing = followed[start]
+        if changing is None or changing.faults >= best.faults:
+            return best
+        anew = {each.key for each in changing.inferred if each.since is None}
+        kept = (each for each in steady.inferred if each.key not in anew and _holds(each, start, steady))
+        return changing._replace(inferred=(*kept, *changing.inferred))
+
+    for steady in _steady_verdicts(header, trials, unlikely):
+        # Where gaps come and go, other keys would only stand in for them, at great cost.
+        sent_in_gaps = sum(takes(steady.config.gap, each.t) for each in steady.violations if each.observed)
+        if steady.config.gap != header.config.gap and sent_in_gaps >= ENOUGH_FAULTS and not followed:
+            best = with_changes(replace(steady.config, gap=header.config.gap), steady, steady)
+            if not best.faults:
+                return best
     # A value that was inferred for the whole recording may hold in a part only, or stand in for a change.
-    with_limit = replace(header.config, max_harq_tx=steady.config.max_harq_tx)
-    for start in dict.fromkeys((with_limit, header.config, steady.config)):
-        if not best.faults:
-            break
-        changing = _with_changes(replace(header, config=start), trials, changeable, unlikely)
-        if changing is not None and changing.faults < best.faults:
-            anew = {each.key for each in changing.inferred if each.since is None}
-            kept = (each for each in steady.inferred if each.key not in anew and _holds(each, start, steady))
-            best = changing._replace(inferred=(*kept, *changing.inferred))
+    best, with_limit = steady, replace(header.config, max_harq_tx=steady.config.max_harq_tx)
+    for start in (with_limit, header.config, steady.config):
+        if best.faults and changeable:
+            best = with_changes(start, steady, best)
+    # A limit that seems to change may only have been guessed wrongly, and have misled the search till then.
+    later = (each for each in best.inferred if each.key == "max_harq_tx" and each.since is not None)
+    if best.faults and (limit := next(later, None)):
+        start = replace(header.config, max_harq_tx=int(limit.value))
+        best = with_changes(
+            start, steady._replace(config=start, inferred=(limit._replace(since=None),)), best
+        )
     return best
 
 
@@ -61,7 +80,7 @@ def _with_changes(
         return None
     breaks = trials.breaks._replace(layers=(overlays_of(found), *trials.breaks.layers))
     # The violations that the changes explain may have hidden what another key's value is.
-    verdict = _with_one_value_each(header, trials._replace(breaks=breaks), unlikely)
+    *_, verdict = _steady_verdicts(header, trials._replace(breaks=breaks), unlikely)
     changes = (
         Inference(change.key, _spelt(change.value), len(explained), explained[0], since=t)
         for t, change, explained in found
@@ -69,11 +88,12 @@ def _with_changes(
     return verdict._replace(inferred=(*verdict.inferred, *changes))
 
 
-def _with_one_value_each(header: Header, trials: Trials, unlikely: frozenset[str]) -> Verdict:
-    """Start from the header's values, and change one unknown key at a time while that explains more."""
+def _steady_verdicts(header: Header, trials: Trials, unlikely: frozenset[str]) -> Iterator[Verdict]:
+    """The verdict under the header's values, and after each change of an unknown key that explains more."""
     unknown, search = unknown_names(header), _ValueSearch(trials, set())
     header, best = search.first_legal(header, unknown)
     inferred: dict[str, Inference] = {}
+    yield best
     for _ in range(MOST_ROUNDS):
         evidence = best.faults > 1 or best.pusch >= ENOUGH_PUSCH
         keys = unknown | unlikely if evidence else unknown
@@ -94,7 +114,7 @@ def _with_one_value_each(header: Header, trials: Trials, unlikely: frozenset[str
             header, best = replace(header, config=candidate.config), better
         else:
             unlikely -= {name}
-    return best._replace(inferred=tuple(inferred.values()))
+        yield best._replace(inferred=tuple(inferred.values()))
 
 
 def _name_of(change: KeyChange) -> str:
@@ -168,17 +188,18 @@ class _ValueSearch(NamedTuple):
             return []
         bar, ranked = baseline.faults, list[tuple[int, int, int, KeyChange]]()
         sieve = Sieve(header, items, baseline.violations)
-        for n, candidate in enumerate(key_changes(header.config, unknown)):
+        for n, candidate in enumerate(sieve.hopeful(key_changes(header.config, unknown))):
             if ranked:
                 faults, unjudged, _, leader = min(ranked)
                 costly = candidate.key != leader.key and (
-                    candidate.key in _PATTERNS or _is_flag(candidate.key)
+                    leader.key == "gap" or candidate.key in _PATTERNS or _is_flag(candidate.key)
                 )
                 if faults == unjudged == 0 or (costly and faults <= baseline.faults // 2):
                     break
-            if (header, candidate.config) in self.useless or sieve.is_hopeless(candidate):
+            if (header, candidate.config) in self.useless:
                 continue
-            if verdict := self.trials.attempt(replace(header, config=candidate.config), items, bar):
+            changed = replace(header, config=candidate.config)
+            if verdict := self.trials.attempt(changed, items, bar, sieve.learn):
                 ranked.append((verdict.faults, max(baseline.judged - verdict.judged, 0), n, candidate))
                 bar = min(bar, verdict.faults + 1)
             elif bar == baseline.faults:
@@ -190,7 +211,8 @@ class _ValueSearch(NamedTuple):
         covered = -1
         for t in sorted({v.kind: v.t for v in reversed(best.violations)}.values())[:4]:
             if t > covered:
-                part, items = around(header, self.trials.read(), t)
+                later = [each.t for each in best.violations if each.t > t][VIOLATIONS_IN_A_SAMPLE:]
+                part, items = around(header, self.trials.read(), t, min(later, default=ev.LAST_SUBFRAME))
                 covered = part.end if part.end is not None else ev.LAST_SUBFRAME
                 yield part, items
 

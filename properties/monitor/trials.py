@@ -12,7 +12,7 @@ from harqcheck.model.format import events as ev
 from harqcheck.model.format.trace import Header
 from harqcheck.properties.monitor.breaks import Breaks, BrokenRecording
 from harqcheck.properties.monitor.ledger import Item
-from harqcheck.properties.monitor.verdict import Verdict
+from harqcheck.properties.monitor.verdict import Verdict, Violation
 
 if TYPE_CHECKING:
     from harqcheck.properties.monitor.monitor import Monitor
@@ -35,17 +35,28 @@ class Trials(NamedTuple):
         monitor.run(self.read())
         return monitor.finish()
 
-    def attempt(self, header: Header, items: Iterable[Item], to_beat: int | None) -> Verdict | None:
-        """The verdict on some events, if they are legal and have fewer faults than `to_beat`."""
+    def attempt(
+        self,
+        header: Header,
+        items: Iterable[Item],
+        to_beat: int | None,
+        tell: Callable[[Iterable[Violation]], None] = lambda _: None,
+    ) -> Verdict | None:
+        """The verdict on some events, if they are legal and have fewer faults than `to_beat`.
+
+        Whether or not they have, `tell` is given the violations that were met.
+        """
         monitor = self.make(header, self.breaks)
         try:
             for batch in batches(items):
                 monitor.run(batch)
                 if to_beat is not None and monitor.faults >= to_beat:
+                    tell(monitor.violations)
                     return None
         except InputError:
             return None
         verdict = monitor.finish()
+        tell(verdict.violations)
         return verdict if to_beat is None or verdict.faults < to_beat else None
 
 
@@ -56,8 +67,8 @@ def batches(items: Iterable[Item]) -> Iterator[list[Item]]:
         yield batch
 
 
-def around(header: Header, items: Iterable[Item], t: int) -> tuple[Header, list[Item]]:
-    """The events around a subframe, as a recording of their own."""
+def around(header: Header, items: Iterable[Item], t: int, last: int) -> tuple[Header, list[Item]]:
+    """The events around subframe t and none after `last`, as a recording of their own."""
     before: deque[Item] = deque(maxlen=SAMPLE // 2)
     after: list[Item] = []
     settings: dict[type, Item] = {}
@@ -70,7 +81,7 @@ def around(header: Header, items: Iterable[Item], t: int) -> tuple[Header, list[
                 if isinstance(before[0][1], ev.Reconfigure | ev.Data):
                     settings[type(before[0][1])] = before[0]
             before.append(item)
-        elif len(after) < SAMPLE // 2 or event.t == after[-1][1].t:
+        elif event.t <= last and (len(after) < SAMPLE // 2 or event.t == after[-1][1].t):
             after.append(item)
         else:
             header = replace(header, end=event.t - 1)

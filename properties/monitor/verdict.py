@@ -5,10 +5,11 @@ from typing import Literal, NamedTuple, TypeVar
 
 from harqcheck.model.core.open_points import OpenPoint
 from harqcheck.model.format.config import Config
-from harqcheck.model.format.events import Event, Pusch, UeName
+from harqcheck.model.format.events import Dci, Event, Pusch, Rar, UeName
 from harqcheck.model.format.trace import Header
 
 Party = Literal["ue", "enb"]
+LONGEST_GRANT_LEAD = 7
 
 
 class LimitStep(NamedTuple):
@@ -40,6 +41,12 @@ class Violation(NamedTuple):
     """Those among the earlier events."""
     ue: UeName | None = None
     """Whose it is, in a trace of several UEs."""
+
+    @property
+    def granted(self) -> bool:
+        """Whether its process has a recorded grant that is recent enough to be for this subframe."""
+        grants = (event for event in self.history if isinstance(event, Dci | Rar))
+        return any(self.t - grant.t <= LONGEST_GRANT_LEAD for grant in grants)
 
 
 class Counts(NamedTuple):

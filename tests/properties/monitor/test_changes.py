@@ -79,3 +79,25 @@ def test_one_missing_retransmission_is_not_put_down_to_a_change():
 
     verdict = verdict_on([event for event in events if not is_gone(event)])
     assert [(each.t, each.kind) for each in verdict.violations][:1] == [(last.t, "missing-pusch")]
+
+
+def one_retransmission_is_missing(is_silent):
+    """The process that is due to resend in subframe 85 does so earlier and later. No other needs to."""
+    events, ndi = [], [0] * 8
+    for t in (9, 249):
+        events += [grant(t, 0), Pusch(t + 4), Phich(t + 8, ack=False), Pusch(t + 12), Phich(t + 16, ack=True)]
+    for t in range(2 * PHASE):
+        if t == 73 or (t % 8 != 1 and not any(is_silent(t + step) for step in (0, 4, 8))):
+            ndi[t % 8] ^= 1
+            events += [grant(t, ndi[t % 8]), Pusch(t + 4, rv=0), Phich(t + 8, ack=t != 73)]
+    return sorted(events, key=lambda event: event.t)
+
+
+def test_gaps_that_are_silent_in_a_busy_recording_need_to_explain_only_one_violation():
+    verdict = verdict_on(one_retransmission_is_missing(lambda t: t < PHASE and in_gap(40, 5, t)))
+    assert (verdict.violations, len(values(verdict, "gap")), values(verdict, "gap")[-1]) == ((), 2, "none")
+
+
+def test_one_short_silence_is_not_taken_for_a_gap():
+    verdict = verdict_on(one_retransmission_is_missing(lambda t: 85 <= t <= 90))
+    assert [(each.t, each.kind) for each in verdict.violations] == [(85, "missing-pusch")]
