@@ -12,7 +12,7 @@ none is left, a rule is broken. No rule of HARQ is stated here.
 | one process is followed | tracker, process_record, observation |
 | a set of states is stepped | estimator, possible_states, probes |
 | other inputs than the recorded ones are allowed for | unrecorded, flags, windows |
-| an unknown configuration is found | inference, changes, candidates, sieve, trials |
+| an unknown configuration is found | inference, changes, candidates, sieve, silences, trials |
 | holes and changes of configuration cut a recording | breaks |
 | a trace of several UEs is judged | many_ues |
 | faults are worded and counted | blame, ledger, verdict |

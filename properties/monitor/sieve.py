@@ -106,7 +106,7 @@ class Sieve:
         if key == "max_msg3_tx" and not self._may_have_msg3:
             return True
         if key in _LIMITS:
-            limit = getattr(config, key)
+            limit: int = getattr(config, key)
             if limit < getattr(self._config, key):
                 return not any(map(self._may_need_a_lower_limit, self._violations))
             return limit > self._highest_limit
