@@ -223,6 +223,8 @@ def _violations(
         if violation.expected is not None or violation.observed is not None:
             details.append(("expected", _described(violation.expected)))
             details.append(("observed", _described(violation.observed)))
+        if violation.doubt:
+            details.append(("doubt", violation.doubt))
         if violation.repeats:
             details.append(("repeats", f"{violation.repeats:,} more of the same follow from here"))
         if fault is drawn[-1] and (later := faults[len(drawn) :]):

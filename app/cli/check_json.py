@@ -64,6 +64,7 @@ def _violation(fault: LoggedViolation) -> dict[str, Any]:
         "expected": violation.expected and event_dict(violation.expected),
         "observed": violation.observed and event_dict(violation.observed),
         "repeats": violation.repeats,
+        "doubt": violation.doubt,
     }
 
 

@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from harqcheck.logs.cell_uses import CellUses
 from harqcheck.logs.checked import CheckedFile
+from harqcheck.logs.doubts import with_doubts
 from harqcheck.logs.inputs import arguments, logs_in
 from harqcheck.logs.native import CutShort
 from harqcheck.logs.precedence import Settled, settle
@@ -30,6 +31,7 @@ from harqcheck.properties.monitor.breaks import Cutter
 from harqcheck.properties.monitor.changes import ENOUGH_FAULTS
 from harqcheck.properties.monitor.ledger import Item
 from harqcheck.properties.monitor.monitor import check_events
+from harqcheck.properties.monitor.unrecorded import unknown_names
 from harqcheck.properties.monitor.verdict import Party, Verdict
 
 Export = Callable[[Header, Iterable[Event]], None]
@@ -160,6 +162,7 @@ def _take(
         header, read = replace(recording.header, end=cut.end), partial(_through, cut.end, recording.read)
         recording = changed(recording, header=header, read=read)
         settled, verdict = _judge(recording, settings, log, None)
+    verdict = with_doubts(verdict, log.may_lose_lines, {*unknown_names(settled.header), *settled.unlikely})
     result.add(recording.name, replace(settled.header, config=verdict.config), verdict)
     result.holes |= dict.fromkeys(settled.holes)
     result.notes += (note for note in settled.notes if note not in result.notes)

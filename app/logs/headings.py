@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from harqcheck.model.core.errors import InputError, brief, unknown_name
@@ -13,12 +14,14 @@ TIMES = ("t", "tti", "sfn", "subframe")
 """`tti` is 10·SFN + subframe, which wraps as they do."""
 FIELDS = {name for kind in EVENT_TYPES.values() for name in kind.__struct_fields__}
 FIELDS |= {*TIMES, "event", "prb_first", "prb_count", "tbs_bits", "hopping"}
+_COMMENT = re.compile(r'\s*"?#(?!N/A)', re.IGNORECASE)
+_ROW_NUMBER = re.compile(r'\s*"?#\d')
 _OTHER_NAMES = {
     "sfn": "System Frame Number, Sys FN, System FN, Frame, Frame Number, Frame Num, Current SFN, "
     "Frame No, PDCCH Timing SFN",
     "subframe": "Sub-fn, SF, SFN Sub, Subframe Number, Subframe Num, Sub FN Number, Current SF, "
     "Subframe No, PDCCH Timing Sub-FN",
-    "tti": "Current SFN SF, SFN SF, Tx SFN SF",
+    "tti": "Current SFN SF, SFN SF, Tx SFN SF, SFN Subframe, SFN Sub-fn, Frame Subframe",
     "event": "Channel Type, Chan Type, Chan, Event Type, Type",
     "rv": "Redund Ver, Redundancy Version, Redundancy Ver, RV Idx, RV ID, Red Ver, PUSCH RV, UL RV",
     "tx_nb": "Re-tx Index, Re-tx Idx, CURRENT_TX_NB",
@@ -54,6 +57,11 @@ class Heading(NamedTuple):
     texts: list[str]
     fields: list[str]
 
+    def is_comment(self, line: str) -> bool:
+        """Whether a line starts with #, other than in a row's number or a spreadsheet's #N/A."""
+        numbered = not self.fields[0] and line.count(self.delimiter) == len(self.fields) - 1
+        return _COMMENT.match(line) is not None and not (numbered and _ROW_NUMBER.match(line))
+
 
 def mapping(columns: Sequence[str]) -> dict[str, str]:
     """What `--column FIELD=HEADING` says: the field of each heading."""
@@ -73,20 +81,39 @@ def mapping(columns: Sequence[str]) -> dict[str, str]:
 
 
 def find_heading(head: str, columns: Sequence[str] = ()) -> Heading | None:
-    """The first row near the top that names the time or the event, and another field."""
+    """The first row near the top that names the time or the event, and another field.
+
+    A comment may describe the columns, so it is the heading only if no other row is.
+    """
     mapped = mapping(columns)
-    lines = ((n, line) for n, line in enumerate(head.split("\n"), 1) if line.strip(" \t,;|"))
-    for _, (number, line) in zip(range(LONGEST_TITLE), lines, strict=False):
+    lines = [(n, line) for n, line in enumerate(head.split("\n"), 1) if line.strip(" \t,;|")]
+    plain = (each for each in lines if not _COMMENT.match(each[1]))
+    comments = [each for each in lines[:LONGEST_TITLE] if _COMMENT.match(each[1])]
+    for number, line in (*islice(plain, LONGEST_TITLE), *reversed(comments)):
         for delimiter in ",;\t|" if len(line) < 10_000 and not line.lstrip().startswith("{") else "":
-            try:
-                texts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            except csv.Error:
-                continue
+            texts = _cells(line, delimiter)
             fields = _fields([_key(text) for text in texts], mapped)
             has_time = not {"t", "tti", "sfn"}.isdisjoint(fields) or "event" in map(_key, texts)
             if len(set(fields) - {""}) >= 2 and has_time:
                 return Heading(number, delimiter, [text.strip() for text in texts], fields)
     return None
+
+
+def sampled(head: str, heading: Heading, name: str) -> list[str]:
+    """A field's cells in the first rows. A cell's notation may show only in other cells of its column."""
+    if name not in heading.fields:
+        return []
+    index = heading.fields.index(name)
+    lines = (line for line in head.split("\n")[heading.line : -1] if not heading.is_comment(line))
+    rows = (_cells(line, heading.delimiter) for line in lines)
+    return [row[index].strip() for row in rows if index < len(row)]
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
 
 
 def _fields(keys: list[str], mapped: dict[str, str]) -> list[str]:

@@ -75,5 +75,7 @@ class Log:
     """What was skipped or assumed."""
     holes: list[Hole] = field(default_factory=list)
     """Those that lie between recordings. They are only reported."""
+    may_lose_lines: bool = False
+    """Nothing in the format would show that a single line is gone."""
     settled: bool = False
     """The user's settings are in the headers already."""

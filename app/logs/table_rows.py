@@ -1,19 +1,22 @@
 """A table's rows and their subframes. What is ambiguous is refused, and what is left out is noted."""
 
 import csv
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from harqcheck.logs.columns import column_name, is_blank, whole_number
 from harqcheck.logs.headings import Heading
 from harqcheck.logs.source import InputFile
-from harqcheck.model.core.errors import InputError
+from harqcheck.model.core.errors import InputError, brief
 from harqcheck.model.format.codec import EVENT_TYPES
 from harqcheck.model.format.events import sfn_subframe
 from harqcheck.model.lte.frames import FRAME, SFN_WRAP
 
 SLACK = 64
 """Rows may be this many subframes out of order, as exports of batched records are."""
+DOTTED_TIME = re.compile(r"(\d{1,4})(?:[.,/:] ?(\d))?")
+"""SFN.subframe. A spreadsheet takes it for a number, and drops a subframe of 0."""
 
 
 class TableRow(NamedTuple):
@@ -25,15 +28,18 @@ class TableRow(NamedTuple):
     missing: list[str]
 
 
-def rows(source: InputFile, heading: Heading) -> Iterator[TableRow]:
-    """The rows that hold anything, other than rules and repeats of the heading."""
+def rows(source: InputFile, heading: Heading, on_comment: Callable[[int], None]) -> Iterator[TableRow]:
+    """The rows that hold anything, other than comments, rules and repeats of the heading."""
     terminated = True
 
     def lines() -> Iterator[str]:
         nonlocal terminated
         for number, text in source.lines():
             terminated = text.endswith("\n")
-            if number > heading.line:
+            if number > heading.line and "#" in text and heading.is_comment(text):
+                on_comment(number)
+                yield "\n"
+            elif number > heading.line:
                 yield text
 
     reader, fields = csv.reader(lines(), delimiter=heading.delimiter, skipinitialspace=True), heading.fields
@@ -89,7 +95,9 @@ def _refuse_swallowed_rows(row: list[str], heading: Heading, line: int) -> None:
 class RowClock:
     """The subframe of each row, which never wraps."""
 
-    def __init__(self) -> None:
+    def __init__(self, dotted: bool) -> None:
+        self.dotted = dotted
+        """The column `tti` is written as SFN.subframe."""
         self.latest: int | None = None
         self.long_silences: list[int] = []
         """The lines that seem to go back in time, and were taken to follow a wrap."""
@@ -101,12 +109,17 @@ class RowClock:
     def time(self, line: int, values: dict[str, str], event: str) -> int:
         """Take the next row."""
         if "t" in values:
+            if (parts := DOTTED_TIME.fullmatch(values["t"])) and int(parts[2] or 0):
+                advice = (
+                    "t counts whole subframes; if this is SFN.subframe, read it with --column tti=HEADING"
+                )
+                raise InputError(f"t cannot be {brief(values['t'])}; {advice}")
             t = whole_number("t", values["t"])
             if self.latest is not None and t < self.latest - SLACK:
                 advice = "sort the rows, or if t wraps give sfn and subframe instead"
                 raise InputError(f"t={t} follows t={self.latest}; {advice}")
         else:
-            t = self._unwrapped(line, _tti(values), event)
+            t = self._unwrapped(line, _tti(values, self.dotted), event)
         self._previous, self.latest = t, max(t, self.latest or 0)
         self._events.add(event)
         return t
@@ -138,7 +151,12 @@ class RowClock:
         return step > SFN_WRAP // 2 and (starts_next_channel or descends)
 
 
-def _tti(values: dict[str, str]) -> int:
+def _tti(values: dict[str, str], dotted: bool) -> int:
+    if dotted and "tti" in values:
+        parts = DOTTED_TIME.fullmatch(values["tti"])
+        if parts is None:
+            raise InputError(f"the time cannot be {brief(values['tti'])}; other rows have SFN.subframe")
+        values = {"sfn": parts[1], "subframe": parts[2] or "0"}
     if "sfn" in values and "subframe" in values:
         sfn, subframe = whole_number("sfn", values["sfn"]), whole_number("subframe", values["subframe"])
         if sfn * FRAME >= SFN_WRAP or subframe >= FRAME:

@@ -276,7 +276,9 @@ class SubframeJudge:
         t, process, certain = occasion.t, occasion.process, None
         process.latest = occasion.grant or process.latest
         transition = None if free else self._tracker.weigh(occasion, pusch, others)
-        if transition and transition.open:
+        # Where grants are recorded, a point that takes a supposed one to reach was hardly met.
+        supposed = others.signals and not occasion.grant and "dci" not in self._unrecorded.unknown
+        if transition and transition.open and not supposed:
             self._meet(transition.open, expectation)
         if pusch is None:
             self._note_silence(occasion)

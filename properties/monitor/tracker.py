@@ -308,6 +308,9 @@ class Tracker:
             states += [state.but(irv=irv) for state in states if state.process.full]
         elif missed.miss not in ("wrong-prb", "wrong-size", "wrong-rnti"):
             ndis = {state.process.ndi for state in states + process.memory.states.all}
+            if missed.miss == "extra-pusch" and occasion.grant is None and pusch and not pusch.rv:
+                # It looks like a new block, so the recording may have lost a grant with either NDI.
+                ndis |= {0, 1}
             for state in self._any_state(process):
                 if not state.process.full or occasion.member or state.process.awaiting == (pusch is not None):
                     states += [state.but(ndi=ndi) for ndi in ndis]

@@ -41,6 +41,8 @@ class Violation(NamedTuple):
     """Those among the earlier events."""
     ue: UeName | None = None
     """Whose it is, in a trace of several UEs."""
+    doubt: str | None = None
+    """What else could have caused it, where a log cannot tell that from a fault."""
 
     @property
     def granted(self) -> bool:

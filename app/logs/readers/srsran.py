@@ -13,7 +13,7 @@ from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
 from harqcheck.logs.srsran.enb import EnbEnd
 from harqcheck.logs.srsran.events import Reading, events_of
-from harqcheck.logs.srsran.lines import LOST, PREFIX, Damaged, Fields, Line, lines
+from harqcheck.logs.srsran.lines import LOST, UNTIMED, Damaged, Fields, Line, lines, prefix_of
 from harqcheck.logs.srsran.link_end import LinkEnd, Stream
 from harqcheck.logs.srsran.losses import AIR_LEAD, ROUND_TRIP, has_its_grant
 from harqcheck.logs.srsran.ue import UeEnd
@@ -45,16 +45,22 @@ _LINES = {"dci": "PDCCH", "phich": "PHICH", "pusch": "PUSCH"}
 
 
 def recognises(source: InputFile) -> bool:
-    """Some line starts with a time, a layer and a level."""
-    return not source.head_text.lstrip().startswith('{"') and PREFIX.search(source.head_text) is not None
+    """Some line starts with a layer and a level, after a time unless that was cut off."""
+    return not source.head_text.lstrip().startswith('{"') and prefix_of(source) is not None
 
 
 def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
     """A recording for each UE and carrier, and a new one after each break in the log."""
-    parser = _Parser(spool)
-    for line in lines(source):
+    prefix = prefix_of(source)
+    assert prefix is not None
+    parser = _Parser(spool, prefix)
+    for line in lines(source, prefix):
         parser.take(line)
-    log = Log("srsRAN_4G log", [], ADVICE, parser.ue.pusch + parser.enb.pusch)
+    log = Log("srsRAN_4G log", [], ADVICE, parser.ue.pusch + parser.enb.pusch, may_lose_lines=True)
+    if prefix is UNTIMED:
+        log.notes.append(
+            "The lines have no timestamps, so a pause of a whole wrap of the TTI would not show."
+        )
     width = settings.over().cells[0].n_prb if "n_prb" in settings.given and settings.sets else None
     recordings: list[Iterator[Recording]] = []
     for side in (parser.ue, parser.enb):
@@ -76,8 +82,8 @@ def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
 class _Parser:
     """Hands each line to the side that wrote it."""
 
-    def __init__(self, spool: Spool) -> None:
-        self.spool = spool
+    def __init__(self, spool: Spool, prefix: re.Pattern[str]) -> None:
+        self.spool, self._prefix = spool, prefix
         self.ue, self.enb = UeEnd(spool), EnbEnd(spool)
         self.widths: dict[int, int] = {}
         self.tdd_configs: dict[int, int] = {}
@@ -90,7 +96,7 @@ class _Parser:
         if line.layer == LOST:
             self._lose("the log says that it has left lines out", line)
             return
-        if line.layer and self._is_doubled(line):
+        if line.layer and (line.seconds or line.tti) and self._is_doubled(line):
             self.doubled, self.first_doubled = self.doubled + 1, self.first_doubled or line.number
             return
         try:
@@ -151,7 +157,7 @@ class _Parser:
 
     def _worker(self, kind: str, line: Line) -> None:
         text = line.text
-        if "] " in text and PREFIX.search(text):
+        if "] " in text and self._prefix.search(text):
             raise Damaged
         # NR lines may share the layer's name. They have no RBs, and no RIV or RBG mask.
         if line.tti is None or "ack_tti_tx=" in text or (" pid=" in text and kind != "PDCCH"):

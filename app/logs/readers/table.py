@@ -10,12 +10,12 @@ from typing import Any
 import msgspec
 
 from harqcheck.logs.columns import column_name, dci_format, event_fields
-from harqcheck.logs.headings import TIMES, Heading, check_heading, find_heading, lists_only_pusch
-from harqcheck.logs.recording import Log, Recording, unstated_keys
+from harqcheck.logs.headings import TIMES, Heading, check_heading, find_heading, lists_only_pusch, sampled
+from harqcheck.logs.recording import Hole, Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
-from harqcheck.logs.table_rows import RowClock, TableRow, rows
+from harqcheck.logs.table_rows import DOTTED_TIME, RowClock, TableRow, rows
 from harqcheck.model.core.errors import InputError, brief, unknown_name
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.codec import EVENT_TYPES, AnyEvent, event_from
@@ -24,6 +24,7 @@ from harqcheck.model.format.trace import Header
 from harqcheck.model.lte.features.bl_ce.configuration import Ce
 from harqcheck.model.lte.features.semi_persistent import Sps
 from harqcheck.properties.monitor.ledger import Item
+from harqcheck.properties.monitor.verdict import LONGEST_GRANT_LEAD, Violation
 
 ADVICE = "Export a row for each uplink DCI, PHICH and PUSCH, with dci, phich or pusch in the column `event`"
 _EVENTS = dict.fromkeys(("pdcch", "dci0", "dci_0", "ul_grant", "grant", "ul_dci"), "dci")
@@ -37,7 +38,9 @@ _DOWNLINK_FORMATS = re.compile(r"1[BCD]?|2[ABCD]?|6-2")
 _SPREAD_FIELDS = {"prb_first": "prb", "prb_count": "prb", "tbs_bits": "tbs"}
 _OPTIONAL = {"pdu", "rv", "prb", "prb_first", "prb_count", "tbs", "tbs_bits", "crc", "tx_nb"}
 """A PUSCH means the same without these."""
-_NUMBERED_RNTI = re.compile(r"0x[0-9a-f]{1,4}|[0-9]{1,5}")
+_NUMBERED_RNTI = re.compile(r"0x[0-9a-f]{1,4}|[0-9]{1,5}|[0-9a-f]{2,4}")
+FEWEST_ANSWERED = 40
+"""In a table that has so many PHICH, and one for nearly every PUSCH, a PHICH that is absent was lost."""
 _REMEMBERED = 8_192
 _decode = msgspec.msgpack.Decoder(AnyEvent).decode
 
@@ -48,7 +51,7 @@ class _Ue:
 
     stream: int
     start: int
-    events: set[str] = field(default_factory=set)
+    events: Counter[str] = field(default_factory=Counter)
     cells: dict[int, set[str]] = field(default_factory=dict)
     """For each cell, the DCI formats and other hints that were seen."""
     enb: bool = False
@@ -63,9 +66,13 @@ def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
     """A recording for each numbered RNTI, or else one for the table."""
     heading = find_heading(source.head_text, settings.columns) or find_heading(source.head_text)
     assert heading is not None
+    if {"t", "tti", "subframe"}.isdisjoint(heading.fields) and _is_dotted(source, heading, "sfn"):
+        heading.fields[heading.fields.index("sfn")] = "tti"
     check_heading(heading, settings.columns)
-    table = _Table(spool, heading)
-    for row in rows(source, heading):
+    rntis = (text.lower() for text in sampled(source.head_text, heading, "rnti"))
+    base = 16 if any(map(_is_bare_hexadecimal, rntis)) else 10
+    table = _Table(spool, heading, RowClock(_is_dotted(source, heading, "tti")), base)
+    for row in rows(source, heading, table.skip_comment):
         try:
             table.take(row)
         except InputError as error:
@@ -74,15 +81,25 @@ def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
         raise InputError("some rows have a numbered RNTI and some have none, so the UEs cannot be told apart")
     end = table.end(source.truncated)
     log = Log("CSV", [_recording(name, ue, end, spool) for name, ue in table.ues.items()], ADVICE)
-    log.pusch, log.notes = table.pusch, list(table.notes())
+    log.pusch, log.notes, log.may_lose_lines = table.pusch, list(table.notes()), True
     if any(ue.enb for ue in table.ues.values()):
         log.shown["viewpoint"] = "enb, since the crc column has values"
     return log
 
 
+def _is_dotted(source: InputFile, heading: Heading, name: str) -> bool:
+    """Whether a column is SFN.subframe. A decimal zero alone may be a spreadsheet's."""
+    times = map(DOTTED_TIME.fullmatch, sampled(source.head_text, heading, name))
+    return any(int(parts[2] or 0) for parts in times if parts)
+
+
+def _is_bare_hexadecimal(rnti: str) -> bool:
+    return bool(_NUMBERED_RNTI.fullmatch(rnti)) and not (rnti.isdigit() or "x" in rnti)
+
+
 class _Table:
-    def __init__(self, spool: Spool, heading: Heading) -> None:
-        self._spool, self._clock = spool, RowClock()
+    def __init__(self, spool: Spool, heading: Heading, clock: RowClock, rnti_base: int) -> None:
+        self._spool, self._clock, self._rnti_base = spool, clock, rnti_base
         self._only_pusch = lists_only_pusch(heading)
         self._index_is_rv = "rv" not in heading.fields and "repetitions" not in heading.fields
         """Other tools call the RV its index. Ours is a field of BL/CE's grants, which have repetitions."""
@@ -95,7 +112,7 @@ class _Table:
         }
         self._other_channels = Counter[str]()
         self._recent: dict[tuple[str, ev.Event], None] = {}
-        self._doubled = 0
+        self._doubled = self._comments = self._first_comment = 0
         self._cut_note: str | None = None
         self._settled = False
         """The last row is the one PUSCH that its subframe can have."""
@@ -117,6 +134,8 @@ class _Table:
         if self._other_channels:
             counts = ", ".join(f"{count:,} {name}" for name, count in sorted(self._other_channels.items()))
             yield f"Rows of other channels, not used: {counts}."
+        if self._comments:
+            yield f"Comment lines, not read: {self._comments:,}, the first at line {self._first_comment}."
         if self._doubled:
             yield f"Rows that repeat another, and were read once: {self._doubled:,}."
         if lines := self._clock.long_silences:
@@ -124,6 +143,10 @@ class _Table:
                 f"Rows that go back in time: {len(lines):,}, the first at line {lines[0]}. Each was taken to "
                 "follow a silence of over 5 s, in which the SFN wrapped."
             )
+
+    def skip_comment(self, line: int) -> None:
+        """Count a line that may be a row that was commented out."""
+        self._comments, self._first_comment = self._comments + 1, self._first_comment or line
 
     def take(self, row: TableRow) -> None:
         """Keep a row's event. A last row with no newline is judged as far as it is certain to be whole."""
@@ -161,7 +184,8 @@ class _Table:
         fields = self._fields(kind, values)
         t = self._clock.time(row.line, values, kind)
         event, rnti = event_from({"t": t, "event": kind} | fields), values.get("rnti", "").lower()
-        name = f"RNTI {int(rnti, 16 if 'x' in rnti else 10):#x}" if _NUMBERED_RNTI.fullmatch(rnti) else "UE"
+        base = self._rnti_base if rnti.isdigit() else 16
+        name = f"RNTI {int(rnti, base):#x}" if _NUMBERED_RNTI.fullmatch(rnti) else "UE"
         if not self._is_doubled(name, event):
             self._keep(name, row.line, event)
 
@@ -196,7 +220,7 @@ class _Table:
         ue = self.ues.setdefault(name, _Ue(len(self.ues), event.t))
         ue.start = min(ue.start, event.t)
         ue.enb = ue.enb or (isinstance(event, ev.Pusch) and event.crc is not None)
-        ue.events.add(ev.name_of(event))
+        ue.events[ev.name_of(event)] += 1
         ue.cells.setdefault(event.cell, set()).update(_hints(event))
         self.pusch += isinstance(event, ev.Pusch)
         self._spool.add(ue.stream, event.t, (line, msgspec.msgpack.encode(event)))
@@ -252,7 +276,21 @@ def _recording(name: str, ue: _Ue, end: int | None, spool: Spool) -> Recording:
     header = Header(
         config=config, start=ue.start, end=end, unknown=tuple(unknown), viewpoint="enb" if ue.enb else "ue"
     )
-    return Recording(name, header, partial(_events, spool, ue.stream, end), unlikely)
+    sent, answered = ue.events["pusch"], ue.events["phich"]
+    # The last few PUSCH are answered after the table ends.
+    is_thorough = answered >= max(FEWEST_ANSWERED, sent - sent // 100 - LONGEST_GRANT_LEAD)
+    hole_for = _lost_phich if is_thorough and not ue.enb else None
+    return Recording(name, header, partial(_events, spool, ue.stream, end), unlikely, hole_for=hole_for)
+
+
+def _lost_phich(violation: Violation) -> Hole | None:
+    """A UE logs what it made of each PHICH, so one that is absent may have been an ACK."""
+    last = violation.history[-1] if violation.history else None
+    if violation.kind != "missing-pusch" or violation.granted or not isinstance(last, ev.Pusch):
+        return None
+    return Hole(
+        violation.t, violation.t, "the table lacks the PHICH before it, which may be an ACK", violation.line
+    )
 
 
 def _events(spool: Spool, stream: int, end: int) -> Iterator[Item]:

@@ -70,6 +70,8 @@ class EnbEnd(LinkEnd):
                 answered = fields.number("rnti", 0xFFFF)
                 self._phich(answered, at, line, fields)
                 self.losses.has(t, "phich", answered)
+                if fields.get("hi") == "1":
+                    self.losses.has(t, "ack", answered)
                 self.losses.call_for(t, "pusch", answered, line.number)
             elif rnti := fields.number("rnti", 0xFFFF, 0) or self._addressee(fields):
                 self._granted(rnti, at, line, fields)

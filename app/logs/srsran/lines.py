@@ -9,10 +9,10 @@ from harqcheck.model.lte.frames import SFN_WRAP
 
 SLACK = 64
 """Threads put lines out of order by fewer subframes than this."""
-PREFIX = re.compile(
-    r"(\d\d):(\d\d):(\d\d\.\d+) +\[([A-Za-z][\w -]{0,15})\] +"
-    r"\[?[DIWE][a-zA-Z]{0,7}\]? +(?:\[ {0,5}(\d{1,5})\] *)?"
-)
+_LAYER, _TTI = r"\[([A-Za-z][\w -]{0,15})\] +", r" +(?:\[ {0,5}(\d{1,5})\] *)?"
+TIMED = re.compile(r"(\d\d):(\d\d):(\d\d\.\d+) +" + _LAYER + r"\[?[DIWE][a-zA-Z]{0,7}\]?" + _TTI)
+UNTIMED = re.compile(r"()()()" + _LAYER + r"\[[DIWE]\]" + _TTI)
+"""For a log whose timestamps were cut off."""
 LOST = "LOST"
 """In place of a layer, for a line that says that others were left out."""
 _WANTED = re.compile(
@@ -82,16 +82,21 @@ class Fields(dict[str, str]):
         return first, last + inclusive - first
 
 
-def lines(source: InputFile) -> Iterator[Line]:
+def prefix_of(source: InputFile) -> re.Pattern[str] | None:
+    """What leads the lines of this log, if it is srsRAN's."""
+    return next((prefix for prefix in (TIMED, UNTIMED) if prefix.search(source.head_text)), None)
+
+
+def lines(source: InputFile, leader: re.Pattern[str]) -> Iterator[Line]:
     """The lines that may matter. Those of NR and of other layers are left out."""
     for number, text in source.lines():
         if not _WANTED.search(text):
             continue
-        prefix = PREFIX.search(text, 0, 200)
+        prefix = leader.search(text, 0, 200)
         if prefix is None:
             yield Line(number, 0, LOST if _LOSS.search(text) else "", None, text, text.endswith("\n"))
         elif _LTE_LAYER.fullmatch(layer := prefix[4].strip()):
-            seconds = int(prefix[1]) * 3600 + int(prefix[2]) * 60 + float(prefix[3])
+            seconds = int(prefix[1]) * 3600 + int(prefix[2]) * 60 + float(prefix[3]) if prefix[1] else 0
             tti = None if prefix[5] is None or int(prefix[5]) >= SFN_WRAP else int(prefix[5])
             yield Line(number, seconds, layer, tti, text[prefix.end() :], text.endswith("\n"))
 

@@ -2,7 +2,8 @@
 
 Lines call for each other: srsUE logs a PHICH for each PUSCH, and srsENB a PUSCH for each one that it has
 planned. A line that is called for and absent can mean three things. If no line of its kind is there, the
-log was filtered. If its subframe has no line at all, a stretch was cut out. Otherwise it may be a fault.
+log was filtered. If its subframe has no line at all, or an ACK shows that its PUSCH was there, it was lost.
+Otherwise it may be a fault.
 """
 
 from array import array
@@ -12,10 +13,9 @@ from typing import Literal, NamedTuple
 
 from harqcheck.logs.recording import Hole
 from harqcheck.logs.srsran.lines import SLACK
-from harqcheck.model.format.events import Dci, Rar
 from harqcheck.properties.monitor.verdict import Violation
 
-Kind = Literal["pusch", "phich", "control"]
+Kind = Literal["pusch", "phich", "ack", "control"]
 AIR_LEAD = 4
 """What a line is about goes on the air at most this many subframes after the line's own."""
 ROUND_TRIP = 8
@@ -24,6 +24,8 @@ MISTIMED = 3
 """A PUSCH this close to one that is missing may be that one."""
 LONG_PAUSE = 100
 """After this many subframes with no line, the log may as well have ended and begun again."""
+IDLE_PAUSE = 28
+"""An idle srsENB logs no more than a scheduling request every 20 subframes, and a grant's round trip."""
 LONGEST_MEMORY = 32
 """By then srsRAN's usual limit has flushed whatever a process held before a pause."""
 MOST_HOLES_FOR_AN_UNSEEN_KIND = 1_000
@@ -45,10 +47,7 @@ class _Call(NamedTuple):
 
 def has_its_grant(violation: Violation) -> bool:
     """Whether the PUSCH at fault answers a grant that is in the log."""
-    grants = (event for event in violation.history if isinstance(event, Dci | Rar))
-    return violation.kind.startswith("wrong-") and any(
-        violation.t - grant.t < 2 * AIR_LEAD for grant in grants
-    )
+    return violation.kind.startswith("wrong-") and violation.granted
 
 
 class LostLines:
@@ -65,6 +64,10 @@ class LostLines:
         self._calls: deque[_Call] = deque()
         self._rightly_empty: deque[tuple[int, int]] = deque(maxlen=SLACK)
         """The subframes, with the RNTI, that have no line because a PUSCH was mistimed."""
+        self._planning: deque[int] = deque(maxlen=8 * SLACK)
+        """The latest subframes in which the eNB's scheduler has logged a plan."""
+        self._unheard = (-1, -1)
+        """The start of the last short pause that lacks a planned PUSCH, and that PUSCH's subframe."""
         self._announced: tuple[str, int] | None = None
         self._pause_starts, self._pause_ends, self._pause_lines = array("q"), array("q"), array("q")
 
@@ -103,6 +106,8 @@ class LostLines:
     ) -> None:
         """Subframe t should have a line of this kind."""
         self._calls.append(_Call(t, kind, rnti, witness, alone, planned))
+        if planned:
+            self._planning.append(t - ROUND_TRIP)
 
     def call_off(self, rnti: int, since: int) -> None:
         """A UE was reset or removed, so nothing more is owed for it from this subframe on."""
@@ -129,11 +134,21 @@ class LostLines:
         ):
             return
         self.absent[call.kind] += 1
-        if self._is_mistimed(call) or (call.t in self._lines and not call.alone):
+        alone = call.alone or (call.planned and ("ack", call.rnti) in self._lines.get(call.t, ()))
+        if self._is_mistimed(call) or (call.t in self._lines and not alone):
+            return
+        before, after = times[bisect_left(times, call.t) - 1], times[bisect_right(times, call.t)]
+        if not alone and after - before <= IDLE_PAUSE and self._is_only_idle(call, before):
             return
         if self.seen[call.kind] or len(self._holes) < MOST_HOLES_FOR_AN_UNSEEN_KIND:
-            before, after = times[bisect_left(times, call.t) - 1], times[bisect_right(times, call.t)]
             self._holes.append((call.kind, Hole(before, after + AIR_LEAD, CUT_OUT, call.witness)))
+
+    def _is_only_idle(self, call: _Call, pause: int) -> bool:
+        """Whether an eNB's short pause shows no loss, other than the one subframe that may be at fault."""
+        if not call.planned:
+            return call.kind == "control" and call.t in self._planning
+        earlier, self._unheard = self._unheard, (pause, call.t)
+        return earlier[0] != pause or earlier[1] == call.t
 
     def _is_mistimed(self, call: _Call) -> bool:
         """Whether the PUSCH that was called for is there, a little early or late. Then no line is lost."""

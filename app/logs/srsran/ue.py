@@ -81,7 +81,8 @@ class UeEnd(LinkEnd):
         self._last_control = max(t, self._last_control)
         self.losses.has(t, "phich", 0)
         if not self.tdd:
-            self.losses.call_for(t - ROUND_TRIP, "pusch", 0, line.number)
+            # An ACK shows that the eNB has decoded it. A NACK may as well answer silence.
+            self.losses.call_for(t - ROUND_TRIP, "pusch", 0, line.number, alone=fields.get("hi") == "1")
         if self._random_access and not self._shows_rars and fields.get("hi") == "1":
             self._random_access = False
             self.add(self.stream(0, 0), t + 1, line, "ra_done")

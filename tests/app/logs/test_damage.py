@@ -1,6 +1,7 @@
 """Real logs, damaged or filtered in ordinary ways.
 
-A clean one never fails. A planted fault is found, or the report says that its kind or stretch was not judged.
+A clean one never fails, unless a line is lost without a trace, and then the violation says so.
+A planted fault is found, or the report says that its kind or stretch was not judged.
 """
 
 import gzip
@@ -125,6 +126,23 @@ def test_a_clean_log_never_fails(name, treatment, check):
             failed += [(seed, fault.violation.line, fault.violation.kind) for fault in result.faults]
             failed += [(seed, each) for _, each in result.inferred if each.value != "4"]
     assert failed == []
+
+
+@pytest.mark.parametrize("kind", ["PUSCH: ", "PHICH: ", "f=0,"])
+@pytest.mark.parametrize("name", ["ue", "enb"])
+def test_a_line_that_is_lost_unmarked_blames_nobody_without_saying_so_and_hides_no_fault(name, kind, check):
+    lines = SAMPLES[name][:500]
+    sent = [n for n, line in enumerate(lines) if "PUSCH: " in line]
+    for seed in range(3 * ROUNDS):
+        rng = random.Random(f"{kind}{seed}")
+        lost = rng.choice([n for n, line in enumerate(lines[:350]) if kind in line])
+        faulty = rng.choice([n for n in sent[:-2] if n > lost + 80])
+        planted = FAULTS["size"](lines[faulty])
+        result = check(
+            [*lines[:lost], "\n", *lines[lost + 1 : faulty], planted, *lines[faulty + 1 :]], *KNOWN
+        )
+        certain = [fault.violation.line for fault in result.faults if not fault.violation.doubt]
+        assert certain == [faulty + 1], (seed, lost)
 
 
 def subframe_of(line):

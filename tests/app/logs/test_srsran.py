@@ -93,6 +93,7 @@ CHANGES = {
     "noise": with_noise,
     "no width": lambda lines: ["\n" if "PRB" in line or "nof_prb=6," in line else line for line in lines],
     "no MAC": lambda lines: ["\n" if "[MAC" in line and "Maximum" not in line else line for line in lines],
+    "no timestamps": lambda lines: [re.sub(r"^2026\S+ ", "", line) for line in lines],
     "threads": lambda lines: [line.replace("PHY0", f"PHY{n % 3}") for n, line in enumerate(lines)],
 }
 
@@ -118,7 +119,7 @@ def test_a_log_may_begin_and_end_anywhere(lines, check):
 @pytest.mark.parametrize(
     ("lines", "text", "edit", "fault"),
     [
-        (UE[:600], "rv=2", lambda line: "\n", ("ue", "missing-pusch")),
+        (UE[:600], "f=0,", lambda line: "\n", ("ue", "extra-pusch")),
         (UE[:600], "rv=2", lambda line: line.replace("rv=2", "rv=1"), ("ue", "wrong-rv")),
         (UE[:600], "rb=(1,4)", lambda line: line.replace("(1,4)", "(2,5)"), ("ue", "wrong-prb")),
         (ENB, "PHICH: rnti=0x46, hi=0", lambda line: "\n", ("enb", "missing-phich")),
@@ -143,6 +144,43 @@ def is_acked(lines, n):
     """The index of the line with a PUSCH's ACK, if there is one."""
     text = f"{int(re.search('tti_tx=([0-9]+)', lines[n])[1]) + 4}] PHICH: hi=1"
     return next((m for m, line in enumerate(lines) if text in line), None)
+
+
+def without(lines, *gone):
+    return [line for n, line in enumerate(lines) if n not in gone]
+
+
+def test_an_ack_shows_that_the_line_of_its_pusch_was_lost_and_a_nack_does_not(check):
+    lines = UE[:600]
+    resent = [n for n, line in enumerate(lines) if "PUSCH" in line and "rv=2" in line][3:]
+    acked, nacked = (next(n for n in resent if bool(is_acked(lines, n)) == ack) for ack in (True, False))
+    result = check(without(lines, acked))
+    assert (result.passed, len(result.holes)) == (True, 1)
+    for gone in ((nacked,), (acked, is_acked(lines, acked))):
+        [fault] = check(without(lines, *gone)).faults
+        assert fault.violation.kind == "missing-pusch"
+        assert fault.violation.doubt == "The log would look the same if it had lost the line of this PUSCH."
+
+
+def test_a_planned_pusch_that_the_enb_neither_decodes_nor_answers_is_a_fault(check):
+    lines = ENB[:400]
+    unheard = [n for n, line in enumerate(lines) if re.search(r"\[  724\] P(USCH|HICH)", line)]
+    result = check(without(lines, *unheard))
+    assert ([(each.violation.t, each.violation.kind) for each in result.faults], result.holes) == (
+        [(724, "missing-pusch")],
+        {},
+    )
+    assert check(without(lines, unheard[0])).passed
+
+
+def test_two_planned_pusch_that_are_gone_from_one_pause_show_a_loss(check):
+    result = check(line for line in ENB[:400] if not re.search(r"\[  73[34]\]", line))
+    assert (result.passed, len(result.holes)) == (True, 1)
+
+
+def test_a_pusch_past_a_stated_limit_may_have_lost_its_grant_only_if_it_has_rv_0(check):
+    resent = [*UE[:1627], UE[1627].replace("rv=0", "rv=2"), *UE[1628:]]
+    assert [bool(check(lines).faults[0].violation.doubt) for lines in (UE, resent)] == [True, False]
 
 
 def test_the_pdsch_of_a_rar_shows_a_msg3_without_mac_lines(check):

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 
 import pytest
 
@@ -78,8 +79,16 @@ def test_a_faulty_table_fails_where_its_trace_does(name, check):
         TABLE.replace("rv\n", "rv,crc\n").replace("1,0\n", "1,0,n/a\n"),
         TABLE.replace("rv\n", "rv,note\n").replace("1,0\n", '1,0,"two,\nlines"\n').rstrip(),
         TABLE.replace("\n", ",\n").replace("rv,", "rv,tbs").rstrip(",\n"),
+        *(
+            re.sub(r"^(\d+),(\d),", notation, TABLE.replace("sfn,subframe", heading), flags=re.M)
+            for heading, notation in (("SFN.sf", r"\1.\2,"), ("SFN", r"\1/\2,"), ("TTI", r'"\1,\2",'))
+        ),
+        re.sub(r"(?m)^(\d+),(\d),", r"\1.\2,", TABLE.replace("sfn,subframe", "SFN.sf")).replace(".0,", ","),
+        "# has: t, event, ndi\n" + TABLE.replace("0,2,p", "# it's \"late\n#0,1,pusch,,,,,,\n0,2,p"),
+        "# " + TABLE,
+        "No.," + re.sub(r"\n(?=\d)", "\n#7,", TABLE),
     ],
-    ids=range(17),
+    ids=range(24),
 )
 def test_however_the_table_was_written(text, check):
     assert [
@@ -128,6 +137,30 @@ def test_numbered_rntis_are_ues_and_other_columns_are_named(check):
     )
 
 
+def test_one_rnti_with_a_letter_makes_them_all_hexadecimal(check):
+    head, *rows = TABLE.splitlines()
+    both = [f"{row},{rnti}" for row in rows for rnti in ("0046", "2E")]
+    assert list(check("\n".join([f"{head},rnti", *both, ""])).counts) == ["RNTI 0x46", "RNTI 0x2e"]
+
+
+def blocks(count):
+    """Rows in which every other block takes a retransmission."""
+    for n in range(count):
+        t = 17 * n
+        yield from (f"{t},dci,{n // 8 % 2},,", f"{t + 4},pusch,,,0", f"{t + 8},phich,,{n % 2},")
+        yield from [f"{t + 12},pusch,,,2", f"{t + 16},phich,,1,"] * (1 - n % 2)
+
+
+def test_an_absent_ack_is_a_lost_row_only_where_nearly_every_pusch_has_its_phich(check):
+    def without_an_ack(count):
+        rows = (row for row in blocks(count) if row != "93,phich,,1,")
+        return check("\n".join(["t,event,ndi,ack,rv", *rows, ""]), {"max_harq_tx": 5})
+
+    long, [fault] = without_an_ack(40), without_an_ack(8).faults
+    assert (long.passed, [hole.first for hole in long.holes]) == (True, [97])
+    assert (fault.violation.t, "had lost the line" in fault.violation.doubt) == (97, True)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -139,6 +172,8 @@ def test_numbered_rntis_are_ues_and_other_columns_are_named(check):
         (TABLE.replace("phich", "pich"), ":4: unknown event 'pich'; did you mean 'phich'"),
         (TABLE.replace("pdu", "rv"), ":1: there are two columns named rv"),
         (TABLE.replace("subframe", "slot"), ":1: a table needs"),
+        ("t,event\n12.4,pusch\n", ":2: t cannot be '12.4'.*--column tti="),
+        ("tti,event\n12.4,pusch\n12.45,pusch\n", ":3: the time cannot be '12.45'"),
         ("t,event\n9000,pusch\n4,pusch\n", ":3: t=4 follows t=9000"),
         ("t,event,ack\n4,phich,1\n", "nothing to judge"),
         (TABLE.replace("rv\n", "rv,note\n").replace("1,0\n", '1,0,"first\n'), ":3: a quotation mark is not"),
@@ -147,7 +182,7 @@ def test_numbered_rntis_are_ues_and_other_columns_are_named(check):
         (TABLE.replace("1023,8", "20,8"), ":5: the rows are out of order"),
         ("tti,event\n" + "".join(f"{t},pusch\n" for t in range(500, 0, -8)), "out of order"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_what_is_ambiguous_gets_its_cause(text, message, check):
     with pytest.raises(InputError, match=message):
