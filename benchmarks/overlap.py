@@ -3,8 +3,7 @@
     python benchmarks/overlap.py [SUBFRAMES]
 
 The target replays the recorded answers of examples/simple_ue.py through a pipe, and computes for a fixed time
-for each. That time is set so that a campaign which does one thing after another takes 3.6 times as long as
-the target, as it did against srsUE. These are times on the clock, so they need two idle cores.
+for each. These are times on the clock, so they need two idle cores.
 """
 
 import os
@@ -16,7 +15,8 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-RATIO_IN_TURN = 3.6
+SECONDS_A_SUBFRAME = 5.6e-6
+"""The target's pace. It is fixed, since a real stack gets no faster when the fuzzer does."""
 SIMPLE_UE = Path(__file__).parent.parent / "examples" / "simple_ue.py"
 REPLAYING = """
 import sys, time
@@ -65,8 +65,8 @@ def main(subframes: int = 1_000_000) -> None:
         def replaying(seconds: float) -> str:
             return shlex.join([sys.executable, "-c", REPLAYING, str(replies), str(seconds)])
 
-        _, own, _ = campaign(replaying(0), subframes, "in turn")
-        target = replaying(own / (RATIO_IN_TURN - 1) / len(replies.read_bytes().splitlines()))
+        computing = max(SECONDS_A_SUBFRAME * subframes - alone(replaying(0), requests), 0)
+        target = replaying(computing / len(replies.read_bytes().splitlines()))
         least = alone(target, requests)
         print(f"the target alone: {least:.1f} s, with {os.cpu_count()} cores")
         for how in "in turn", "overlapped":

@@ -180,8 +180,8 @@ class Campaign:
             outcome.profile = pool.result(pool.submit(introduce, self.aim))
             self._check_features(outcome.features)
             self._started = time.monotonic() - self._spent
-            for shard in [self._shard(None)] * self.suite + [self._shard(0)]:
-                generators.order(shard)
+            for number in [None] * self.suite + list(range(generators.ahead)):
+                generators.order(self._shard(number))
             self._replay(pool)
             # The time limit begins only now, so that it never cuts the corpus short.
             self._began = time.monotonic() - self._spent
@@ -302,9 +302,7 @@ class Campaign:
                     running.append((self._submit(pool, play_shard, place, *finished[1]), finished[1]))
             elif due and len(running) < pool.width:
                 # Stimuli are not made ahead for a target that would decline most of them.
-                for ahead in range(
-                    generators.count + 2 if totals.declined.total() <= totals.connections else 0
-                ):
+                for ahead in range(generators.ahead if totals.declined.total() <= totals.connections else 0):
                     generators.order(self._shard(number + ahead))
                 arguments = self._shard(number), generators.collect(self._shard(number))
                 running.append((self._submit(pool, play_shard, Place(), *arguments), arguments))

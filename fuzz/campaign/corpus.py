@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 from hashlib import sha256
 from importlib.resources import files
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -36,11 +37,7 @@ _IN_DOUBT = ("flaky", "unconfirmed")
 
 def clause_counts(rulings: Iterable[Ruling]) -> Counter[str]:
     """How often each clause settled a decision."""
-    counts = Counter[str]()
-    for clauses, times in Counter(map(attrgetter("clauses"), rulings)).items():
-        for clause in clauses:
-            counts[clause] += times
-    return counts
+    return Counter(chain.from_iterable(map(attrgetter("clauses"), rulings)))
 
 
 class Replayed(NamedTuple):

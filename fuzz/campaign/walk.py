@@ -5,7 +5,9 @@ import os
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
+
+import msgspec
 
 from harqcheck.fuzz.campaign.corpus import clause_counts
 from harqcheck.fuzz.campaign.pools import become_helper
@@ -16,14 +18,16 @@ from harqcheck.fuzz.generate.walker import Walker
 from harqcheck.fuzz.targets.play import end_of
 from harqcheck.fuzz.targets.profile import Profile
 from harqcheck.model.core.edition import EditionName
+from harqcheck.model.format.codec import AnyEvent
 from harqcheck.model.format.config import Config
-from harqcheck.model.format.trace import Trace
+from harqcheck.model.format.trace import Header, Trace
 
 MOST_CONNECTIONS = 1000
 """A shard ends here too, as when most configurations are declined."""
 SURVEY_SHARE = 90
 """The first shards each begin with this many connections of the survey."""
 MOST_GENERATORS = 3
+_decode_events = msgspec.msgpack.Decoder(tuple[AnyEvent, ...]).decode
 
 
 class Connection(NamedTuple):
@@ -36,6 +40,14 @@ class Connection(NamedTuple):
     def subframes(self) -> int:
         """Its length."""
         return end_of(self.trace) - self.trace.header.start + 1
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # To pickle each event costs a sixth as much as to make it.
+        return _unpacked, (self.trace.header, msgspec.msgpack.encode(self.trace.events), self.clauses)
+
+
+def _unpacked(header: Header, events: bytes, clauses: Counter[str]) -> Connection:
+    return Connection(Trace(header, _decode_events(events)), clauses)
 
 
 AnyConnection = Connection | EnbScenario
@@ -107,6 +119,11 @@ class Generators:
             for process in self._processes:
                 process.kill()
             self._executor.shutdown()
+
+    @property
+    def ahead(self) -> int:
+        """How many shards to keep on order, so that no generator waits for the player."""
+        return 2 * self.count
 
     def order(self, shard: Shard) -> None:
         """Have a shard's connections made."""

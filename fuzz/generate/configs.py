@@ -77,15 +77,19 @@ def draw_config(chooser: Chooser, features: Set[str], edition: EditionName = "re
     draw = _Draw(chooser, frozenset(features), edition)
     for _ in range(chooser.pick(_SECONDARY_CELLS) if features & {"ca", "laa"} else 0):
         draw.add_cell()
-    for key in KEYS.values():
-        if listed_features([key.feature.name]) <= features:
-            for index in range(len(draw.config.cells) if key.per_cell else 1):
-                draw.set_key(key, index)
+    for key in _keys_of(frozenset(features)):
+        for index in range(len(draw.config.cells) if key.per_cell else 1):
+            draw.set_key(key, index)
     # Each pair of limits has states of its own for the model to work out, so only one of them ranges widely.
     config = draw.config
     if config.ce or config.max_msg3_tx != KEYS["max_msg3_tx"].default:
         return config if chooser.chance(0.05) else replace(config, max_harq_tx=Config().max_harq_tx)
     return config
+
+
+@lru_cache(maxsize=16)
+def _keys_of(features: frozenset[str]) -> list[ConfigKey]:
+    return [key for key in KEYS.values() if listed_features([key.feature.name]) <= features]
 
 
 @lru_cache(maxsize=4096)

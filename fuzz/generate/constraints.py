@@ -36,7 +36,7 @@ ROOM_FOR_RANDOM_ACCESS = 30
 
 def objection(ue: ReferenceUe, event: ev.Event) -> str | None:
     """Why the eNB does not send this event in the UE's present subframe; None if it may."""
-    if isinstance(event, _CONTROL) and (why := next(_control(ue, event), None)):
+    if isinstance(event, _CONTROL) and (why := _control(ue, event)):
         return why
     return next(_OBJECTIONS.get(type(event), _setting_change)(ue, event), None)
 
@@ -77,18 +77,19 @@ def can_exist(config: Config, event: ev.Event) -> bool:
     return type(event) is ev.Phich or missing_field(event) is None
 
 
-def _control(ue: ReferenceUe, event: ev.Event) -> Iterator[str]:
+def _control(ue: ReferenceUe, event: ev.Event) -> str | None:
     """What holds for every message on a control channel."""
     setup = ue.scheduler.setups[event.cell]
     if not setup.cell.can_be_scheduled(event.t):
-        yield "control in an uplink subframe"
+        return "control in an uplink subframe"
     if ue.config.ce and asynchronous.is_turning_round(ue, event.t):
-        yield "control beside a half-duplex UE's PUSCH"
+        return "control beside a half-duplex UE's PUSCH"
     for_random_access = isinstance(event, ev.Rar) or getattr(event, "rnti", "") == "temp"
     if not ue.scheduler.hears(event.t, for_random_access).value:
-        yield "control that the UE does not hear"
-    if isinstance(event, ev.Dci | ev.Rar) and (fault := illegal_grant(setup, event)):
-        yield fault.message
+        return "control that the UE does not hear"
+    if isinstance(event, _GRANTS) and (fault := illegal_grant(setup, event)):
+        return fault.message
+    return None
 
 
 def _phich(ue: ReferenceUe, phich: ev.Phich) -> Iterator[str]:
@@ -162,6 +163,7 @@ def _setting_change(ue: ReferenceUe, event: ev.Event) -> Iterator[str]:
         yield "a change under a flag, between a grant and its PUSCH"
 
 
+_GRANTS = (ev.Dci, ev.Rar)
 _CONTROL = (ev.Dci, ev.Rar, ev.TriggerB, ev.Pdsch, ev.Eimta)
 _OBJECTIONS: dict[type[ev.Event], Callable[..., Iterator[str]]] = {
     ev.Phich: _phich,

@@ -79,7 +79,8 @@ class Enb:
         self._random_events = _random_events(config, style.moves)
         self._added_fields = [digit for digit in DCI_FIELDS.digits if digit.name in style.moves]
         """The fields that patches add to a DCI."""
-        self._eventful = bool(self._random_events or style.moves & {"msg3", "search_spaces"})
+        self._accesses = "msg3" in style.moves and (config.ce is None or "ce_msg3" in style.moves)
+        self._eventful = bool(self._random_events) or "search_spaces" in style.moves
 
     @property
     def t(self) -> int:
@@ -119,7 +120,7 @@ class Enb:
             if ue.t in ue.awaited:
                 self._feedback(ue.t, None)
             if ue.scheduler.random_access:
-                self._offer_all(self._random_access(ue.t))
+                self._random_access(ue.t)
                 ue.advance(ue.t + 1)
             else:
                 # No PHICH is due sooner than this after the next PUSCH, and BL/CE has none.
@@ -133,6 +134,8 @@ class Enb:
         t = ue.t
         if t in ue.awaited:
             self._feedback(t, ack)
+        if self._accesses:
+            self._random_access(t)
         if self._eventful:
             self._offer_all(self._upper_layers(t))
         if grant or (grant is None and t > self._access_by):
@@ -181,10 +184,8 @@ class Enb:
         return block.process.tb == 1 and not entity.index and block.again == ue.next_occasion
 
     def _upper_layers(self, t: int) -> Iterator[ev.Event]:
-        moves, chooser, config = self.style.moves, self.chooser, self.ue.config
-        if "msg3" in moves and (config.ce is None or "ce_msg3" in moves):
-            yield from self._random_access(t)
-        if "search_spaces" in moves and chooser.chance(_RATE):
+        chooser = self.chooser
+        if "search_spaces" in self.style.moves and chooser.chance(_RATE):
             format_, rnti = chooser.pick(_NOT_GRANTS)
             if dci := self._placed(ev.Dci(t, 0, format_, rnti)):
                 yield dci
@@ -202,11 +203,11 @@ class Enb:
         if kind in INTERRUPTIONS and self.ue.last_upset == t and "msg3" in self.style.moves:
             self._access_by = t + 1 + _ACCESS_WINDOW
 
-    def _random_access(self, t: int) -> Iterator[ev.Event]:
+    def _random_access(self, t: int) -> None:
         ue, chooser, moves = self.ue, self.chooser, self.style.moves
         ongoing = ue.scheduler.random_access
         if ongoing and (chooser.chance(0.03) or 0 <= ue.next_occasion < t + _SPS_IS_NEAR):
-            yield ev.RaDone(t)
+            self._offer(ev.RaDone(t))
             return
         if t > self._access_by and chooser.chance(0.03):
             self._access_by = t + _ACCESS_WINDOW
@@ -216,12 +217,15 @@ class Enb:
             if ue.config.ce is not None and "msg3_repetitions" in moves:
                 rar = replace(rar, repetitions=chooser.pick((2, 4, 8, 32)))
             if t == self._access_by or not self._passes_over_sps(rar):
-                yield replace(rar, contention_free="contention_free" in moves and chooser.chance(0.6))
+                free = "contention_free" in moves and chooser.chance(0.6)
+                self._offer(replace(rar, contention_free=True) if free else rar)
 
     def _passes_over_sps(self, rar: ev.Rar) -> bool:
         """Whether to hold a RAR back, so that it lands on a process whose last grant was an SPS one."""
         entity = self.ue.scheduler.msg3_entity
-        if entity.asynchronous or not any(process.state.after_sps for process in entity.processes[0]):
+        if entity.asynchronous or not self.ue.config.sps:
+            return False
+        if not any(process.state.after_sps for process in entity.processes[0]):
             return False
         return not entity.process_at(self.ue.msg3_subframe(rar)).state.after_sps
 
@@ -244,6 +248,7 @@ class Enb:
         return replace(dci, channel=channel, search_space=space)
 
 
+@lru_cache(maxsize=1024)
 def _random_events(config: Config, moves: frozenset[str]) -> list[type[ev.Event]]:
     """The events of the features in use. If a configuration can show a feature, it alone decides."""
     used = config_features(config) | {name for name in moves if FEATURES[name].configured is None}

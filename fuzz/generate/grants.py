@@ -68,7 +68,7 @@ def _block(ue: ReferenceUe, dci: Dci, block: GrantedBlock, process: HarqProcess)
     """Whether the grant fits what the process holds."""
     occasion = None if process.entity.asynchronous else ue.occasion_of(process, dci.t + block.delay)
     heard = occasion.heard if occasion else Feedback.NONE
-    done, _, undecided = ue.rules.explain(step, process.state, block.signal, heard, process.entity.setting)
+    done, _, undecided = ue.rules.memo(step)[process.state, block.signal, heard, process.entity.setting]
     if not ue.exploring and (undecided or (block.signal.disabled and done.generated)):
         yield "a grant that leaves its process at an open point, or disables a block that is due"
     if block.signal.disabled:
@@ -79,14 +79,11 @@ def _block(ue: ReferenceUe, dci: Dci, block: GrantedBlock, process: HarqProcess)
             yield "I_MCS 29 to 31 for a new block, or beside an RV field"
     elif resent and size != ue.sizes.get(process, size):
         yield "a block whose size changes"
-    # A UE that takes the report to be on several cells, or the block to be alone, would send no block.
-    widest = Coding(size.mcs, dci.csi, size.prbs, several_cells=True, single=True)
-    if (
-        dci.csi
-        and (dci.format == "4" or len(ue.config.cells) > 1)
-        and not ue.rules.decide(CONTENT, widest).block
-    ):
-        yield "a grant that could be taken as CSI-only"
+    if dci.csi and (dci.format == "4" or len(ue.config.cells) > 1):
+        # A UE that takes the report to be on several cells, or the block to be alone, would send no block.
+        widest = Coding(size.mcs, dci.csi, size.prbs, several_cells=True, single=True)
+        if not ue.rules.decide(CONTENT, widest).block:
+            yield "a grant that could be taken as CSI-only"
 
 
 def _synchronous(

@@ -62,7 +62,11 @@ class LaaScheduler(CellScheduler):
     def _ndi(self, number: int, tb: int) -> int:
         process = self.entity.numbered(number, tb)
         size = self.resent(process)
-        return process.state.ndi % NO_NDI if size and size[:2] == self._usual else self.fresh_ndi(process)
+        return (
+            process.state.ndi % NO_NDI
+            if size and (size.mcs, size.prbs) == self._usual
+            else self.fresh_ndi(process)
+        )
 
     def _two_step(self, dci: Dci) -> Dci:
         window = draw_value(self.chooser, Dci, "v")

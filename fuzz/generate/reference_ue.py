@@ -1,8 +1,10 @@
 """What an eNB knows of its UE: the model run beside the stimuli, and the eNB's own notes on it."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from operator import attrgetter
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.open_points import OpenPoint
@@ -19,9 +21,11 @@ from harqcheck.model.ue.scheduler import TwoStepGrant
 from harqcheck.model.ue.ue import Turn, Ue
 
 _LONG_AGO = -FRAME
+_time = attrgetter("t")
+_UPSETS = frozenset({ev.Rar, *INTERRUPTIONS})
 
 
-class BlockSize(NamedTuple):
+class BlockSize(Struct, frozen=True, gc=False):
     """What fixes the size of a transport block."""
 
     mcs: int
@@ -29,7 +33,7 @@ class BlockSize(NamedTuple):
     layers: int
 
 
-class Awaited(NamedTuple):
+class Awaited(Struct, frozen=True):
     """A block that the eNB may answer on PHICH."""
 
     process: HarqProcess
@@ -51,7 +55,7 @@ def _onset(point: OpenPoint) -> int:
 
 
 class ReferenceUe:
-    """Takes stimuli in order of time. Subframes before `t` have been served.
+    """Takes stimuli that can exist, in order of time. Subframes before `t` have been served.
 
     With `exploring`, it belongs to an eNB that looks for open points.
     """
@@ -67,6 +71,7 @@ class ReferenceUe:
         self.config, self.start, self.t, self.exploring = config, start, start, exploring
         self._model = Ue(config, edition, self._note)
         self.scheduler, self.rules = self._model.scheduler, self._model.rules
+        self.scheduler.vetted = True
         self.in_gap = self.scheduler.arbiter.in_gap
         self.delays = {entity: self._delays(entity) for entity in self.scheduler.entities}
         """By subframe of the frame, the delay from a DCI to its PUSCH; with a UL index, for each bit."""
@@ -113,7 +118,7 @@ class ReferenceUe:
         primary = self.scheduler.cells[0]
         flags = primary.setting.flags
         self._run((event,))
-        if type(event) in (ev.Rar, *INTERRUPTIONS) or primary.setting.flags != flags:
+        if type(event) in _UPSETS or primary.setting.flags != flags:
             self.last_upset = event.t
         if isinstance(event, ev.Dci):
             self.last_dci[event.cell] = event.t
@@ -131,13 +136,16 @@ class ReferenceUe:
         end = self.t - 1
         if self.open_point is not None and not self.exploring:
             end = min(end, _onset(self.open_point) - 1)
-        events = sorted((*self.stimuli, *self.sent), key=attrgetter("t"))
+        events = sorted((*self.stimuli, *self.sent), key=_time)
         header = Header(config=self.config, start=self.start, end=max(end, self.start))
-        return Trace(header, tuple(event for event in events if event.t <= end))
+        return Trace(header, tuple(events[: bisect_right(events, end, key=_time)]))
 
     def occasion_of(self, process: HarqProcess, t: int) -> Occasion | None:
         """What is booked for a process in a subframe."""
-        return next((each for each in self.scheduler.due.get(t, ()) if each.process is process), None)
+        for occasion in self.scheduler.due.get(t, ()):
+            if occasion.process is process:
+                return occasion
+        return None
 
     def msg3_subframe(self, rar: ev.Rar) -> int:
         """Where a RAR puts Msg3."""

@@ -23,6 +23,7 @@ class CellScheduler(ABC):
         self.ue, self.entity, self.style = ue, entity, style
         self.cell = ue.config.cells[entity.index]
         self._load = style.load / len(ue.config.cells)
+        self.has_sps = ue.config.sps is not None and not entity.index
         self.choose_with(chooser)
 
     def choose_with(self, chooser: Chooser) -> None:
@@ -79,10 +80,8 @@ class CellScheduler(ABC):
 
     def commands_sps(self) -> bool:
         """Whether to activate or release the configured grant now."""
-        sps = self.ue.config.sps
-        if sps is None or self.entity.index:
-            return False
-        return self.chance(0.2 if self.ue.next_occasion < 0 else 0.2 / sps.interval)
+        ue = self.ue
+        return self.has_sps and self.chance(0.2 if ue.next_occasion < 0 else 0.2 / ue.config.sps.interval)
 
     def asks_for_csi(self, lone_block: bool) -> bool:
         """Whether a grant requests a CSI report."""

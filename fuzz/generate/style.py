@@ -5,6 +5,7 @@ such as 28 failures in a row, and gives connections that steer clear of any one 
 """
 
 from collections.abc import Set
+from functools import lru_cache
 from typing import NamedTuple
 
 from harqcheck.fuzz.generate.chooser import Chooser
@@ -39,11 +40,14 @@ class Style(NamedTuple):
     """The features whose events and fields it uses."""
 
 
-def moves_for(config: Config) -> set[str]:
+@lru_cache(maxsize=1024)
+def moves_for(config: Config) -> frozenset[str]:
     """The features whose events bring out what a configuration has switched on."""
     needed = {name for used in config_features(config) for name in FEATURES[used].needs}
     events = {kind for flag in FLAGS if getattr(config, flag.key) for kind in flag.set_by}
-    return needed | {name for name, feature in FEATURES.items() if events.intersection(feature.events)}
+    return frozenset(needed).union(
+        name for name, each in FEATURES.items() if events.intersection(each.events)
+    )
 
 
 def draw_style(chooser: Chooser, features: Set[str]) -> Style:

@@ -43,7 +43,7 @@ class SynchronousScheduler(CellScheduler):
         if accessing:
             if (process.state.msg3 or self._strays()) and (eager or self.wants(process)):
                 dci = self._resend(t, process, "temp", self.chooser.below(2))
-        elif self.commands_sps() or (at == ue.next_occasion and not entity.index and self.chance(0.1)):
+        elif self.has_sps and (self.commands_sps() or (at == ue.next_occasion and self.chance(0.1))):
             dci = self._sps_command(t)
         elif eager or self.wants(process):
             dci = self._dynamic(t, process, at)

@@ -1,5 +1,7 @@
 """The names by which a target says what it implements, and the names that a trace needs."""
 
+from functools import lru_cache
+
 from harqcheck.model.core import feature
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.legality import config_features, event_features, listed_features
@@ -13,9 +15,10 @@ def features_of(trace: Trace) -> frozenset[str]:
     """What a target must implement to be sent this trace."""
     config = trace.header.config
     used = {name for event in trace.events for name in event_features(config, event)}
-    return listed_features(used | config_features(config))
+    return listed_features(used) | config_needs(config)
 
 
+@lru_cache(maxsize=1024)
 def config_needs(config: Config) -> frozenset[str]:
     """What a target must implement to be sent this configuration."""
     return listed_features(config_features(config))

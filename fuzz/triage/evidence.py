@@ -62,6 +62,7 @@ class Experiment(NamedTuple):
         """Up to which subframe other rules predict the target. Less than `parted` if they predict wrongly."""
         try:
             ue = Ue(self.trace.header.config, rules=rules)
+            ue.scheduler.vetted = True
             predicted = sorted(ue.run(self.stimuli, end_of(self.trace)), key=air_order)
         except MISFITS:
             return -1

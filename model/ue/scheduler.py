@@ -83,6 +83,9 @@ class Scheduler(EventQueue):
         self.half_duplex = bool(config.ce and config.ce.half_duplex)
         self._gapped = config.gap is not None
         self._routes: dict[ev.Dci, Routed] = {}
+        self._hearings: dict[tuple[bool, bool, bool], Explained[bool]] = {}
+        self.vetted = False
+        """Its owner sends only events that can exist, so they are not checked again."""
 
     def feed(self, event: ev.Event) -> None:
         """Take any event but a PUSCH. Every earlier subframe must have been handed out."""
@@ -91,7 +94,7 @@ class Scheduler(EventQueue):
         elif isinstance(event, ev.Dci):
             self.dci(event)
         else:
-            check_event(self.config, event)
+            self._check(event)
             self._rare(event)
 
     def next_subframe(self) -> list[Occasion]:
@@ -171,7 +174,7 @@ class Scheduler(EventQueue):
         if self.half_duplex and self.sps is not None:
             self.sps.tick(t)
         sending = self.half_duplex and self.arbiter.is_sending(t)
-        return self.rules.ask(HEARD, Listening(self.arbiter.in_gap(t), sending, for_random_access))
+        return self._hearing((self.arbiter.in_gap(t), sending, for_random_access))
 
     def msg3_delay(self, rar: ev.Rar) -> Explained[int]:
         """Subframes from a RAR to the one that its grant points at."""
@@ -198,11 +201,20 @@ class Scheduler(EventQueue):
         before_last = t + max(delays) - 1
         return t + min(delays), before_last + entity.next_uplink[before_last % FRAME]
 
+    def _check(self, event: ev.Event) -> None:
+        if not self.vetted:
+            check_event(self.config, event)
+
+    def _hearing(self, facts: tuple[bool, bool, bool]) -> Explained[bool]:
+        if facts not in self._hearings:
+            self._hearings[facts] = self.rules.ask(HEARD, Listening(*facts))
+        return self._hearings[facts]
+
     def _route(self, dci: ev.Dci) -> Routed:
-        check_event(self.config, dci)
+        self._check(dci)
         entity = self.msg3_entity if dci.rnti == "temp" and dci.cell == 0 else self.cells[dci.cell]
-        answer = self.rules.explain(route, self.receiver(entity), dci)
-        hearing, blocks = self.rules.ask(HEARD, Listening()), answer.value.blocks
+        answer = self.rules.memo(route)[self.receiver(entity), dci]
+        hearing, blocks = self._hearing(Listening()), answer.value.blocks
         ordinary = (
             dci.rnti == "c" and len(blocks) == 1 and not (dci.csi or entity.cell.laa or self.half_duplex)
         )
@@ -217,10 +229,14 @@ class Scheduler(EventQueue):
 
     def _any_dci(self, dci: ev.Dci, entity: HarqEntity, answer: Explained[Route]) -> None:
         t, routed = dci.t, answer.value
-        reach = self.reach(dci, entity)
         may_complete = self.random_access and dci.rnti == "c"
+        hearing = self.hears(t, dci.rnti == "temp")
+        # Only an open point needs the reach.
+        reach = (
+            self.reach(dci, entity) if hearing.open or answer.open or routed.fault or may_complete else (t, t)
+        )
         firsts = []
-        if self.take(self.hears(t, dci.rnti == "temp"), t, entity.index, *reach):
+        if self.take(hearing, t, entity.index, *reach):
             self.take(answer, t, entity.index, *reach)
             if routed.fault is not None:
                 self.points.append(routed.fault.point(t, entity.index, *reach))

@@ -122,7 +122,7 @@ class Ue:
     def _advance(self, until: int) -> None:
         scheduler, times = self.scheduler, self.scheduler.times
         while times and times[0] <= until:
-            turns = [self._serve(occasion) for occasion in scheduler.next_subframe()]
+            turns = list(map(self._serve, scheduler.next_subframe()))
             if self._radio or self._detail:
                 turns = self._described(turns)
             for turn in turns:

@@ -1,3 +1,4 @@
+import pickle
 from functools import cache
 
 import pytest
@@ -5,6 +6,7 @@ from msgspec.structs import replace
 
 from harqcheck.fuzz.campaign.corpus import clause_counts
 from harqcheck.fuzz.campaign.scope import clauses_in_scope
+from harqcheck.fuzz.campaign.walk import Connection
 from harqcheck.fuzz.generate.chooser import Dice
 from harqcheck.fuzz.generate.configs import draw_config
 from harqcheck.fuzz.generate.constraints import tidy
@@ -97,6 +99,12 @@ def test_the_monitor_finds_no_fault_of_the_enb_and_no_open_point(edition, connec
         verdict = check_trace(trace)
         assert verdict.violations == (), dumps(trace)
         assert {point.scope for point in verdict.open} <= {"silence"}, dumps(trace)
+
+
+def test_a_connection_reaches_another_process_unchanged():
+    for enb in walk(tuple(sorted(FEATURES)), "rel14", 70):
+        connection = Connection(enb.trace(), clause_counts(enb.ue.rulings))
+        assert pickle.loads(pickle.dumps(connection)) == connection
 
 
 def test_the_shrinkers_filter_keeps_all_that_the_enb_sends():

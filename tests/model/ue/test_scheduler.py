@@ -4,6 +4,7 @@ import pytest
 
 from harqcheck.model.core import rules
 from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.codec import config_from
 from harqcheck.model.format.config import Config
@@ -28,6 +29,15 @@ def test_a_recorded_grant_that_cannot_be_placed_frees_the_cell(dci, config):
     scheduler = Scheduler(config_from(config), rules.rules_of(REL14))
     scheduler.feed(dci)
     assert [point.kind for point in scheduler.points] == ["unrecorded"]
+
+
+def test_a_dci_is_checked_unless_its_sender_has_vetted_it():
+    scheduler, paired = Scheduler(Config(), rules_of(REL14)), grant(0, mcs=(5, 5))
+    with pytest.raises(InputError, match="dci"):
+        scheduler.feed(paired)
+    scheduler.vetted = True
+    scheduler.feed(paired)
+    assert scheduler.times == [4]
 
 
 def test_skipping_ahead_keeps_the_phase_of_sps():
