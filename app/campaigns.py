@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from harqcheck.fuzz.campaign import corpus as corpora
 from harqcheck.fuzz.campaign.baseline import Absent, Baseline, baseline_from, write_baseline
 from harqcheck.fuzz.campaign.campaign import Campaign, CampaignResult
+from harqcheck.fuzz.campaign.record import Record
 from harqcheck.fuzz.campaign.shard import Aim
 from harqcheck.fuzz.targets.harness import DEFAULT_TIMEOUT, TargetSpec
 from harqcheck.fuzz.triage.causes import Cause
@@ -45,12 +46,18 @@ class BaselineFiles:
         overwritten = self.path is not None and self.path.is_file() and self.path.stat().st_size > 0
         self._earlier = read_baseline(write) if write and overwritten else Baseline()
 
-    def write(self, causes: Sequence[Cause], absent: Iterable[Absent], complete: bool = False) -> None:
+    def write(
+        self,
+        causes: Sequence[Cause],
+        absent: Iterable[Absent],
+        complete: bool = False,
+        record: Record | None = None,
+    ) -> None:
         """Store the causes, and those known failures that could not be checked."""
         if self.path is not None:
             earlier = Baseline(failures=(*self._earlier.failures, *(self.known or Baseline()).failures))
             unchecked = (each.entry for each in absent if each.status != "gone")
-            write_baseline(self.path, causes, earlier, unchecked, complete)
+            write_baseline(self.path, causes, earlier, unchecked, complete, record)
 
 
 def conduct(
@@ -74,7 +81,9 @@ def conduct(
         report.remarks.append(f"the campaign ended early: {error}")
     report.save()
     if not report.unjudged:
-        baselines.write(campaign.outcome.causes, campaign.outcome.absent, campaign.outcome.complete)
+        outcome = campaign.outcome
+        record = outcome.record if outcome.needs_record else None
+        baselines.write(outcome.for_baseline, outcome.absent, outcome.complete, record)
 
 
 def read_corpus(corpus: Path | None) -> tuple[list[tuple[str, Trace]], list[str]]:

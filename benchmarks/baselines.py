@@ -1,17 +1,21 @@
 """Causes and baselines, on UEs with several faults at once.
 
-    python benchmarks/baselines.py [SETS [SUBFRAMES [KIND]]]
+    python benchmarks/baselines.py [seven|baseline [KIND [FIRST_SET [SETS [SUBFRAMES]]]]]
 
-The faults are mutants of the model, or are written by hand into an independent UE. For each random set of
-five, a baseline is written with one seed. Other seeds must then be green, and a sixth fault must be red.
-Last, a UE with seven faults must give each an entry, with the same ids for two seeds.
+The faults are `mutants` of the model, or model-written edits to the `independent` or the `simple` UE. Each
+set is drawn from its number. Seven faults must each get a trace, with the same ids for two seeds. A baseline
+of five is written with one seed; other seeds must then be green, and a sixth fault must be red.
+
+A fault is masked if, beside the others, it changes no answer to the stimuli of a campaign. It is not counted.
 """
 
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import chain, product
 from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
@@ -20,12 +24,20 @@ from typing import Any
 from equivalence import why_equivalent
 from faults import FAULTS, faulty_ue
 from mutants import MODEL, mutants
+from simple_faults import SIMPLE_FAULTS, edited
 
 from harqcheck.campaigns import run_campaign
+from harqcheck.fuzz.campaign.fixed import FixedStimuli
+from harqcheck.fuzz.campaign.shard import SHARD_SUBFRAMES
+from harqcheck.fuzz.campaign.walk import Generators, Shard
+from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.model_target import ModelTarget
+from harqcheck.fuzz.targets.harness import Harness
+from harqcheck.fuzz.targets.play import same_answers
 from harqcheck.model.core.edition import Edition
 
 SEEDS, SIXTHS = 2, 3
+Maker = Callable[[Sequence[str]], Any]
 
 
 def with_mutant(edition: Edition, name: str) -> Edition:
@@ -53,52 +65,85 @@ def draw_mutants(random: Random, count: int) -> list[str]:
     return list(chosen.values())
 
 
-def draw_faults(random: Random, count: int) -> list[str]:
-    return random.sample(sorted(FAULTS), count)
+KINDS: dict[str, tuple[Callable[[Random, int], list[str]], Maker]] = {
+    "simple": (
+        lambda random, count: random.sample(sorted(SIMPLE_FAULTS), count),
+        lambda names: edited(names).SimpleUe,
+    ),
+    "independent": (lambda random, count: random.sample(sorted(FAULTS), count), faulty_ue),
+    "mutants": (draw_mutants, mutant_ue),
+}
 
 
-def try_baseline(make: Callable[[Sequence[str]], Any], names: list[str], subframes: int) -> tuple[int, int]:
-    """How many other seeds were green, and how many sixth faults were red."""
-    five, green, red = names[:5], 0, 0
+def is_masked(make: Maker, name: str, others: Sequence[str], seed: int, subframes: int) -> bool:
+    with Harness(make([*others, name])) as one, Harness(make(others)) as other:
+        profile = one.session.profile
+        fixed = FixedStimuli(Shard(None, 0, SHARD_SUBFRAMES, profile, "rel14", None), Generators(False))
+        shards = (fixed.shard._replace(seed=seed, number=n) for n in range(subframes // SHARD_SUBFRAMES))
+        walk = (connection.trace for shard in shards for connection in shard.connections())
+        traces = chain((tidy(trace).trace() for trace in fixed.traces()), walk)
+        plays = ((one.answers(trace), other.answers(trace)) for trace in traces)
+        return all(a.answered == b.answered and same_answers(a.sent, b.sent) for a, b in plays)
+
+
+def seven_faults(make: Maker, names: list[str], subframes: int) -> Counter[str]:
+    """A fault has a trace if the UE with that fault alone fails the trace of some entry."""
+    began = time.process_time()
+    one, other = (run_campaign(make(names), seed=seed, max_subframes=subframes).failures for seed in (1, 2))
+    seconds = (time.process_time() - began) / 2
+    tally = Counter({"sets": 1, "sets with at most nine entries": max(len(one), len(other)) <= 9})
+    tally["sets with the same ids for two seeds"] += {f.id for f in one} == {f.id for f in other}
+    tally["sets within 45 CPU seconds"] += seconds <= 45
+    print(f"{' '.join(names)}: {len(one)} and {len(other)} entries in {seconds:.0f} s", file=sys.stderr)
+    for name, title in {failure.id: failure.title for failure in (*one, *other)}.items():
+        seeds = [seed for seed, failures in ((1, one), (2, other)) if any(f.id == name for f in failures)]
+        print(f"  {seeds} {name}: {title}", file=sys.stderr)
+    for name in names:
+        with Harness(make([name])) as alone:
+            traced = any(alone.play(failure.trace, modelled=False).faults for failure in one)
+        others = [each for each in names if each != name]
+        fate = "traced" if traced else "masked" if is_masked(make, name, others, 1, subframes) else "missed"
+        tally[f"faults {fate}"] += 1
+        if not traced:
+            print(f"  {name} is {fate}", file=sys.stderr, flush=True)
+    return tally
+
+
+def five_known(make: Maker, names: list[str], subframes: int) -> Counter[str]:
+    five, tally = names[:5], Counter[str]()
     with TemporaryDirectory() as folder:
         file = Path(folder, "baseline.json")
         written = run_campaign(make(five), seed=0, max_subframes=subframes, write_baseline=file)
-        print(f"{', '.join(five)}: {len(written.failures)} entries", file=sys.stderr)
+        print(f"{' '.join(five)}: {len(written.failures)} entries", file=sys.stderr)
         for seed in range(1, SEEDS + 1):
             result = run_campaign(make(five), seed=seed, max_subframes=subframes, baseline=file)
-            green += result.verdict == "pass" and not result.gone
+            tally[
+                "other seeds green" if result.verdict == "pass" and not result.gone else "other seeds red"
+            ] += 1
             for wrong in (*(each.id for each in result.failures if not each.known), *result.gone):
                 print(f"  seed {seed} wrongly reports {wrong}", file=sys.stderr)
         for sixth in names[5:]:
             six = make([*five, sixth])
             result = run_campaign(six, seed=9, max_subframes=subframes, max_failures=1, baseline=file)
-            red += result.verdict == "fail"
-            print(f"  with {sixth}: {result.verdict}", file=sys.stderr, flush=True)
-    return green, red
+            red = result.verdict == "fail"
+            fate = "red" if red else "masked" if is_masked(make, sixth, five, 9, subframes) else "green"
+            tally[f"sixth faults {fate}"] += 1
+            new = (each.id for each in result.failures if not each.known)
+            print(f"  with {sixth}: {fate}", *new, file=sys.stderr, flush=True)
+    return tally
 
 
-def seven_faults(make: Callable[[Sequence[str]], Any], names: list[str], subframes: int) -> str:
-    began = time.process_time()
-    one, other = (run_campaign(make(names), seed=seed, max_subframes=subframes).failures for seed in (1, 2))
-    seconds = (time.process_time() - began) / 2
-    for failure in one:
-        print(f"  {failure.title}", file=sys.stderr)
-    same = {failure.id for failure in one} == {failure.id for failure in other}
-    return (
-        f"{len(one)} entries in {seconds:.0f} CPU seconds, {'the same' if same else 'other'} ids for seed 2"
-    )
-
-
-def main(sets: int = 2, subframes: int = 60_000, only: str = "") -> None:
-    for kind, draw, make in ("hand-written", draw_faults, faulty_ue), ("mutants", draw_mutants, mutant_ue):
-        if only in ("", kind):
-            results = [try_baseline(make, draw(Random(n), 5 + SIXTHS), subframes) for n in range(sets)]
-            green, red = map(sum, zip(*results, strict=True))
-            print(f"{kind}, five known: {green} of {sets * SEEDS} runs green")
-            print(f"{kind}, with a sixth: {red} of {sets * SIXTHS} runs red")
-            seven = draw(Random("seven"), 7)
-            print(f"{kind}, {', '.join(seven)}: {seven_faults(make, seven, subframes)}", flush=True)
+def main(test: str = "", kind: str = "", first: int = 0, sets: int = 2, subframes: int = 40_000) -> None:
+    tests = {"seven": (seven_faults, 7), "baseline": (five_known, 5 + SIXTHS)}
+    for name, faults in product([test] if test else tests, [kind] if kind else KINDS):
+        (run, count), (draw, make) = tests[name], KINDS[faults]
+        tally = Counter[str]()
+        for number in range(first, first + sets):
+            tally.update(run(make, draw(Random(f"{name}/{number}"), count), subframes))
+        print(
+            f"{name}, {faults}: {', '.join(f'{tally[what]:d} {what}' for what in sorted(tally))}", flush=True
+        )
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:3]), *sys.argv[3:])
+    main(*sys.argv[1:3], *map(int, sys.argv[3:]))

@@ -9,6 +9,7 @@ from harqcheck.fuzz.campaign.baseline import Baseline
 from harqcheck.fuzz.campaign.campaign import Campaign
 from harqcheck.fuzz.campaign.corpus import save
 from harqcheck.fuzz.campaign.explore import Visit
+from harqcheck.fuzz.campaign.shard import SHARD_SUBFRAMES
 from harqcheck.fuzz.enb.symptoms import WARNINGS
 from harqcheck.fuzz.enb.traffic import ENB_FEATURES, MOST_UES
 from harqcheck.fuzz.files import write_text
@@ -105,6 +106,15 @@ class CampaignReport:
         for name, (played, count) in self.outcome.parts.items():
             if played < count:
                 notes.append(f"the campaign ended after {played} of the {counted(count, 'trace')} of {name}")
+        if self.outcome.walked < SHARD_SUBFRAMES:
+            notes.append(
+                f"the fixed walk ended after {self.outcome.walked:,} of its {SHARD_SUBFRAMES:,} subframes"
+            )
+        if self.outcome.lacks_record and not self.campaign.for_baseline:
+            notes.append(
+                "the baseline has no record of this campaign's fixed stimuli, so a new fault that is like an"
+                " unexplained one can pass for it; write the baseline again with these options"
+            )
         for reason, count in totals.skipped.items():
             notes.append(f"{counted(count, 'trace')} of the corpus could not be played: {reason}")
         if unplayed := sorted(self.outcome.features & FEATURES - self._playable()):

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import msgspec
 from msgspec import Struct
 
+from harqcheck.fuzz.campaign.record import Record
 from harqcheck.fuzz.campaign.roles import role_of
 from harqcheck.fuzz.enb.role import EnbRole
 from harqcheck.fuzz.enb.symptoms import WARNINGS
@@ -48,6 +49,7 @@ class Baseline(Struct, frozen=True, forbid_unknown_fields=True):
     harqcheck_baseline: int = VERSION
     complete: bool = False
     failures: tuple[KnownFailure, ...] = ()
+    record: Record | None = None
 
     def reason_for(self, cause: Cause) -> str:
         """What the team has noted about a cause."""
@@ -101,7 +103,12 @@ def _check(entry: KnownFailure) -> None:
 
 
 def write_baseline(
-    path: Path, causes: Iterable[Cause], earlier: Baseline, kept: Iterable[KnownFailure], complete: bool
+    path: Path,
+    causes: Iterable[Cause],
+    earlier: Baseline,
+    kept: Iterable[KnownFailure],
+    complete: bool,
+    record: Record | None = None,
 ) -> None:
     """Write some causes, with the reasons of an `earlier` baseline, and the entries to be `kept`."""
     entries = {entry.id: entry for entry in kept}
@@ -111,7 +118,8 @@ def write_baseline(
         entries[cause.id] = KnownFailure(*entry)
     listed = ",\n".join(_laid_out(entries[name]) for name in sorted(entries))
     head = f'  "harqcheck_baseline": {VERSION},\n  "complete": {json.dumps(complete)},\n'
-    write_text(path, f'{{\n{head}  "failures": [\n{listed}\n  ]\n}}\n')
+    tail = f',\n  "record": {json.dumps(msgspec.to_builtins(record))}' if record else ""
+    write_text(path, f'{{\n{head}  "failures": [\n{listed}\n  ]{tail}\n}}\n')
 
 
 def _laid_out(entry: KnownFailure) -> str:

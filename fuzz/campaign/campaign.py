@@ -2,15 +2,17 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from operator import attrgetter
 from typing import Any
 
 from harqcheck.fuzz.campaign.baseline import Absent, Baseline, recall
 from harqcheck.fuzz.campaign.explore import Visit, explore
+from harqcheck.fuzz.campaign.fixed import FixedStimuli
 from harqcheck.fuzz.campaign.pools import InlinePool, Pool, ProcessPool, Unit
+from harqcheck.fuzz.campaign.record import Record, record_of
 from harqcheck.fuzz.campaign.scope import in_scope
 from harqcheck.fuzz.campaign.shard import (
     SHARD_SUBFRAMES,
@@ -22,7 +24,6 @@ from harqcheck.fuzz.campaign.shard import (
     play_shard,
     play_stored,
     reconsider,
-    scripts_for,
     seldom_collecting,
 )
 from harqcheck.fuzz.campaign.walk import Generators, Shard
@@ -32,7 +33,7 @@ from harqcheck.fuzz.targets.failure import Abandoned, Urgency
 from harqcheck.fuzz.targets.features import FEATURES, config_needs
 from harqcheck.fuzz.targets.harness import DEFAULT_TIMEOUT, Harness, TargetSpec
 from harqcheck.fuzz.targets.profile import Profile
-from harqcheck.fuzz.triage.causes import Cause
+from harqcheck.fuzz.triage.causes import Cause, folded
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Trace
@@ -43,6 +44,7 @@ GRACE = 5.0
 """Seconds past the time limit in which a failure that has been found is still looked into."""
 GRACE_WITH_BASELINE = 40.0
 """Whether a failure is known, and how to know it again, shows only once it has been looked into."""
+_MOST_REHEARSALS = 2
 
 
 @dataclass
@@ -56,8 +58,14 @@ class CampaignResult:
     interrupted: bool = False
     parts: dict[str, tuple[int, int]] = field(default_factory=dict)
     """For the corpus and each set of scripts, how many of how many traces were played."""
+    walked: int = 0
+    """How many subframes of the fixed walk were played."""
     complete: bool = False
     """The fixed stimuli were all played a second time, with every cause that they had shown."""
+    record: Record | None = None
+    """Of that second play."""
+    lacks_record: bool = False
+    """The baseline needs a record, and has none that holds for this campaign."""
     missing: list[Absent] = field(default_factory=list)
 
     @property
@@ -78,20 +86,34 @@ class CampaignResult:
     @property
     def causes(self) -> list[Cause]:
         """The new causes, and then the known ones."""
-        return [*self.new, *(cause for cause in self.totals.causes if cause.known)]
+        return [*self.new, *folded(cause for cause in self.totals.causes if cause.known)]
 
     @property
     def new(self) -> list[Cause]:
         """The causes that are not in the baseline. Of those that the corpus shows, none is left out."""
         harmless = () if self.aim.strict else WARNINGS
-        new = [c for c in self.totals.causes if not c.known and c.failure.fault.kind not in harmless]
+        new = folded(c for c in self.totals.causes if not c.known and c.failure.fault.kind not in harmless)
         most = self.aim.max_failures or len(new)
         return new[:most] + [cause for cause in new[most:] if cause.shown.stored]
 
     @property
+    def for_baseline(self) -> list[Cause]:
+        """The same causes, with each departure on its own."""
+        names = {name for cause in self.causes for name in (cause.id, *cause.replaces)}
+        return [cause for cause in self.totals.causes if cause.id in names]
+
+    @property
     def absent(self) -> list[Absent]:
         """The baseline's failures that did not show."""
-        return [each for each in self.missing if all(each.entry.id != cause.id for cause in self.causes)]
+        return [
+            each for each in self.missing if all(each.entry.id != cause.id for cause in self.totals.causes)
+        ]
+
+    @property
+    def needs_record(self) -> bool:
+        """Whether a new fault could pass for one of the causes. Of a flaky UE, no record can be kept."""
+        triggers = [trigger for cause in self.causes for trigger in cause.triggers]
+        return bool(triggers) and not self.profile.is_enb and not any(each.flaky for each in triggers)
 
     @property
     def coverage(self) -> dict[str, int]:
@@ -185,10 +207,13 @@ class Campaign:
             self._replay(pool)
             # The time limit begins only now, so that it never cuts the corpus short.
             self._began = time.monotonic() - self._spent
-            if self.suite:
-                self._open(pool, generators)
+            fixed = FixedStimuli(self._shard(None), generators) if self.suite else None
+            if fixed:
+                self._open(pool, fixed)
             self._walk(pool, generators)
             self._finish(pool, reconsider)
+            if fixed:
+                self._rehearse(pool, fixed)
         return outcome
 
     def _pool(self) -> Pool:
@@ -259,25 +284,50 @@ class Campaign:
             self._take(Totals(causes=causes))
         self._play_part(pool, "the corpus", play_stored, self.stored)
 
-    def _open(self, pool: Pool, generators: Generators) -> None:
-        """Play the fixed stimuli. For a baseline they come twice, as a later campaign will meet them."""
-        profile = self.outcome.profile
-        parts = {} if profile.is_enb else scripts_for(profile.features, self.aim.edition, self.aim.config)
-        shard = self._shard(None)
-        made = cache(partial(generators.collect, shard))  # It is made while the scripts are played.
+    def _open(self, pool: Pool, fixed: FixedStimuli) -> None:
+        """Play the fixed stimuli, and hold the target to the baseline's record of them."""
+        outcome, record = self.outcome, (self.baseline or Baseline()).record
+        if outcome.needs_record and any(cause.known for cause in outcome.causes):
+            fits = record is not None and record.fits(fixed.traces(), outcome.totals.causes)
+            self.aim, outcome.lacks_record = replace(self.aim, record=record if fits else None), not fits
+        with self._overrunning():
+            outcome.walked, _ = self._play_fixed(pool, fixed)
+            self._finish(pool, reconsider)
+        self._rehearse(pool, fixed)
+        outcome.totals.causes = [cause._replace(settled=True) for cause in outcome.totals.causes]
 
-        def play_all() -> bool:
-            done = [self._play_part(pool, name, play_scripts, scripts) for name, scripts in parts.items()]
-            return self._finish(pool, play_shard, shard, made()) is None and all(done)
+    def _rehearse(self, pool: Pool, fixed: FixedStimuli) -> None:
+        """For a baseline, play the fixed stimuli as its readers will, until that adds nothing."""
+        outcome, totals, whole = self.outcome, self.outcome.totals, fixed.shard.subframes == SHARD_SUBFRAMES
+        if not self.for_baseline or not (whole or outcome.needs_record):
+            return
+        if not outcome.causes:
+            outcome.complete = outcome.walked == SHARD_SUBFRAMES
+            return
+        self.aim = replace(self.aim, recording=True)
+        for _ in range(_MOST_REHEARSALS):
+            totals.causes.sort(key=attrgetter("id"))
+            if outcome.record and outcome.record.follows(totals.causes):
+                break
+            causes = [cause._replace(probed=frozenset()) for cause in totals.causes]
+            totals.causes, totals.onsets = causes, {}
+            with self._overrunning():
+                _, done = self._play_fixed(pool, fixed)
+            outcome.complete |= done and whole
+            outcome.record = record_of(fixed.traces(), causes, totals.onsets) if done else None
 
-        # A baseline that lacks a cause turns a later run red, so these stimuli may overrun the time limit.
+    @contextmanager
+    def _overrunning(self) -> Iterator[None]:
+        """A baseline that lacks a cause turns a later run red, so the fixed stimuli may overrun the time."""
         self._leeway = GRACE_WITH_BASELINE if self.for_baseline else 0.0
-        done = play_all()
-        self._finish(pool, reconsider)
-        if self.for_baseline and done and shard.subframes == SHARD_SUBFRAMES:
-            self.outcome.complete = not self.outcome.causes or play_all()
+        yield
         self._leeway = 0.0
-        self.outcome.totals.causes = [cause._replace(settled=True) for cause in self.outcome.totals.causes]
+
+    def _play_fixed(self, pool: Pool, fixed: FixedStimuli) -> tuple[int, bool]:
+        """How many subframes of the fixed walk were played, and whether nothing was left."""
+        done = [self._play_part(pool, name, play_scripts, scripts) for name, scripts in fixed.scripts.items()]
+        left = self._finish(pool, play_shard, fixed.shard, fixed.connections) if self._goes_on() else Place()
+        return left.subframes if left is not None else fixed.shard.subframes, left is None and all(done)
 
     def _shard(self, number: int | None) -> Shard:
         """A shard of the walk or, for None, the one that is the same for every seed."""

@@ -9,22 +9,21 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import NamedTuple
 
-from harqcheck.fuzz.campaign.corpus import clause_counts, replay, shipped_suite, traced_back
+from harqcheck.fuzz.campaign.corpus import clause_counts, replay, traced_back
+from harqcheck.fuzz.campaign.record import Record, name_of
 from harqcheck.fuzz.campaign.roles import role_of
 from harqcheck.fuzz.campaign.walk import MOST_CONNECTIONS, AnyConnection, Connection, Shard
 from harqcheck.fuzz.enb.role import EnbRole
-from harqcheck.fuzz.generate.boundary_tests import boundary_tests
 from harqcheck.fuzz.generate.constraints import tidy
-from harqcheck.fuzz.generate.directed_tests import directed_tests
 from harqcheck.fuzz.targets.failure import Abandoned, TargetFailure, Urgency
-from harqcheck.fuzz.targets.features import applies
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.targets.play import Played, agrees, reported
 from harqcheck.fuzz.targets.profile import Profile
 from harqcheck.fuzz.triage.causes import Cause, merged
+from harqcheck.fuzz.triage.symptoms import Onset
+from harqcheck.fuzz.triage.triage import Triage
 from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Trace
@@ -47,6 +46,10 @@ class Aim:
     """The baseline's own `complete`."""
     strict: bool = False
     """A warning is a failure."""
+    record: Record | None = None
+    """The baseline's, if it holds for this campaign."""
+    recording: bool = False
+    """The onsets of the fixed connections are wanted, for a new record."""
 
 
 @dataclass
@@ -65,12 +68,15 @@ class Totals:
     causes: list[Cause] = field(default_factory=list)
     met: Counter[str] = field(default_factory=Counter)
     """In how many connections each cause showed."""
+    onsets: dict[str, Onset] = field(default_factory=dict)
+    """For a record, those of the connections that failed or were declined."""
 
     def add(self, other: "Totals") -> None:
         """Count another part in."""
         for name in ("subframes", "pusch", "connections", "stored", "skipped", "declined", "clauses", "met"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.reported |= other.reported
+        self.onsets |= other.onsets
         self.causes = merged(self.causes, other.causes)
 
     def count(self, played: Played, clauses: Counter[str]) -> None:
@@ -112,25 +118,6 @@ def introduce(harness: Harness, aim: Aim) -> Profile:
     return role_of(harness).introduce(aim.edition, aim.config)
 
 
-def scripts_for(
-    features: frozenset[str], edition: EditionName, config: Config | None
-) -> dict[str, list[Trace]]:
-    """The fixed stimuli that a target can be sent, by the part of the campaign that they make up."""
-    parts = {"the suite": shipped_suite().values(), **_written_scripts(edition)}
-    return {
-        name: [script for script in scripts if applies(script, features, edition, config)]
-        for name, scripts in parts.items()
-    }
-
-
-@lru_cache
-def _written_scripts(edition: EditionName) -> dict[str, list[Trace]]:
-    return {
-        "the directed tests": list(directed_tests(edition)),
-        "the boundary tests": list(boundary_tests(edition)),
-    }
-
-
 def play_stored(
     harness: Harness, aim: Aim, causes: Sequence[Cause], place: Place, stored: Sequence[tuple[str, Trace]]
 ) -> Step:
@@ -157,7 +144,7 @@ def play_scripts(
     with unit.working():
         while done < len(scripts) and not unit.pauses:
             ue = tidy(scripts[done], harness.text(scripts[done].header.config))
-            unit.play(Connection(ue.trace(), clause_counts(ue.rulings)))
+            unit.play(Connection(ue.trace(), clause_counts(ue.rulings)), on_record=True)
             done += 1
     return unit.totals, Place(done) if done < len(scripts) else None
 
@@ -172,10 +159,12 @@ def play_shard(
 ) -> Step:
     """Walk for some subframes. The first connections may have been `made` already."""
     unit, (done, walked) = _Unit(harness, aim, causes, fixed=shard.seed is None), place
+    if isinstance(unit.triage, Triage):
+        unit.triage.seeded = shard.seed is not None
     with unit.working():
         while walked < shard.subframes and done < MOST_CONNECTIONS and not unit.pauses:
             connection = made[done] if done < len(made) else shard.connection(done, unit.is_declined)
-            if connection is not None and unit.play(connection):
+            if connection is not None and unit.play(connection, shard.seed is None and done < len(made)):
                 walked += connection.subframes
             done += 1
     return unit.totals, Place(done, walked) if walked < shard.subframes and done < MOST_CONNECTIONS else None
@@ -191,7 +180,7 @@ def reconsider(harness: Harness, aim: Aim, causes: Sequence[Cause], _: Place) ->
 
 class _Unit:
     def __init__(self, harness: Harness, aim: Aim, causes: Sequence[Cause], fixed: bool = False) -> None:
-        self._harness, self._before = harness, {cause.id for cause in causes}
+        self._harness, self._aim, self._before = harness, aim, {cause.id for cause in causes}
         self._deadline = time.monotonic() + LONGEST_UNIT
         self.totals = Totals()
         self.role = role_of(harness, aim.strict)
@@ -219,7 +208,7 @@ class _Unit:
                     return True
         return False
 
-    def play(self, connection: AnyConnection) -> bool:
+    def play(self, connection: AnyConnection, on_record: bool) -> bool:
         """Play a connection, look into its faults, and say whether it was accepted."""
         self._harness.hurry(self.triage.hangs)
         if isinstance(connection, Connection):
@@ -230,6 +219,20 @@ class _Unit:
             played = self.role.play(connection)
             reached, suspect = played.situations or Counter(), bool(played.warnings)
         self.totals.count(played, reached)
-        if played.declined is None and (played.faults or suspect):
+        wrong = played.declined is None and (played.faults or suspect)
+        if wrong:
             self.totals.met.update(self.triage.examine(played))
+        if on_record and isinstance(connection, Connection) and (wrong or played.declined is not None):
+            self._keep_record(connection.trace, played)
         return played.declined is None
+
+    def _keep_record(self, trace: Trace, played: Played) -> None:
+        """Hold a failing connection to the baseline's record, or note it for a new one."""
+        triage, record = self.triage, self._aim.record
+        assert isinstance(triage, Triage)
+        if self._aim.recording:
+            onset = Onset(0, 0) if played.declined is not None else triage.onset(played)
+            if onset != Onset.of(trace, ()):
+                self.totals.onsets[name_of(trace)] = onset
+        elif record and played.declined is None and (before := record.onset(trace, triage.causes.values())):
+            self.totals.met.update(triage.hold_to(before, played))

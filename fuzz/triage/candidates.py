@@ -84,19 +84,28 @@ def _other_values(old: Any, most: int) -> list[Value]:
     return [value for value in range(most + 1) if value != old] if isinstance(old, int) else []
 
 
-def conditions_on(met: Mapping[str, Value], others: Sequence[Mapping[str, Value]]) -> Iterator[Condition]:
-    """The conditions that some facts meet, and that could set them apart from others."""
-    for fact in sorted({*met, *(fact for facts in others for fact in facts if fact.startswith(CONFIG))}):
-        value = met.get(fact, False)
-        elsewhere = {facts.get(fact, False) for facts in others} - {value}
-        if not elsewhere:
-            continue
-        if fact in met or elsewhere == {True}:
-            yield Condition(fact, "=", value)
-        if type(value) is int:
-            yield from (Condition(fact, ">=", value), Condition(fact, "<=", value))
-        elif isinstance(value, str) and fact != CELL and not fact.startswith(CONFIG):
-            yield from (Condition(fact, "!=", other) for other in sorted(map(str, elsewhere)))
+def conditions_on(
+    own: Sequence[Mapping[str, Value]], others: Sequence[Mapping[str, Value]]
+) -> set[Condition]:
+    """The conditions that some of the `own` facts meet, and that could set them apart from others."""
+    configured = {fact for fact in set[str]().union(*others) if fact.startswith(CONFIG)}
+    conditions: set[Condition] = set()
+    for fact in configured.union(*own):
+        values = {facts.get(fact, False) for facts in others}
+        for met in own:
+            value = met.get(fact, False)
+            elsewhere = values - {value}
+            if elsewhere and (fact in met or (elsewhere == {True} and fact in configured)):
+                conditions.update(_conditions_that_part(fact, value, elsewhere))
+    return conditions
+
+
+def _conditions_that_part(fact: str, value: Value, elsewhere: set[Value]) -> Iterator[Condition]:
+    yield Condition(fact, "=", value)
+    if type(value) is int:
+        yield from (Condition(fact, ">=", value), Condition(fact, "<=", value))
+    elif isinstance(value, str) and fact != CELL and not fact.startswith(CONFIG):
+        yield from (Condition(fact, "!=", str(other)) for other in elsewhere)
 
 
 def cost(departure: Departure) -> float:

@@ -5,9 +5,9 @@ from hashlib import sha256
 from typing import NamedTuple
 
 from harqcheck.fuzz.targets.play import BREAKDOWNS
-from harqcheck.fuzz.triage.departures import Departure
-from harqcheck.fuzz.triage.symptoms import Failure, Symptom
-from harqcheck.fuzz.triage.wording import departure_in_words, needs_in_words
+from harqcheck.fuzz.triage.departures import CELL, Departure
+from harqcheck.fuzz.triage.symptoms import ONCE_RIGHT, Failure, Symptom
+from harqcheck.fuzz.triage.wording import WELL_KNOWN, departure_in_words, needs_in_words
 
 MOST_VARIANTS = 6
 """Once a cause has shown in so many ways, any failure that resembles one of them is put down to it."""
@@ -33,6 +33,8 @@ class Cause(NamedTuple):
     """It is in the baseline."""
     settled: bool = False
     """The fixed stimuli have shown it. Were its departure revised later, its id would depend on the seed."""
+    probed: frozenset[tuple[str, str]] = frozenset()
+    """The aspects of the faults that it seemed to account for, and that were looked into all the same."""
 
     @property
     def title(self) -> str:
@@ -58,6 +60,18 @@ class Cause(NamedTuple):
     def is_akin_to(self, symptom: Symptom) -> bool:
         """Whether it would account for the symptom of a shrunk failure."""
         return any(trigger.is_akin_to(symptom) for trigger in self.triggers)
+
+    def is_part_of(self, other: "Cause") -> bool:
+        """Whether both change one delay or one variable, each under conditions of its own."""
+        ours, theirs = self.departure, other.departure
+        if ours is None or theirs is None or not (ours.when and theirs.when) or ours.id in WELL_KNOWN:
+            return False
+        if str(ours.decision).endswith("timing"):
+            # Each cell of a table can be wrong on its own.
+            return ours.decision == theirs.decision and all(
+                c.fact != CELL for c in (*ours.when, *theirs.when)
+            )
+        return bool(ours.field) and (ours.rule, ours.field) == (theirs.rule, theirs.field)
 
     def absorbing(self, other: "Cause") -> "Cause":
         """With another cause that has turned out to be this one."""
@@ -85,6 +99,20 @@ def unexplained(failure: Failure) -> Cause:
     return Cause(name, failure, triggers=(symptom,))
 
 
+def folded(causes: Iterable[Cause]) -> list[Cause]:
+    """The causes as they are reported. A fault that takes several departures to describe is one of them."""
+    wholes: list[Cause] = []
+    for cause in causes:
+        alike = (
+            i for i, whole in enumerate(wholes) if cause.is_part_of(whole) and cause.known == whole.known
+        )
+        if (index := next(alike, None)) is None:
+            wholes.append(cause)
+        else:
+            wholes[index] = wholes[index].absorbing(cause).joined(triggers=cause.triggers)
+    return wholes
+
+
 def merged(causes: Iterable[Cause], others: Iterable[Cause]) -> list[Cause]:
     """The causes that two workers know of, each once."""
     by_id = {cause.id: cause for cause in causes}
@@ -92,12 +120,14 @@ def merged(causes: Iterable[Cause], others: Iterable[Cause]) -> list[Cause]:
         same = by_id.get(other.id) or next(
             (each for each in by_id.values() if other.id in each.replaces), None
         )
-        if same is None and other.departure is None and not other.known:
+        distinct = other.departure or other.known or ONCE_RIGHT in other.failure.symptom.circumstances
+        if same is None and not distinct:
             same = next((each for each in by_id.values() if each.covers(other.failure.symptom)), None)
         if same is None:
             by_id[other.id] = other
         elif same.id == other.id or same.departure is None:
-            by_id[same.id] = same.joined((other.failure, *other.variants), other.triggers)
+            joined = same.joined((other.failure, *other.variants), other.triggers)
+            by_id[same.id] = joined._replace(probed=same.probed | other.probed)
         for replaced in other.replaces:
             by_id.pop(replaced, None)
     return list(by_id.values())

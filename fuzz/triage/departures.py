@@ -92,8 +92,7 @@ class Departure(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=T
     @property
     def cell(self) -> tuple[str, Key]:
         """The table and the key of a cell that it changes."""
-        table, _, key = self.rule.removesuffix("]").partition("[")
-        return table, tuple(map(int, key.split(",")))
+        return _cell_named(self.rule)
 
     def suits(self, config: Config) -> bool:
         """Whether its conditions on the configuration are met."""
@@ -104,7 +103,7 @@ class Departure(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=T
         if not self.when:
             return True
         facts = facts_of(ruling)
-        return all(each.holds(facts) for each in self.when if not each.fact.startswith(CONFIG))
+        return all(each.holds(facts) or each.fact.startswith(CONFIG) for each in self.when)
 
     def outcome(self, rules: Rules, ruling: Ruling) -> Any:
         """What it makes of a ruling of `rules`. An open point stays as it is."""
@@ -189,6 +188,12 @@ def facts_of(ruling: Ruling) -> dict[str, Value]:
     if ruling.cells:
         facts[CELL] = cell_name(*ruling.cells[0])
     return facts
+
+
+@lru_cache(maxsize=1024)
+def _cell_named(name: str) -> tuple[str, Key]:
+    table, _, key = name.removesuffix("]").partition("[")
+    return table, tuple(map(int, key.split(",")))
 
 
 def cell_name(table: str, key: Key) -> str:

@@ -250,7 +250,7 @@ class _Explainer:
         if rival.change == "cell" or self._agreement(rival, 0) == self._experiments[0].parted:
             return
         changed = self._changed(rival, 0)
-        conditions = {each for facts in changed[-2:] + changed[:1] for each in conditions_on(facts, changed)}
+        conditions = conditions_on(changed[-2:] + changed[:1], changed)
         by_rulings: dict[tuple[bool, ...], Condition] = {}
         for condition in sorted(conditions, key=lambda each: (condition_cost(each), str(each))):
             by_rulings.setdefault(tuple(map(condition.holds, changed)), condition)
@@ -331,7 +331,7 @@ class _Explainer:
         )
         others = list(chain.from_iterable(wrong))
         own = self._changed(score.departure, 0)
-        conditions = {each for facts in own[-_TRIED:] + own[:1] for each in conditions_on(facts, others)}
+        conditions = conditions_on(own[-_TRIED:] + own[:1], others)
 
         def promise(condition: Condition) -> float:
             lost = sum(not any(map(condition.holds, facts)) for facts in right)

@@ -108,6 +108,23 @@ class Inquiry:
 
         return self._without_accidents(found[shrink(failure.trace, test, self._keep_config)])
 
+    def pared(self, failure: Failure) -> Failure:
+        """A failure with stimuli left out and nothing else changed, so that it stays the same fault."""
+        config, stimuli = failure.trace.header.config, set(failure.trace.stimuli)
+        found = {failure.trace: failure}
+
+        def test(candidate: Trace) -> Trace | None:
+            if self._is_over(failure):
+                raise Enough
+            if candidate.header.config != config or not stimuli.issuperset(candidate.stimuli):
+                return None
+            smaller = self._fails(candidate, failure.fault.kind, since=failure.fault.t)
+            if smaller is None or smaller.fault[:2] != failure.fault[:2]:
+                return None
+            return found.setdefault(smaller.trace, smaller).trace
+
+        return found[shrink(failure.trace, test, keep_config=True)] if self.sensible else failure
+
     def confirmed(self, failure: Failure) -> Failure:
         """A failure as a fresh target shows it, played as `replay` will play it."""
         original, kind = self._original, failure.fault.kind

@@ -16,6 +16,7 @@ from harqcheck.model.format.fields import options
 from harqcheck.model.format.legality import is_legal
 from harqcheck.model.format.trace import Header, Trace
 from harqcheck.model.lte.content import LAST_SIZED_MCS
+from harqcheck.model.lte.features.gaps import Gap
 from harqcheck.model.lte.features.semi_persistent import Sps
 from harqcheck.model.lte.frames import FRAME, SFN_WRAP, narrowbands
 from harqcheck.model.lte.grant_limits import PRB_COUNTS
@@ -105,6 +106,7 @@ def _weight(trace: Trace) -> tuple[int, ...]:
         end_of(trace) - header.start,
         header.start,
         _fields_given(header.config),
+        header.config.gap.period if header.config.gap else 0,
         _fields_given(stimuli),
         sum(sum(grant.prb or ()) + (grant.mcs != PLAIN_MCS) + (grant.repetitions or 0) for grant in grants),
         sum((grant.harq_id or 0) + (grant.k or 0) for grant in grants if isinstance(grant, Dci)),
@@ -131,6 +133,10 @@ def _without_events(trace: Trace) -> Iterator[Trace]:
             yield _like(trace, candidate)
             if len(events) <= FEW and candidate and candidate[0].t > trace.header.start:
                 yield Trace(replace(trace.header, end=end + SLACK), tuple(candidate))
+    # A grant for a retransmission can come first only with an I_MCS that gives a size.
+    for index, event in enumerate(events if len(events) <= FEW else ()):
+        if isinstance(event, Dci) and isinstance(event.mcs, int) and event.mcs > LAST_SIZED_MCS:
+            yield _like(trace, [replace(event, mcs=PLAIN_MCS), *events[index + 1 :]])
     # An ACK that lets a flush through is not needed if the flush comes before it.
     for index in range(1, len(events) - 1 if len(events) <= FEW else 0):
         room = events[index + 1].t - max(events[index].t - 1, events[index - 1].t)
@@ -186,6 +192,9 @@ def _simpler_configs(trace: Trace) -> Iterator[Trace]:
     for name in ("max_harq_tx", "max_msg3_tx"):
         for limit in (value for value in (1, 2, 3, 4, 8) if value < getattr(config, name)):
             yield _like(trace, events, replace(config, **{name: limit}))
+    if config.gap:
+        period = min(options(Gap, "period"))
+        yield _like(trace, events, replace(config, gap=Gap(period, config.gap.offset % period)))
     if config.sps:
         shortest = min(options(Sps, "interval"))
         yield _like(trace, events, replace(config, sps=replace(config.sps, interval=shortest)))

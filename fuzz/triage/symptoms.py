@@ -12,9 +12,10 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from harqcheck.fuzz.targets.features import FEATURES, config_needs
-from harqcheck.fuzz.targets.play import BREAKDOWNS, UeFault
+from harqcheck.fuzz.targets.play import BATCH, BREAKDOWNS, UeFault, end_of
 from harqcheck.fuzz.triage.shrink import PLAIN_MCS
 from harqcheck.model.format.events import LAA_FORMATS, Dci, Rar, name_of
+from harqcheck.model.format.fields import options
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.content import LAST_SIZED_MCS
 from harqcheck.model.lte.features.gaps import Gap, in_gap
@@ -26,8 +27,10 @@ from harqcheck.model.ue.ue import Turn
 
 UNDECODED, WRAP, PAST_WRAP = "an undecoded PHICH", "the SFN wrap", "a time after the first SFN wrap"
 GAP_EDGE = "a subframe at the edge of a gap"
-UNSEEN_BY_CLAUSES = frozenset({PAST_WRAP, GAP_EDGE})
-"""No clause knows whether the SFN has wrapped, or where a gap ends, so none explains what needs these."""
+_RARE_GAPS = "the longer gap period"
+UNSEEN_BY_CLAUSES = frozenset({PAST_WRAP, GAP_EDGE, _RARE_GAPS})
+"""No clause knows whether the SFN has wrapped, or where the gaps lie, so none explains what needs these."""
+ONCE_RIGHT = "stimuli that passed when the baseline was written"
 _NEW = "a new transmission"
 _REQUESTS = {
     Request.NEW: _NEW,
@@ -43,7 +46,9 @@ _SOURCES = {Source.RAR: "a RAR grant", Source.TEMPORARY_C_RNTI: "a Temporary C-R
 _MCS_BANDS = range(PLAIN_MCS), range(PLAIN_MCS + 1, 11), range(11, LAST_SIZED_MCS + 1)
 _INCIDENTAL = re.compile(r"a DCI|TDD configuration \d|the clause .*|at least 2 .*|a first PRB above 0")
 """Circumstances that the shrinker cannot always take away, though the fault does not need them."""
-_TELLING = frozenset({"a PUSCH in a gap", "an SPS release", "a CSI-only grant", "UL delay"})
+_NUMBER = re.compile(r"at least|an I_MCS|a first PRB")
+_RAR_AGAIN = "a second RAR"
+_TELLING = frozenset({"a PUSCH in a gap", "an SPS release", "a CSI-only grant", "UL delay", _RAR_AGAIN})
 """Circumstances so particular that two failures of a kind which both need one have one cause."""
 
 
@@ -67,6 +72,11 @@ class Symptom(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
     def core(self) -> frozenset[str]:
         """The circumstances that are surely needed."""
         return frozenset(each for each in self.circumstances if not _INCIDENTAL.fullmatch(each))
+
+    @property
+    def aspects(self) -> frozenset[tuple[str, str]]:
+        """Its kind with each circumstance that is no mere number. Two faults mostly differ in one."""
+        return frozenset((self.kind, each) for each in self.circumstances if not _NUMBER.match(each))
 
     def covers(self, other: "Symptom") -> bool:
         """Whether the other is of the same kind, and meets this one's trigger."""
@@ -103,7 +113,9 @@ class Symptom(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
         """Whether two shrunk failures seem to have one cause."""
         shared = self.circumstances & other.circumstances
         comparable = self._family == other._family and not (self.flaky or other.flaky or self.after)
-        telling = bool(shared & {WRAP, GAP_EDGE}) or (self.kind == other.kind and bool(shared & _TELLING))
+        telling = bool(shared & {WRAP, GAP_EDGE, _RARE_GAPS}) or (
+            self.kind == other.kind and bool(shared & _TELLING)
+        )
         return (comparable and telling) or self.resembles(other)
 
     def shares_a_need_with(self, other: "Symptom") -> bool:
@@ -125,6 +137,28 @@ class Failure(NamedTuple):
     """The file that it was replayed from."""
     confirmed: bool = True
     """False until a freshly started target has shown it too."""
+
+
+class Onset(NamedTuple):
+    """After how many subframes a connection had its first fault, and the first that put it out of step."""
+
+    first: int
+    lasting: int
+
+    @classmethod
+    def of(cls, trace: Trace, faults: Sequence[UeFault]) -> "Onset":
+        """Without such a fault, it is the connection's length."""
+        start, length = trace.header.start, end_of(trace) - trace.header.start + 1
+        # A breakdown loses the answers to its whole request.
+        times = [(max(f.t - start - BATCH * (f.kind in BREAKDOWNS), 0), f.kind in _PASSING) for f in faults]
+        return cls(
+            min((t for t, _ in times), default=length),
+            min((t for t, passing in times if not passing), default=length),
+        )
+
+    def is_before(self, other: "Onset") -> bool:
+        """Whether either fault comes sooner."""
+        return self.first < other.first or self.lasting < other.lasting
 
 
 def first_faults(faults: Sequence[UeFault]) -> list[UeFault]:
@@ -212,6 +246,8 @@ def _of_trace(trace: Trace, since: int, t: int, cell: int) -> Iterator[str]:
     holds = {
         f"TDD configuration {config.cells[cell].tdd_config}": config.cells[cell].tdd_config is not None,
         "a secondary cell": cell > 0,
+        _RARE_GAPS: config.gap is not None and config.gap.period > min(options(Gap, "period")),
+        _RAR_AGAIN: sum(isinstance(e, Rar) and since <= e.t <= t for e in trace.stimuli) > 1,
         WRAP: since // SFN_WRAP < t // SFN_WRAP,
         PAST_WRAP: t >= SFN_WRAP,
     }

@@ -25,7 +25,7 @@ from harqcheck.fuzz.triage.departures import MISFITS, Departure, following
 from harqcheck.fuzz.triage.explain import Explanation, explain
 from harqcheck.fuzz.triage.inquiry import Inquiry, failure_at
 from harqcheck.fuzz.triage.shrink import Enough
-from harqcheck.fuzz.triage.symptoms import UNSEEN_BY_CLAUSES, Failure, Symptom, symptom_of
+from harqcheck.fuzz.triage.symptoms import ONCE_RIGHT, UNSEEN_BY_CLAUSES, Failure, Onset, Symptom, symptom_of
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import rules_of
 from harqcheck.model.format.config import Config
@@ -33,9 +33,15 @@ from harqcheck.model.format.events import Pusch, air_order
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.ue.ue import Turn, Ue
 
-SECOND_LOOKS = 2
-"""So many faults that a known cause may account for are looked into all the same, in each unit of work."""
 _MOST_ROUNDS, _MOST_STORED = 8, 50
+
+
+class _Judgement(NamedTuple):
+    """The faults of a play by the model that follows the target, and that model's run."""
+
+    faults: Sequence[UeFault]
+    ue: Ue
+    turns: Sequence[Turn]
 
 
 class _Sighting(NamedTuple):
@@ -58,10 +64,10 @@ class Triage:
         self.causes = {cause.id: cause for cause in causes}
         self.fixed_stimuli = False
         """Every campaign sends these stimuli, so a sign of a known cause would have been seen before."""
+        self.seeded = False
+        """The stimuli are those of the seeded walk."""
         self.complete = False
         """The known causes were found by a campaign, and so have all the triggers that fixed stimuli meet."""
-        self._looks = SECOND_LOOKS
-        self._looked_at: set[Symptom] = set()
 
     @property
     def hangs(self) -> bool:
@@ -76,8 +82,8 @@ class Triage:
     def examine(self, played: Played, thorough: bool = False) -> list[str]:
         """The ids of the causes at work in a play whose answers are not the specification's.
 
-        Unless it is `thorough`, only a few of the doubtful faults are looked into, and a cause is left out
-        if the model follows it.
+        Unless it is `thorough`, a doubtful fault is looked into only if something about it is new, and a
+        cause is left out if the model follows it.
         """
         met: dict[str, None] = {}
         seen: set[tuple[int, str]] = set()
@@ -87,11 +93,31 @@ class Triage:
             if sighting is None:
                 break
             seen.add(sighting.fault[:2])
-            self._looked_at.add(sighting.symptom)
+            if cause := sighting.cause:
+                self.causes[cause.id] = cause._replace(probed=cause.probed | sighting.symptom.aspects)
             met |= dict.fromkeys(self._look_into(played, sighting))
         met |= {each.cause.id: None for each in sightings if each.cause and not each.doubtful}
         names = dict.fromkeys((*(self._swaying(played.trace) if thorough else ()), *met))
         return [name for name in names if name in self.causes]
+
+    def onset(self, played: Played) -> Onset:
+        """Where a play goes wrong, by the model that follows the target."""
+        judgement = self._judgement(played)
+        return Onset.of(played.trace, judgement.faults) if judgement else Onset(0, 0)
+
+    def hold_to(self, before: Onset, played: Played) -> list[str]:
+        """Make a cause of a fault that passes for a known one, if it comes sooner than any did `before`."""
+        judgement = self._judgement(played) if all(cause.known for cause in self.causes.values()) else None
+        for fault in judgement.faults if judgement else ():
+            if Onset.of(played.trace, [fault]).is_before(before):
+                inquiry = self._inquiry()
+                failure = inquiry.confirmed(inquiry.pared(inquiry.repeated(played, fault)))
+                if failure.symptom.flaky or not self._breaks_the_text(failure):
+                    break
+                marked = replace(failure.symptom, circumstances=failure.symptom.circumstances | {ONCE_RIGHT})
+                cause = unexplained(failure._replace(symptom=marked))._replace(triggers=(failure.symptom,))
+                return [self.causes.setdefault(cause.id, cause).id]
+        return []
 
     def file(self, failure: Failure, names: Sequence[str]) -> Sequence[str]:
         """Keep a stored failure with the first of its causes. One that has none becomes a cause."""
@@ -112,8 +138,8 @@ class Triage:
                     if explanation := self._explain(cause.failure):
                         self._add_explained(cause.failure, explanation)
 
-    def _sightings(self, played: Played, thorough: bool) -> Iterator[_Sighting]:
-        """The faults of a play, by the model that follows the target."""
+    def _judgement(self, played: Played) -> _Judgement | None:
+        """None if a departure has led the model where it cannot go on."""
         trace, turns = played.trace, list[Turn]()
         edition = self.text(trace.header.config)
         try:
@@ -123,14 +149,22 @@ class Triage:
         except MISFITS:
             if edition is self._harness.text(trace.header.config):
                 raise
-            return  # A departure has led the model where it cannot go on.
+            return None
+        return _Judgement(faults, ue, turns)
+
+    def _sightings(self, played: Played, thorough: bool) -> Iterator[_Sighting]:
+        if (judgement := self._judgement(played)) is None:
+            return
+        trace, (faults, ue, turns) = played.trace, judgement
+        after = self._in_play(
+            [cause for cause in self.causes.values() if faults and cause.triggers], trace, ue
+        )
         earlier: Cause | None = None
         astray = False
         for fault in _first_few(faults, _MOST_STORED if thorough else 2):
             first = not astray or fault.kind in BREAKDOWNS
             if not first and earlier is None:
                 continue
-            after = self._in_play(trace, fault.end, ue)
             own = replace(symptom_of(fault, trace, turns, whole=False), after=after)
             cause, doubtful = self._covering(own), False
             if cause is None:
@@ -146,22 +180,23 @@ class Triage:
                 return sighting
         # Another fault may lie behind a known trigger. Breakdowns cost too much to look at twice.
         for sighting in sightings if self._harness.urgency() == Urgency.NONE else ():
-            spare = self._looks > (0 if sighting.doubtful else SECOND_LOOKS - 1)
-            if spare and sighting.symptom not in self._looked_at and sighting.fault.kind not in BREAKDOWNS:
-                self._looks -= 1
+            novel = sighting.cause and not sighting.symptom.aspects <= sighting.cause.probed
+            if novel and sighting.fault.kind not in BREAKDOWNS:
                 return sighting
         return None
 
     def _look_into(self, played: Played, sighting: _Sighting) -> list[str]:
         """Shrink a fault, and give the id of its cause. None is given if it turns out to be no fault."""
-        inquiry = Inquiry(self._harness, self.text, self._config is not None, self.hangs)
         try:
-            return self._inquire(inquiry, played, sighting)
+            return self._inquire(self._inquiry(), played, sighting)
         except Abandoned:
             if sighting.cause is None:
                 raw = failure_at(sighting.fault, played, self.text(played.trace.header.config))
                 self._add(raw._replace(confirmed=False))
             raise
+
+    def _inquiry(self) -> Inquiry:
+        return Inquiry(self._harness, self.text, self._config is not None, self.hangs)
 
     def _inquire(self, inquiry: Inquiry, played: Played, sighting: _Sighting) -> list[str]:
         first = inquiry.repeated(played, sighting.fault)
@@ -203,7 +238,7 @@ class Triage:
                 return revised
             if explanation and not (partners := self._partners(explanation.departure, failure.trace)):
                 return [self._add_explained(failure, explanation)]
-        owner = self._owner_of(symptom, partners + behind, suspect)
+        owner = self._owner_of(symptom, partners + behind + self._repeated_by(failure), suspect)
         if owner is None:
             return [self._add(failure._replace(symptom=replace(symptom, after=frozenset())), searched)]
         if (
@@ -221,14 +256,14 @@ class Triage:
 
     def _owner_of(self, symptom: Symptom, behind: Sequence[Cause], suspect: Cause | None) -> Cause | None:
         """The cause that a failure which nothing explains is another sign of."""
+        owners = [cause for cause in self.causes.values() if cause.is_akin_to(symptom)]
         # A departure that changes only how a block is sent cannot put the UE out of step.
-        owners = [
+        owners += [
             cause
             for cause in behind
             if symptom.kind not in BREAKDOWNS
             and (cause.failure.symptom.lasting or cause.failure.symptom.kind == symptom.kind)
         ]
-        owners += [cause for cause in self.causes.values() if cause.is_akin_to(symptom)]
         # What depends on the seed must not split a cause, or take its id away.
         if not self.fixed_stimuli:
             owners += self._special_cases_of(symptom)
@@ -239,6 +274,17 @@ class Triage:
         if self.fixed_stimuli and self.complete and suspect is None:
             owners = [cause for cause in owners if not cause.known]
         return owners[0] if owners else None
+
+    def _repeated_by(self, failure: Failure) -> list[Cause]:
+        """The explained causes that a failure looks like, and whose departure is at work in it."""
+        alike = [c for c in self.causes.values() if c.departure and c.failure.symptom.covers(failure.symptom)]
+        trace = failure.trace
+        judgement = self._judgement(Played(trace)) if alike else None
+        return (
+            [self.causes[name] for name in sorted(self._in_play(alike, trace, judgement.ue))]
+            if judgement
+            else []
+        )
 
     def _special_cases_of(self, symptom: Symptom) -> list[Cause]:
         """The unexplained causes that a symptom would account for."""
@@ -264,6 +310,10 @@ class Triage:
             open_to_it = other.departure is None and _is_explicable(other.failure)
             if open_to_it and not judge(trace, self.text(trace.header.config)):
                 cause = cause.absorbing(self.causes.pop(other.id))
+        if self.seeded and self.complete:
+            # Which parts of a known fault the walk meets depends on the seed.
+            known = any(other.known and cause.is_part_of(other) for other in self.causes.values())
+            cause = cause._replace(known=cause.known or known)
         self.causes[cause.id] = cause
         return cause.id
 
@@ -313,11 +363,11 @@ class Triage:
             symptom=replace(failure.symptom, after=frozenset(self._swaying(failure.trace)))
         )
 
-    def _in_play(self, trace: Trace, end: int, ue: Ue) -> frozenset[str]:
-        """The departures with triggers of their own that have changed a ruling of a run."""
+    def _in_play(self, causes: Iterable[Cause], trace: Trace, ue: Ue) -> frozenset[str]:
+        """Those of some causes whose departure has changed a ruling of a run."""
         config, found = trace.header.config, set()
-        for cause in self.causes.values():
-            if cause.departure and cause.triggers and cause.departure.suits(config):
+        for cause in causes:
+            if cause.departure and cause.departure.suits(config):
                 before = rules_of(self.text(config, without=cause.id))
                 rulings = {
                     r for r in ue.scheduler.rulings or () if cause.departure.decision in (None, r.decision.id)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from harqcheck.fuzz.targets.features import FEATURES
 from harqcheck.fuzz.triage.departures import CELL, CONFIG, Condition, Departure, Value
-from harqcheck.fuzz.triage.symptoms import PAST_WRAP, WRAP
+from harqcheck.fuzz.triage.symptoms import ONCE_RIGHT, PAST_WRAP, WRAP
 from harqcheck.model.core import feature
 from harqcheck.model.core.clause import CLAUSES, DECISIONS
 from harqcheck.model.core.table import TABLES, Key, Table
@@ -147,6 +147,8 @@ def citation(departure: Departure) -> str:
 def needs_in_words(circumstances: Iterable[str]) -> str:
     """The circumstances that a shrunk failure still has."""
     left, highest = set(circumstances), dict[str, int]()
+    if ONCE_RIGHT in left:
+        return f"it is like a known fault, but shows on {ONCE_RIGHT}"
     for each in sorted(left):
         if rung := re.fullmatch(r"at least (\d+) (.*)", each):
             highest[rung[2]] = max(highest.get(rung[2], 0), int(rung[1]))

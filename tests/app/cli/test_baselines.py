@@ -1,6 +1,7 @@
 import gzip
 import json
 import shutil
+import sys
 from xml.etree import ElementTree
 
 import pytest
@@ -10,6 +11,9 @@ from harqcheck import run_campaign
 from harqcheck.campaigns import read_baseline
 from harqcheck.model.core.errors import InputError
 from support import ROOT, TRACES, harqcheck
+
+sys.path.append(str(ROOT / "examples"))
+from simple_ue import SimpleUe
 
 RIGHT = f"python:{ROOT}/examples/simple_ue.py:SimpleUe"
 BOTH_BITS = f"python:{ROOT}/examples/faulty_ue.py:Cfg0BothBits"
@@ -57,6 +61,43 @@ def test_a_further_fault_in_the_same_mode_is_new(project):
     assert [(each.id.partition("/")[0], each.known) for each in result.failures] == [
         ("wrong-prb", False),
         ("grant-timing.both-bits", True),
+    ]
+
+
+def misplacing(*firsts):
+    class Misplacing(SimpleUe):
+        def hello(self):
+            return {"features": ["fdd"]}
+
+        def transmit(self, process):
+            return super().transmit(process) | ({"prb": [0, 1]} if process.prb[0] in firsts else {})
+
+    return Misplacing
+
+
+@pytest.fixture(scope="module")
+def unexplained(tmp_path_factory):
+    """The options of a short campaign against the baseline of a UE that is wrong on a grant from PRB 40."""
+    options = {"config": {"max_harq_tx": 3}, "max_subframes": 1500}
+    file = tmp_path_factory.mktemp("unexplained") / "known.json"
+    [failure] = run_campaign(misplacing(40), seed=0, write_baseline=file, **options).failures
+    assert "at least 32 PRBs below a grant" in failure.title
+    return options | {"baseline": file}
+
+
+def test_a_new_fault_with_the_kind_and_needs_of_a_known_one_is_new(unexplained):
+    assert run_campaign(misplacing(40), seed=1, **unexplained).verdict == "pass"
+    new, known = run_campaign(misplacing(*range(40, 46)), seed=1, **unexplained).failures
+    assert (new.known, known.known, "like a known fault" in new.title) == (False, True, True)
+    assert new.trace.stimuli[-1].prb[0] in range(41, 46)
+
+
+def test_a_record_of_other_stimuli_raises_no_alarm_and_is_mentioned(unexplained):
+    result = run_campaign(misplacing(40), seed=1, **unexplained | {"max_subframes": 300})
+    assert result.verdict == "pass"
+    assert [note.split(",")[0] for note in result.notes] == [
+        "the fixed walk ended after 300 of its 20",
+        "the baseline has no record of this campaign's fixed stimuli",
     ]
 
 

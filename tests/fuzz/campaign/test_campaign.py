@@ -268,7 +268,7 @@ def test_two_targets_are_told_apart_at_an_open_point_and_nowhere_else(monkeypatc
 
 def test_the_part_of_the_suite_that_applies_is_played_first(monkeypatch):
     vectors = {name: load(TRACES / "conforming" / f"{name}.jsonl") for name in ("laa-1", "tdd-3")}
-    monkeypatch.setattr("harqcheck.fuzz.campaign.shard.shipped_suite", lambda: vectors)
+    monkeypatch.setattr("harqcheck.fuzz.campaign.fixed.shipped_suite", lambda: vectors)
     configs = []
 
     class Noting(SimpleUe):

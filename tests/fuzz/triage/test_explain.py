@@ -2,6 +2,7 @@ import sys
 
 import pytest
 from faults import faulty_ue
+from simple_faults import edited
 
 from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.targets.harness import Harness
@@ -110,6 +111,22 @@ def test_an_unexplained_fault_is_not_taken_for_a_known_one_with_other_needs(ue, 
     known = [cause._replace(known=True) for cause in known]
     causes = causes_of(ue(old, new), trace_of(grant(0, **{field: new}), end=4), known=known)
     assert [(cause.known, cause.departure) for cause in causes] == [(True, None), (False, None)]
+
+
+def test_a_side_effect_of_an_explained_fault_is_no_second_cause():
+    # The PHICH of subframe 4 is awaited too early, in the place of that of subframe 3.
+    config = {"cells": [{"duplex": "tdd", "tdd_config": 3}]}
+    own = trace_of(grant(0), Phich(10, ack=True), end=14, **config)
+    other = trace_of(grant(0), grant(9), Phich(19, ack=True), end=23, **config)
+    [cause] = causes_of(edited(["phich-cfg3"]).SimpleUe, own, other)
+    assert (cause.departure.rule, len(cause.variants)) == ("9.1.2-1[3,4]", 1)
+
+
+def test_a_fault_of_the_longer_gap_period_is_one_cause():
+    gap = {"period": 80, "offset": 2}
+    scripts = trace_of(grant(40), end=50, gap=gap), trace_of(grant(32), end=50, gap=gap)
+    [cause] = causes_of(edited(["gap-80-as-40"]).SimpleUe, *scripts)
+    assert "the longer gap period" in cause.title
 
 
 def test_a_crash_on_hearing_a_message_needs_that_message():
