@@ -87,7 +87,7 @@ def is_masked(make: Maker, name: str, others: Sequence[str], seed: int, subframe
 
 
 def seven_faults(make: Maker, names: list[str], subframes: int) -> Counter[str]:
-    """A fault has a trace if the UE with that fault alone fails the trace of some entry."""
+    """A fault has a trace if some entry's trace fails with that fault alone, or passes without it."""
     began = time.process_time()
     one, other = (run_campaign(make(names), seed=seed, max_subframes=subframes).failures for seed in (1, 2))
     seconds = (time.process_time() - began) / 2
@@ -99,9 +99,13 @@ def seven_faults(make: Maker, names: list[str], subframes: int) -> Counter[str]:
         seeds = [seed for seed, failures in ((1, one), (2, other)) if any(f.id == name for f in failures)]
         print(f"  {seeds} {name}: {title}", file=sys.stderr)
     for name in names:
-        with Harness(make([name])) as alone:
-            traced = any(alone.play(failure.trace, modelled=False).faults for failure in one)
         others = [each for each in names if each != name]
+        with Harness(make([name])) as alone, Harness(make(others)) as without:
+            traced = any(
+                alone.play(each.trace, modelled=False).faults
+                or not without.play(each.trace, modelled=False).faults
+                for each in one
+            )
         fate = "traced" if traced else "masked" if is_masked(make, name, others, 1, subframes) else "missed"
         tally[f"faults {fate}"] += 1
         if not traced:
