@@ -110,6 +110,10 @@ class CampaignReport:
             notes.append(
                 f"the fixed walk ended after {self.outcome.walked:,} of its {SHARD_SUBFRAMES:,} subframes"
             )
+        if self.campaign.for_baseline and self.outcome.needs_record and not self.outcome.record:
+            notes.append(
+                "the baseline was cut short, so a known fault may later show as new; allow more time"
+            )
         if self.outcome.lacks_record and not self.campaign.for_baseline:
             notes.append(
                 "the baseline has no record of this campaign's fixed stimuli, so a new fault that is like an"

@@ -10,7 +10,7 @@ from harqcheck.fuzz.targets.features import features_of
 from harqcheck.fuzz.targets.play import BREAKDOWNS, UeFault, end_of
 from harqcheck.fuzz.targets.profile import Profile
 from harqcheck.fuzz.triage.causes import Cause
-from harqcheck.fuzz.triage.symptoms import Failure
+from harqcheck.fuzz.triage.symptoms import ONCE_RIGHT, Failure
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.events import Pusch, sfn_subframe
 from harqcheck.model.format.trace import Trace
@@ -104,6 +104,8 @@ def how_it_was_named(cause: Cause) -> str:
         return ""
     if not failure.confirmed:
         return "The campaign ended before a fresh target had shown this, so its trace may not fail again."
+    if ONCE_RIGHT in failure.symptom.circumstances:
+        return "This is cut from a connection that fails sooner than the baseline's record says."
     if failure.fault.kind in BREAKDOWNS or failure.trace.header.viewpoint == "enb":
         return "What it needs is what is left of the shortest trace that still fails."
     found = (

@@ -110,6 +110,8 @@ class Inquiry:
 
     def pared(self, failure: Failure) -> Failure:
         """A failure with stimuli left out and nothing else changed, so that it stays the same fault."""
+        if not self.sensible or failure.fault.kind in BREAKDOWNS:  # Each try would cost a restart.
+            return failure
         config, stimuli = failure.trace.header.config, set(failure.trace.stimuli)
         found = {failure.trace: failure}
 
@@ -123,7 +125,7 @@ class Inquiry:
                 return None
             return found.setdefault(smaller.trace, smaller).trace
 
-        return found[shrink(failure.trace, test, keep_config=True)] if self.sensible else failure
+        return found[shrink(failure.trace, test, keep_config=True)]
 
     def confirmed(self, failure: Failure) -> Failure:
         """A failure as a fresh target shows it, played as `replay` will play it."""

@@ -1,10 +1,8 @@
 """Puts each fault of a connection down to a cause, and looks into those that no known cause accounts for."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -13,47 +11,18 @@ from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.targets.play import (
     BREAKDOWNS,
     Played,
-    UeFault,
-    agrees,
-    end_of,
     judge,
-    judged,
-    same_answers,
 )
 from harqcheck.fuzz.triage.causes import Cause, unexplained
-from harqcheck.fuzz.triage.departures import MISFITS, Departure, following
 from harqcheck.fuzz.triage.explain import Explanation, explain
 from harqcheck.fuzz.triage.inquiry import Inquiry, failure_at
+from harqcheck.fuzz.triage.knowledge import Knowledge, Sighting
 from harqcheck.fuzz.triage.shrink import Enough
-from harqcheck.fuzz.triage.symptoms import ONCE_RIGHT, UNSEEN_BY_CLAUSES, Failure, Onset, Symptom, symptom_of
-from harqcheck.model.core.edition import Edition
-from harqcheck.model.core.rules import rules_of
+from harqcheck.fuzz.triage.symptoms import ONCE_RIGHT, UNSEEN_BY_CLAUSES, Failure, Onset, Symptom
 from harqcheck.model.format.config import Config
-from harqcheck.model.format.events import Pusch, air_order
 from harqcheck.model.format.trace import Trace
-from harqcheck.model.ue.ue import Turn, Ue
 
-_MOST_ROUNDS, _MOST_STORED = 8, 50
-
-
-class _Judgement(NamedTuple):
-    """The faults of a play by the model that follows the target, and that model's run."""
-
-    faults: Sequence[UeFault]
-    ue: Ue
-    turns: Sequence[Turn]
-
-
-class _Sighting(NamedTuple):
-    """A fault as it showed in a connection."""
-
-    fault: UeFault
-    symptom: Symptom
-    """In its own process."""
-    cause: Cause | None
-    """One whose trigger the connection meets."""
-    doubtful: bool
-    """The trigger is met only in another process, or by an earlier fault."""
+_MOST_ROUNDS = 8
 
 
 class Triage:
@@ -61,7 +30,8 @@ class Triage:
 
     def __init__(self, harness: Harness, causes: Iterable[Cause] = (), config: Config | None = None) -> None:
         self._harness, self._config = harness, config
-        self.causes = {cause.id: cause for cause in causes}
+        self._known = Knowledge(harness.text, causes)
+        self.causes, self.onset = self._known.causes, self._known.onset
         self.fixed_stimuli = False
         """Every campaign sends these stimuli, so a sign of a known cause would have been seen before."""
         self.seeded = False
@@ -74,11 +44,6 @@ class Triage:
         """Whether the target is known to hang."""
         return any(cause.failure.fault.kind == "hang" for cause in self.causes.values())
 
-    def text(self, config: Config, without: str = "") -> Edition:
-        """The edition as the target is known to have it, perhaps `without` one cause."""
-        departures = (c.departure for c in self.causes.values() if c.departure and c.id != without)
-        return following(self._harness.text(config), departures, config)
-
     def examine(self, played: Played, thorough: bool = False) -> list[str]:
         """The ids of the causes at work in a play whose answers are not the specification's.
 
@@ -88,7 +53,9 @@ class Triage:
         met: dict[str, None] = {}
         seen: set[tuple[int, str]] = set()
         for _ in range(_MOST_ROUNDS):
-            sightings = [each for each in self._sightings(played, thorough) if each.fault[:2] not in seen]
+            sightings = [
+                each for each in self._known.sightings(played, thorough) if each.fault[:2] not in seen
+            ]
             sighting = self._next_to_look_into(sightings, thorough)
             if sighting is None:
                 break
@@ -97,22 +64,19 @@ class Triage:
                 self.causes[cause.id] = cause._replace(probed=cause.probed | sighting.symptom.aspects)
             met |= dict.fromkeys(self._look_into(played, sighting))
         met |= {each.cause.id: None for each in sightings if each.cause and not each.doubtful}
-        names = dict.fromkeys((*(self._swaying(played.trace) if thorough else ()), *met))
+        names = dict.fromkeys((*(self._known.swaying(played.trace) if thorough else ()), *met))
         return [name for name in names if name in self.causes]
-
-    def onset(self, played: Played) -> Onset:
-        """Where a play goes wrong, by the model that follows the target."""
-        judgement = self._judgement(played)
-        return Onset.of(played.trace, judgement.faults) if judgement else Onset(0, 0)
 
     def hold_to(self, before: Onset, played: Played) -> list[str]:
         """Make a cause of a fault that passes for a known one, if it comes sooner than any did `before`."""
-        judgement = self._judgement(played) if all(cause.known for cause in self.causes.values()) else None
+        if not all(cause.known for cause in self.causes.values()):
+            return []  # The new cause that there is may well be this one.
+        judgement = self._known.judgement(played)
         for fault in judgement.faults if judgement else ():
             if Onset.of(played.trace, [fault]).is_before(before):
                 inquiry = self._inquiry()
                 failure = inquiry.confirmed(inquiry.pared(inquiry.repeated(played, fault)))
-                if failure.symptom.flaky or not self._breaks_the_text(failure):
+                if failure.symptom.flaky or not self._known.breaks_the_text(failure):
                     break
                 marked = replace(failure.symptom, circumstances=failure.symptom.circumstances | {ONCE_RIGHT})
                 cause = unexplained(failure._replace(symptom=marked))._replace(triggers=(failure.symptom,))
@@ -122,7 +86,7 @@ class Triage:
     def file(self, failure: Failure, names: Sequence[str]) -> Sequence[str]:
         """Keep a stored failure with the first of its causes. One that has none becomes a cause."""
         if not names:
-            owner = self._covering(failure.symptom)
+            owner = self._known.covering(failure.symptom)
             names = [owner.id if owner else self._add(failure._replace(stored=None))]
         self.causes[names[0]] = self.causes[names[0]].joined([failure])
         return names
@@ -138,43 +102,7 @@ class Triage:
                     if explanation := self._explain(cause.failure):
                         self._add_explained(cause.failure, explanation)
 
-    def _judgement(self, played: Played) -> _Judgement | None:
-        """None if a departure has led the model where it cannot go on."""
-        trace, turns = played.trace, list[Turn]()
-        edition = self.text(trace.header.config)
-        try:
-            ue = Ue(trace.header.config, edition, turns.append)
-            predicted = ue.run(trace.stimuli, end_of(trace))
-            faults = played.faults if agrees(played, predicted) else judged(played, edition).faults
-        except MISFITS:
-            if edition is self._harness.text(trace.header.config):
-                raise
-            return None
-        return _Judgement(faults, ue, turns)
-
-    def _sightings(self, played: Played, thorough: bool) -> Iterator[_Sighting]:
-        if (judgement := self._judgement(played)) is None:
-            return
-        trace, (faults, ue, turns) = played.trace, judgement
-        after = self._in_play(
-            [cause for cause in self.causes.values() if faults and cause.triggers], trace, ue
-        )
-        earlier: Cause | None = None
-        astray = False
-        for fault in _first_few(faults, _MOST_STORED if thorough else 2):
-            first = not astray or fault.kind in BREAKDOWNS
-            if not first and earlier is None:
-                continue
-            own = replace(symptom_of(fault, trace, turns, whole=False), after=after)
-            cause, doubtful = self._covering(own), False
-            if cause is None:
-                whole = replace(symptom_of(fault, trace, turns), after=after)
-                cause, doubtful = self._covering(whole) or (None if first else earlier), True
-            if own.lasting and not astray:
-                astray, earlier = True, cause
-            yield _Sighting(fault, own, cause, doubtful)
-
-    def _next_to_look_into(self, sightings: Sequence[_Sighting], thorough: bool) -> _Sighting | None:
+    def _next_to_look_into(self, sightings: Sequence[Sighting], thorough: bool) -> Sighting | None:
         for sighting in sightings:
             if sighting.cause is None or (thorough and sighting.doubtful):
                 return sighting
@@ -185,33 +113,34 @@ class Triage:
                 return sighting
         return None
 
-    def _look_into(self, played: Played, sighting: _Sighting) -> list[str]:
+    def _look_into(self, played: Played, sighting: Sighting) -> list[str]:
         """Shrink a fault, and give the id of its cause. None is given if it turns out to be no fault."""
         try:
             return self._inquire(self._inquiry(), played, sighting)
         except Abandoned:
             if sighting.cause is None:
-                raw = failure_at(sighting.fault, played, self.text(played.trace.header.config))
+                raw = failure_at(sighting.fault, played, self._known.text(played.trace.header.config))
                 self._add(raw._replace(confirmed=False))
             raise
 
     def _inquiry(self) -> Inquiry:
-        return Inquiry(self._harness, self.text, self._config is not None, self.hangs)
+        return Inquiry(self._harness, self._known.text, self._config is not None, self.hangs)
 
-    def _inquire(self, inquiry: Inquiry, played: Played, sighting: _Sighting) -> list[str]:
+    def _inquire(self, inquiry: Inquiry, played: Played, sighting: Sighting) -> list[str]:
         first = inquiry.repeated(played, sighting.fault)
         failure = inquiry.shrunk(first)
-        owner = self._covering(self._with_after(failure).symptom)
+        owner = self._known.covering(self._known.with_after(failure).symptom)
         if owner is not None and (failure.symptom.flaky or not sighting.doubtful or not inquiry.sensible):
             return [owner.id]
         if owner is not None:
             # The shrinker may have strayed from another fault to this one.
-            failure = inquiry.shrunk(first, lambda symptom: self._covering(symptom) is not None)
-            if self._covering(self._with_after(failure).symptom) or not self._is_first(failure):
+            failure = inquiry.shrunk(first, lambda symptom: self._known.covering(symptom) is not None)
+            covered = self._known.covering(self._known.with_after(failure).symptom)
+            if covered or not self._known.is_first(failure):
                 return [owner.id]
-        elif sighting.cause is not None and not self._is_first(failure):
+        elif sighting.cause is not None and not self._known.is_first(failure):
             return [sighting.cause.id]
-        failure = self._with_after(inquiry.confirmed(failure))
+        failure = self._known.with_after(inquiry.confirmed(failure))
         if not failure.confirmed and (suspect := owner or sighting.cause):
             return [suspect.id]
         if not inquiry.sensible and failure.symptom.after:
@@ -222,9 +151,9 @@ class Triage:
         """Make a confirmed failure a cause of its own, or a variant of one."""
         symptom = failure.symptom
         behind = [self.causes[name] for name in sorted(symptom.after)]
-        if revised := self._revised(behind[:1], failure):
+        if (revised := self._revised(behind[:1], failure)) is not None:
             return revised
-        if behind and not self._breaks_the_text(failure):
+        if behind and not self._known.breaks_the_text(failure):
             # The departure says too much here: the target does what the specification asks.
             self.causes[behind[0].id] = behind[0].joined(triggers=[symptom])
             return []
@@ -234,11 +163,12 @@ class Triage:
                 explanation = self._explain(failure)
             except Enough:
                 explanation, searched = None, False
-            if explanation and (revised := self._revised(self._on_same_rule(explanation), failure)):
+            revised = self._revised(self._on_same_rule(explanation), failure) if explanation else None
+            if revised is not None:
                 return revised
-            if explanation and not (partners := self._partners(explanation.departure, failure.trace)):
+            if explanation and not (partners := self._known.partners(explanation.departure, failure.trace)):
                 return [self._add_explained(failure, explanation)]
-        owner = self._owner_of(symptom, partners + behind + self._repeated_by(failure), suspect)
+        owner = self._owner_of(symptom, partners + behind + self._known.repeated_by(failure), suspect)
         if owner is None:
             return [self._add(failure._replace(symptom=replace(symptom, after=frozenset())), searched)]
         if (
@@ -266,37 +196,21 @@ class Triage:
         ]
         # What depends on the seed must not split a cause, or take its id away.
         if not self.fixed_stimuli:
-            owners += self._special_cases_of(symptom)
+            owners += self._known.special_cases_of(symptom)
         if suspect is not None and suspect.failure.symptom.kind == symptom.kind:
-            wider = suspect.known and suspect in self._special_cases_of(symptom)
+            wider = suspect.known and suspect in self._known.special_cases_of(symptom)
             related = not self.fixed_stimuli and symptom.shares_a_need_with(suspect.triggers[0])
             owners += [suspect] if wider or related else []
         if self.fixed_stimuli and self.complete and suspect is None:
             owners = [cause for cause in owners if not cause.known]
         return owners[0] if owners else None
 
-    def _repeated_by(self, failure: Failure) -> list[Cause]:
-        """The explained causes that a failure looks like, and whose departure is at work in it."""
-        alike = [c for c in self.causes.values() if c.departure and c.failure.symptom.covers(failure.symptom)]
-        trace = failure.trace
-        judgement = self._judgement(Played(trace)) if alike else None
-        return (
-            [self.causes[name] for name in sorted(self._in_play(alike, trace, judgement.ue))]
-            if judgement
-            else []
-        )
-
-    def _special_cases_of(self, symptom: Symptom) -> list[Cause]:
-        """The unexplained causes that a symptom would account for."""
-        symptom = replace(symptom, after=frozenset())
-        return [c for c in self.causes.values() if not c.departure and symptom.resembles(c.failure.symptom)]
-
     def _add(self, failure: Failure, searched: bool = True) -> str:
         cause = unexplained(failure)._replace(searched=searched)
         if same := self.causes.get(cause.id):
             cause = same.joined([failure], cause.triggers)
         elif failure.confirmed:
-            for other in self._special_cases_of(failure.symptom):
+            for other in self._known.special_cases_of(failure.symptom):
                 cause = cause if other.known else cause.absorbing(self.causes.pop(other.id))
         self.causes[cause.id] = cause
         return cause.id
@@ -308,7 +222,7 @@ class Triage:
         for other in list(self.causes.values()):
             trace = other.failure.trace
             open_to_it = other.departure is None and _is_explicable(other.failure)
-            if open_to_it and not judge(trace, self.text(trace.header.config)):
+            if open_to_it and not judge(trace, self._known.text(trace.header.config)):
                 cause = cause.absorbing(self.causes.pop(other.id))
         if self.seeded and self.complete:
             # Which parts of a known fault the walk meets depends on the seed.
@@ -321,7 +235,7 @@ class Triage:
         rule = explanation.departure.rule
         return [cause for cause in self.causes.values() if cause.departure and cause.departure.rule == rule]
 
-    def _revised(self, causes: Sequence[Cause], failure: Failure) -> list[str]:
+    def _revised(self, causes: Sequence[Cause], failure: Failure) -> list[str] | None:
         """Replace a cause's departure by one that also predicts a further trace, if there is one."""
         for cause in causes:
             final = cause.known or cause.settled or len(cause.triggers) + len(cause.replaces) > 2
@@ -332,8 +246,8 @@ class Triage:
                 if better is not None and better.departure.id not in self.causes:
                     revised = Cause(better.departure.id, cause.failure, *better)
                     self.causes[revised.id] = revised.absorbing(self.causes.pop(cause.id))
-                    return [revised.id] if self._breaks_the_text(failure) else [""]
-        return []
+                    return [revised.id] if self._known.breaks_the_text(failure) else []
+        return None
 
     def _explain(self, failure: Failure, without: str = "", also: Sequence[Trace] = ()) -> Explanation | None:
         def over() -> bool:
@@ -341,71 +255,8 @@ class Triage:
 
         self._harness.hurry(self.hangs)
         return explain(
-            self._harness, failure.trace, partial(self.text, without=without), self._config, over, also
+            self._harness, failure.trace, partial(self._known.text, without=without), self._config, over, also
         )
-
-    def _covering(self, symptom: Symptom) -> Cause | None:
-        return next((cause for cause in self.causes.values() if cause.covers(symptom)), None)
-
-    def _is_first(self, failure: Failure) -> bool:
-        """Whether no earlier fault in its trace can have caused it."""
-        if failure.fault.kind in BREAKDOWNS:
-            return True
-        faults = judge(failure.trace, self.text(failure.trace.header.config))
-        return not any(fault.t < failure.fault.t and Symptom(fault.kind).lasting for fault in faults)
-
-    def _breaks_the_text(self, failure: Failure) -> bool:
-        trace = failure.trace
-        return failure.fault.kind in BREAKDOWNS or bool(judge(trace, self._harness.text(trace.header.config)))
-
-    def _with_after(self, failure: Failure) -> Failure:
-        return failure._replace(
-            symptom=replace(failure.symptom, after=frozenset(self._swaying(failure.trace)))
-        )
-
-    def _in_play(self, causes: Iterable[Cause], trace: Trace, ue: Ue) -> frozenset[str]:
-        """Those of some causes whose departure has changed a ruling of a run."""
-        config, found = trace.header.config, set()
-        for cause in causes:
-            if cause.departure and cause.departure.suits(config):
-                before = rules_of(self.text(config, without=cause.id))
-                rulings = {
-                    r for r in ue.scheduler.rulings or () if cause.departure.decision in (None, r.decision.id)
-                }
-                if any(before.decide(ruling.decision, ruling.facts) != ruling.outcome for ruling in rulings):
-                    found.add(cause.id)
-        return frozenset(found)
-
-    def _swaying(self, trace: Trace) -> list[str]:
-        """The departures without which the model would answer a trace otherwise."""
-        config = trace.header.config
-        names = [
-            cause.id for cause in self.causes.values() if cause.departure and cause.departure.suits(config)
-        ]
-        predicted = _predicted(trace, self.text(config)) if names else []
-        return [
-            name for name in names if not same_answers(predicted, _predicted(trace, self.text(config, name)))
-        ]
-
-    def _partners(self, departure: Departure, trace: Trace) -> list[Cause]:
-        """The known departures without which another would not show on a trace. It only completes them."""
-        config = trace.header.config
-
-        def shows(edition: Edition) -> bool:
-            changed = following(edition, [departure], config)
-            return not same_answers(_predicted(trace, edition), _predicted(trace, changed))
-
-        if shows(self._harness.text(config)):
-            return []
-        explained = (cause for cause in self.causes.values() if cause.departure)
-        return [cause for cause in explained if not shows(self.text(config, without=cause.id))]
-
-
-def _predicted(trace: Trace, edition: Edition) -> list[Pusch]:
-    try:
-        return sorted(Ue(trace.header.config, edition).run(trace.stimuli, end_of(trace)), key=air_order)
-    except MISFITS:
-        return []
 
 
 def _is_simpler(failure: Failure, cause: Cause) -> bool:
@@ -417,12 +268,3 @@ def _is_explicable(failure: Failure) -> bool:
     if symptom.flaky or symptom.kind in BREAKDOWNS or symptom.circumstances & UNSEEN_BY_CLAUSES:
         return False
     return failure.confirmed
-
-
-def _first_few(faults: Sequence[UeFault], most: int) -> Iterator[UeFault]:
-    """The first few faults of each kind."""
-    counts = Counter[str]()
-    for fault in faults:
-        counts[fault.kind] += 1
-        if counts[fault.kind] <= most:
-            yield fault
