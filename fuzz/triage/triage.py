@@ -158,7 +158,7 @@ class Triage:
             self.causes[behind[0].id] = behind[0].joined(triggers=[symptom])
             return []
         searched, partners = True, list[Cause]()
-        if _is_explicable(failure) and not any(cause.triggers for cause in behind):
+        if _is_explicable(failure) and not self._is_side_effect(symptom, behind):
             try:
                 explanation = self._explain(failure)
             except Enough:
@@ -183,6 +183,11 @@ class Triage:
         trigger = replace(symptom, after=symptom.after & {owner.id})
         self.causes[owner.id] = owner.joined([failure], [trigger])
         return [owner.id]
+
+    def _is_side_effect(self, symptom: Symptom, behind: Sequence[Cause]) -> bool:
+        """Whether a cause that is not wholly explained is at work. A departure would fit only by chance."""
+        settled = (cause for cause in self.causes.values() if cause.settled and cause.departure is None)
+        return any(cause.triggers for cause in behind) or any(cause.is_akin_to(symptom) for cause in settled)
 
     def _owner_of(self, symptom: Symptom, behind: Sequence[Cause], suspect: Cause | None) -> Cause | None:
         """The cause that a failure which nothing explains is another sign of."""

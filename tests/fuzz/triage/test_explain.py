@@ -89,7 +89,7 @@ def test_a_fault_in_a_gap_that_needs_no_edge_is_explained():
 def deaf_to(*mcs):
     class Deaf(SimpleUe):
         def receive(self, event):
-            if event.get("mcs") not in mcs:
+            if event["event"] != "dci" or event["mcs"] not in mcs:
                 super().receive(event)
 
     return Deaf
@@ -127,6 +127,14 @@ def test_a_fault_of_the_longer_gap_period_is_one_cause():
     scripts = trace_of(grant(40), end=50, gap=gap), trace_of(grant(32), end=50, gap=gap)
     [cause] = causes_of(edited(["gap-80-as-40"]).SimpleUe, *scripts)
     assert "the longer gap period" in cause.title
+
+
+def test_a_late_side_effect_of_an_unexplained_fault_gets_no_explanation_of_its_own():
+    [first] = causes_of(deaf_to(0), trace_of(grant(0, mcs=0), end=4))
+    # The UE misses the grant, so it retransmits Msg3 with RV 2 where that asks for RV 0.
+    script = trace_of(rar(0), grant(10, rnti="temp", mcs=0, prb=(4, 1)), end=14)
+    [cause] = causes_of(deaf_to(0), script, known=[first._replace(settled=True)])
+    assert (cause.id, len(cause.variants)) == (first.id, 1)
 
 
 def test_a_crash_on_hearing_a_message_needs_that_message():
