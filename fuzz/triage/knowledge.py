@@ -30,7 +30,7 @@ from harqcheck.model.ue.ue import Turn, Ue
 _MOST_OF_A_KIND, _MOST_STORED = 2, 50
 
 
-class Judgement(NamedTuple):
+class Followed(NamedTuple):
     """The faults of a play by the model that follows the target, and that model's run."""
 
     faults: Sequence[UeFault]
@@ -67,7 +67,7 @@ class Knowledge:
         judgement = self.judgement(played)
         return Onset.of(played.trace, judgement.faults) if judgement else Onset(0, 0)
 
-    def judgement(self, played: Played) -> Judgement | None:
+    def judgement(self, played: Played) -> Followed | None:
         """None if a departure has led the model where it cannot go on."""
         trace, turns = played.trace, list[Turn]()
         edition = self.text(trace.header.config)
@@ -79,7 +79,7 @@ class Knowledge:
             if edition is self._specified(trace.header.config):
                 raise
             return None
-        return Judgement(faults, ue, turns)
+        return Followed(faults, ue, turns)
 
     def sightings(self, played: Played, thorough: bool) -> Iterator[Sighting]:
         """The first few faults of a play, each with the cause that seems to account for it."""
