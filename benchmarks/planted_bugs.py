@@ -30,7 +30,7 @@ from harqcheck.fuzz.generate.chooser import Dice
 from harqcheck.fuzz.generate.configs import draw_config, draw_start
 from harqcheck.fuzz.generate.enb import Enb
 from harqcheck.fuzz.generate.style import draw_style
-from harqcheck.fuzz.stateful import conformance
+from harqcheck.fuzz.stateful import conformance, conformance_machine
 from harqcheck.fuzz.targets.features import FEATURES
 from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.errors import InputError
@@ -185,7 +185,7 @@ def _stimuli(connections: int) -> Iterator[Trace]:
         enb = Enb(draw_config(dice, FEATURES), draw_start(dice), dice, draw_style(dice, FEATURES))
         enb.play(300)
         yield enb.trace()
-    with mock.patch.object(conformance, "examine", wraps=conformance.examine) as examine:
+    with mock.patch.object(conformance_machine, "examine", wraps=conformance.examine) as examine:
         conformance.explore(EDITION, steps=connections * 8, seed=REFEREE_SEED)
     yield from (call.args[0] for call in examine.call_args_list)
 

@@ -6,11 +6,12 @@ from dataclasses import replace
 from msgspec import structs
 
 from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.open_points import latitude_id
 from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.lte.mac.history import INVARIANTS
 from harqcheck.model.ue.simulate import simulate
 from harqcheck.solver.queries.proofs import observed
-from harqcheck.solver.results import Consequence, Result, Witness, ranked, widest
+from harqcheck.solver.results import Consequence, Result, ranked, widest
 from harqcheck.solver.situations import situation_of
 from harqcheck.solver.wording import continued, listed
 
@@ -19,7 +20,7 @@ _CLASS_IN_WORDS = {
     "misuse": "This is a misuse: only an eNB that errs gets here.",
     "intended": "This is intended.",
 }
-_OPEN = (Consequence.UNDEFINED, Consequence.CHOICE)
+_OPEN = (Consequence.UNDEFINED, Consequence.CHOICE, Consequence.ELSEWHERE)
 
 
 def as_findings(results: Iterable[Result], edition: Edition) -> list[Result]:
@@ -37,16 +38,21 @@ def _with_consequence(finding: Result, edition: Edition) -> Result:
         return finding
     if not finding.witnesses:
         return replace(finding, consequence=Consequence.UNUSED)
-    return replace(finding, consequence=_shown_by(finding.witnesses[0], edition))
+    return replace(finding, consequence=_shown_by(finding, edition))
 
 
-def _shown_by(witness: Witness, edition: Edition) -> Consequence:
+def _shown_by(finding: Result, edition: Edition) -> Consequence:
+    witness = finding.witnesses[0]
+    # Where only a check is lenient, the text's own outcome counts.
+    lenient = {latitude_id(clause) for clause in edition.clauses if clause.grounds} - {finding.id}
     run = simulate(witness.trace, edition, explain=True)
     # At an open point, the trace shows only one of the things that a UE may do.
     open_there = {
         point.kind
         for point in run.points
-        if point.cell == witness.cell and min(point.t, point.first) <= witness.t <= point.last
+        if point.cell == witness.cell
+        and min(point.t, point.first) <= witness.t <= point.last
+        and point.id not in lenient
     }
     if open_there:
         return Consequence.CHOICE if open_there == {"latitude"} else Consequence.UNDEFINED
@@ -61,7 +67,8 @@ def _shown_by(witness: Witness, edition: Edition) -> Consequence:
 def _with_class(finding: Result) -> Result:
     for ambiguity in AMBIGUITIES:
         if ambiguity.settled and finding.id == f"divergence/{ambiguity.id}":
-            return replace(finding, finding_class="intended", grounds=ambiguity.settled)
+            settled = replace(finding, finding_class="intended", grounds=ambiguity.settled)
+            return replace(settled, consequence=Consequence.ELSEWHERE)
     return replace(finding, finding_class=finding.finding_class or "defect")
 
 

@@ -23,6 +23,7 @@ class Consequence(IntEnum):
     CHOICE = 4
     UNUSED = 5
     UNSEEN = 6
+    ELSEWHERE = 7
 
     @property
     def words(self) -> str:
@@ -36,6 +37,7 @@ _CONSEQUENCES = {
     Consequence.CHOICE: "left to the UE",
     Consequence.UNUSED: "something is never used",
     Consequence.UNSEEN: "no effect on the air",
+    Consequence.ELSEWHERE: "open here, and settled by another clause",
     Consequence.SETTLED: "settled by the text",
 }
 """The worst first."""

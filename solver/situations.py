@@ -10,6 +10,7 @@ from harqcheck.model.format.config import Cell, Config
 from harqcheck.model.format.legality import config_features
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.content import LAST_SIZED_MCS
+from harqcheck.model.lte.frames import GAP_LENGTH
 from harqcheck.solver.wording import continued, listed
 
 _IN_THE_CELLS = {"fdd", "tdd", "laa", "ca", "mixed_ca", "ul_reference"}
@@ -19,9 +20,18 @@ _RNTIS = {"sps": " to the SPS C-RNTI", "temp": " to the Temporary C-RNTI"}
 def situation_of(trace: Trace) -> str:
     """The configuration, and then a sentence for each stimulus."""
     config = trace.header.config
-    events = (f"At t={event.t} {_happens(config, event)}" for event in trace.stimuli)
+    events = [(event.t, f"At t={event.t} {_happens(config, event)}") for event in trace.stimuli]
+    in_order = sorted([*_gaps(trace), *events], key=lambda told: told[0])
     reconfigured = any(isinstance(event, ev.Reconfigure) for event in trace.events)
-    return " ".join([_configuration(config, reconfigured), *events])
+    return " ".join([_configuration(config, reconfigured), *(sentence for _, sentence in in_order)])
+
+
+def _gaps(trace: Trace) -> Iterator[tuple[int, str]]:
+    gap, end = trace.header.config.gap, trace.header.end or 0
+    if gap is not None and trace.events:
+        starts = range(gap.offset, end + 1, gap.period)
+        for start in (start for start in starts if start + GAP_LENGTH > trace.events[0].t):
+            yield start, f"A gap lasts from t={start} to t={start + GAP_LENGTH - 1}."
 
 
 def _configuration(config: Config, reconfigured: bool) -> str:

@@ -11,6 +11,7 @@ from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.excuses import sentence_of
 from harqcheck.model.core.property import CATALOGUES
 from harqcheck.model.core.ranges import values_of
+from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.format.config import Config
 from harqcheck.model.lte.features.aggregation import reference_of
 from harqcheck.model.lte.frames import UlDlConfiguration
@@ -49,19 +50,22 @@ PARTLY = "The solver did not finish every query that its proof needs."
 class Answers:
     """What one job found. It could not tell whether the `untold` parts are reached.
 
-    `undecided` are the decisions with an open point that is not ruled out.
+    `undecided` are the decisions with an open point that is not ruled out. The `total` ones have none over
+    the whole declared range of their facts.
     """
 
     results: list[Result] = field(default_factory=list)
     reached: set[Part] = field(default_factory=set)
     untold: set[Part] = field(default_factory=set)
     undecided: set[str] = field(default_factory=set)
+    total: set[str] = field(default_factory=set)
 
     def add(self, other: "Answers") -> None:
         self.results += other.results
         self.reached |= other.reached
         self.untold |= other.untold
         self.undecided |= other.undecided
+        self.total |= other.total
 
 
 class Verification(NamedTuple):
@@ -176,12 +180,15 @@ def _asked_for(part: Part, wanted: Wanted, config: Config | None) -> bool:
 def _jobs() -> dict[str, Job]:
     """The independent pieces of work, the longest first."""
     return {
-        "invariants of the process": _invariants,
-        "decisions of the process": _process,
-        "two ends": partial(_results_of, two_ends),
         "laws of timing": partial(_results_of, laws_of_subframes),
-        "readings": partial(_results_of, divergence.between_readings),
+        "invariants of the process": _invariants,
+        "two ends": partial(_results_of, two_ends),
+        "decisions of the process": _process,
         **{f"decision {decision.id}": partial(_decision, decision) for decision in SCENARIO_DECISIONS},
+        **{
+            f"readings of {each.id}": partial(_results_of, partial(divergence.between_readings, each))
+            for each in AMBIGUITIES
+        },
     }
 
 
@@ -205,7 +212,9 @@ def _is_asked_about(analysis: Analysis, decision: Decision[Any, Any]) -> bool:
 def _questioned(backend: Backend, analysis: Analysis) -> Answers:
     found = list(flaws(backend, analysis.wanted))
     undecided = {flaw.decision.id for flaw, _ in found if flaw.kind != "settled"}
-    return Answers([result for _, result in found], *reach(backend, analysis.needless), undecided)
+    lifted = {call.lifted for call in backend.calls}
+    total = {each.decision.id for each in lifted if not can_hold(each.decision, each.open)}
+    return Answers([result for _, result in found], *reach(backend, analysis.needless), undecided, total)
 
 
 def _decision(decision: Decision[Any, Any], analysis: Analysis) -> Answers:
@@ -260,11 +269,11 @@ def _decided(edition: Edition, found: Answers) -> Iterator[Result]:
         clauses = tuple(clause.id for clause in edition.in_force[name])
         if name not in found.undecided and found.reached.intersection(clauses):
             title = f"{decision.question} Every input has one answer"
-            yield Result(f"decided/{name}", title, "proved", clauses, text=_rests_on(edition, decision))
+            yield Result(f"decided/{name}", title, "proved", clauses, text=_rests_on(decision, found))
 
 
-def _rests_on(edition: Edition, decision: Decision[Any, Any]) -> str:
-    if not can_hold(decision, lift(edition, decision).open):
+def _rests_on(decision: Decision[Any, Any], found: Answers) -> str:
+    if decision.id in found.total:
         return "This holds over the whole declared range of each fact."
     if decision in MAC_DECISIONS:
         return "This holds in every state that a process can reach, on any inputs that can be signalled."

@@ -53,8 +53,8 @@ def quoted(clause: Clause) -> str:
 
 
 def cited(statement: str, cite: str) -> str:
-    """A sentence with its source."""
-    return f"{statement.rstrip('.')} ({cite})."
+    """A sentence with its source, if it has one."""
+    return f"{statement.rstrip('.')} ({cite})." if cite else statement
 
 
 def answers(edition: Edition, ruling: Ruling, ids: Iterable[str]) -> str:

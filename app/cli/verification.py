@@ -1,6 +1,7 @@
 """The two halves of `verify`: the solver's proofs, and the test that they hold of the UE that runs."""
 
 import multiprocessing
+import os
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,8 +10,6 @@ from functools import partial
 from multiprocessing.connection import Connection
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
-
-from hypothesis.configuration import set_hypothesis_home_dir
 
 from harqcheck.cli.solving import progress
 from harqcheck.fuzz.stateful.conformance import Conformance, Exploration, conclude, explore
@@ -135,5 +134,6 @@ def _beside(job: Callable[[], Exploration]) -> Iterator[Callable[[], Exploration
 
 def _work(job: Callable[[], Exploration], sender: Connection, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    set_hypothesis_home_dir(scratch)  # Hypothesis would leave its caches in the user's folder.
+    # Hypothesis would leave its caches in the user's folder.
+    os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = scratch
     sender.send(job())

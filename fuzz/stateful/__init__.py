@@ -1,5 +1,6 @@
 """Hypothesis state machines that play the eNB.
 
 `machine` has the public `HarqMachine`, which tests a user's UE against the model. `conformance` tests the
-model's own UE for `verify`: `blind_enb` makes the stimuli, and properties/conformance judges the answers.
+model's own UE for `verify`: `conformance_machine` has `blind_enb` make the stimuli, and
+properties/conformance judges the answers.
 """

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Protocol, TypeVar, get_type_hints
 
 from harqcheck.model.core.errors import InputError, unknown_name
-from harqcheck.model.core.excuses import Excusable, Excuse, sentence_of
+from harqcheck.model.core.excuses import Excusable, Excuse, FindingClass, sentence_of
 from harqcheck.model.core.table import Tables
 
 if TYPE_CHECKING:
@@ -162,6 +162,10 @@ class Clause:
     """A reading of another sentence, which must be followed too for the clause to be in force."""
     spare: str = ""
     """If it is known that some editions never reach it, a sentence that says why."""
+    grounds: str = ""
+    """If it accepts either behaviour although the text offers no choice, a sentence that says why."""
+    finding_class: FindingClass = "intended"
+    """What that makes of its finding."""
 
     @property
     def name(self) -> str:

@@ -57,10 +57,14 @@ class Edition:
         return reading == READINGS[reading].usual and READINGS[reading].other not in self.readings
 
     @cached_property
+    def followed(self) -> list[Clause]:
+        """The clauses that belong to no reading, or to one that is followed."""
+        return [c for c in self.clauses if self.follows(c.reading) and self.follows(c.second_reading)]
+
+    @cached_property
     def in_force(self) -> dict[str, tuple[Clause, ...]]:
-        """The clauses in force, by decision, with the default ones last."""
-        followed = (c for c in self.clauses if self.follows(c.reading) and self.follows(c.second_reading))
-        active = sorted(followed, key=lambda c: c.default)
+        """Those clauses by decision, with the default ones last."""
+        active = sorted(self.followed, key=lambda c: c.default)
         return {name: tuple(c for c in active if c.decision.id == name) for name in DECISIONS}
 
     def clauses_for(self, decision: Decision[Any, Any], facts: object) -> tuple[Clause, ...]:

@@ -22,7 +22,7 @@ def sentence_of(function: Callable[..., Any]) -> str:
 class Excuse:
     """Where `applies` holds, the eNB has erred or the text means it. Its docstring says how.
 
-    One of the class "defect" excuses nothing. It tells the reader why the eNB is not to blame.
+    One of the class "defect" excuses nothing. It answers an objection that a reader would raise.
     """
 
     finding_class: FindingClass
@@ -42,7 +42,7 @@ class Excusable(Generic[Subject]):
 
     excuses: list[Excuse]
 
-    def misuse(self, cite: str) -> Callable[[Callable[[Subject], bool]], None]:
+    def misuse(self, cite: str = "") -> Callable[[Callable[[Subject], bool]], None]:
         """Declare facts that only an eNB's error brings about, even if messages are lost."""
         return lambda applies: self.excuses.append(Excuse("misuse", cite, applies))
 
@@ -50,6 +50,6 @@ class Excusable(Generic[Subject]):
         """Declare facts on which the text is deliberate, or which a clause outside the model settles."""
         return lambda applies: self.excuses.append(Excuse("intended", cite, applies))
 
-    def after_a_loss(self, cite: str) -> Callable[[Callable[[Subject], bool]], None]:
-        """Declare facts that look like an eNB's error, but that a lost message brings about too."""
+    def still_a_defect(self, cite: str) -> Callable[[Callable[[Subject], bool]], None]:
+        """Declare facts that seem excused and are not, such as an eNB's error that a lost message mimics."""
         return lambda applies: self.excuses.append(Excuse("defect", cite, applies))

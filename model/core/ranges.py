@@ -28,11 +28,16 @@ def values_of(kind: Any) -> Sequence[int] | None:
     return None
 
 
+@cache
+def _ranges_in(record: type) -> list[tuple[str, Sequence[int] | None]]:
+    return [(name, values_of(kind)) for name, kind in fact_types(record).items()]
+
+
 def out_of_range(facts: Any) -> Iterator[str]:
     """Each concrete fact that lies outside its range, as `name=value`."""
     record: type = type(facts)
-    for name, kind in fact_types(record).items():
-        value, values = getattr(facts, name), values_of(kind)
+    for name, values in _ranges_in(record):
+        value = getattr(facts, name)
         if hasattr(value, "_fields"):
             yield from (f"{name}.{inner}" for inner in out_of_range(value))
         elif values is not None and value not in values:

@@ -48,6 +48,8 @@ class Claimant(NamedTuple):
     """It takes only some PRBs, so a PUSCH can be lost in part or in whole."""
     against: "Callable[[TraceBuilder, Event], Examples] | None" = None
     """Stimuli that set it against the PUSCH of a grant."""
+    unsettled: str = "No rule gives either of the two priority."
+    """What a finding says where no clause covers it as a rival."""
 
 
 CLAIMANTS: dict[Claim, Claimant] = {
@@ -121,7 +123,7 @@ _FATES = {
     Fate.DROPPED_IN_THE_SUBFRAME: "the {} is not sent in this subframe",
     Fate.DROPPED_WHOLE: "the {} is dropped with all its repetitions",
     Fate.UE_CHOOSES: "the UE may send the {} or not",
-    Fate.LEFT_TO_MAC: "MAC's own rules decide on the {}",
+    Fate.LEFT_TO_MAC: "Msg3 is sent, and the retransmission is not",
     Fate.NOT_DELIVERED: "no PDU is built for the {}",
 }
 COLLISION = Decision[Clash, Fate](
@@ -134,16 +136,21 @@ COLLISION = Decision[Clash, Fate](
 )
 
 
-@COLLISION.misuse("36.213 §8.0")
+@COLLISION.misuse()
 def _booked_twice(x: Clash) -> bool:
     """The eNB books one subframe of a UE twice."""
     # It does not know whose Msg3 it has granted, and a lost ACK brings a retransmission that it never booked.
-    # A suspended bundle may be resumed at any time, so its subframes count as booked.
-    unforeseen = x.has(Claim.MSG3) or (x.has(Claim.RETRANSMISSION) and not x.bundling)
+    unforeseen = x.has(Claim.MSG3) or x.has(Claim.RETRANSMISSION)
     return (is_pusch(x.rival) and not unforeseen) or x.rival == Claim.PDSCH
 
 
-@COLLISION.after_a_loss("36.213 §8.3")
+@COLLISION.misuse()
+def _booked_over_a_bundle(x: Clash) -> bool:
+    """The eNB books a subframe of a bundle again, although even a suspended bundle may yet be resent."""
+    return x.bundling and is_pusch(x.rival) and x.has(Claim.RETRANSMISSION) and not x.has(Claim.MSG3)
+
+
+@COLLISION.still_a_defect("36.213 §8.3")
 def _ack_not_decoded(x: Clash) -> bool:
     """An ACK that the UE fails to decode counts as a NACK, so the eNB cannot rule out the retransmission."""
     return x.has(Claim.RETRANSMISSION)

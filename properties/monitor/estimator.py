@@ -176,6 +176,8 @@ class StateEstimator:
     ) -> Iterator[tuple[Explained[Step], Vague]]:
         """The step of a state and, for a vague one, the steps at the other counts that make a difference."""
         process = state.process
+        if state.old_limit and not self._steps[process, signal, heard, setting].value.new:
+            setting = setting._replace(limit=state.old_limit)
         limit = setting.msg3_limit if process.msg3 else setting.limit
         last_count = limit + self.probes.flush_offset
         spent = state.vague == Vague.AT_LEAST and process.tx_nb >= last_count and not setting.asynchronous
@@ -242,7 +244,9 @@ def _branch(
         judged |= shows.TIMING
     if seen.clues & shows.NAMED_PDU and done.on_air:
         name = PduName.AS_BEFORE
-    after = PossibleState(done.process, name, vague) if done.process.full else PossibleState(done.process)
+    after = PossibleState(done.process)
+    if done.process.full:
+        after = PossibleState(done.process, name, vague, 0 if done.new else state.old_limit)
     if after.vague == Vague.OVERRUN:
         after = after.overrun()
     took_grant, miss = granted if recorded or not granted else None, next(iter(misses), None)

@@ -116,7 +116,7 @@ class Monitor:
         self._tracker.counts.update(before.counts)
         self._tracker.judged[:] = before.judged
         if header.config.max_harq_tx < limit:
-            self._tracker.change_limit(lower=True)
+            self._tracker.change_limit(limit, lower=True)
 
     @property
     def violations(self) -> tuple[Violation, ...]:
@@ -184,7 +184,8 @@ class Monitor:
         if isinstance(event, Dci | Rar) and unrecorded.unplaced(event):
             return
         if isinstance(event, Reconfigure):
-            tracker.change_limit(unrecorded.history or event.max_harq_tx < scheduler.cells[0].setting.limit)
+            old = scheduler.cells[0].setting.limit
+            tracker.change_limit(old, lower=unrecorded.history or event.max_harq_tx < old)
         scheduler.feed(event)
         if isinstance(event, Dci):
             self._take_dci(event)

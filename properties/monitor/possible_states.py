@@ -36,10 +36,12 @@ class PossibleState(NamedTuple):
     process: Process
     name: PduName = PduName.AS_BEFORE
     vague: Vague = Vague.NO
+    old_limit: int = 0
+    """If not 0, the maxHARQ-Tx that the PDU has kept through a reconfiguration (36.321 §5.8)."""
 
     def but(self, **variables: Any) -> "PossibleState":
         """The same, with other values for some of the process's variables."""
-        return PossibleState(self.process._replace(**variables), self.name, self.vague)
+        return self._replace(process=self.process._replace(**variables))
 
     def overrun(self) -> "PossibleState":
         """The same, with a count beyond every limit."""
@@ -70,10 +72,10 @@ def merged(states: frozenset[PossibleState]) -> frozenset[PossibleState]:
     """The same states or a few more. Those that differ only in their count become one, so that sets recur."""
     many = sum(not state.vague for state in states) > MOST_EXACT_STATES
     kept: set[PossibleState] = set()
-    lowest: dict[tuple[Process, PduName], PossibleState] = {}
+    lowest: dict[tuple[Process, PduName, int], PossibleState] = {}
     for state in sorted(states, key=lambda state: (state.process.tx_nb, not state.vague)):
         if state.vague == Vague.AT_LEAST or (many and state.process.full and not state.vague):
-            key = state.process._replace(tx_nb=0), state.name
+            key = state.process._replace(tx_nb=0), state.name, state.old_limit
             lowest[key] = lowest[key]._replace(vague=Vague.AT_LEAST) if key in lowest else state
         else:
             kept.add(state)

@@ -236,14 +236,16 @@ class Tracker:
         record.prb = record.size = record.dmrs = record.crc = process.spatial = None
         record.silent = record.seen = 0
 
-    def change_limit(self, lower: bool) -> None:
-        """Allow for a new maxHARQ-Tx where the count that it meets is not known."""
+    def change_limit(self, old: int, lower: bool) -> None:
+        """Allow for a new maxHARQ-Tx. A PDU may keep the old one, and its count may not be known."""
         self._limit_lowered |= lower
         for process in self.processes:
             states = process.memory.states.all
             overrun = (state for state in states if state.vague == Vague.OVERRUN)
             within = [state.but(tx_nb=0)._replace(vague=Vague.AT_LEAST) for state in overrun]
-            self._set(process, self._with_overruns(states) + within)
+            holding = (state for state in states if state.process.full and not state.old_limit)
+            keeping = [state._replace(old_limit=old) for state in holding]
+            self._set(process, self._with_overruns(states) + within + keeping)
 
     def interrupt(self, event: Event, cause: Interruption) -> None:
         """Put every process through an event from outside HARQ."""

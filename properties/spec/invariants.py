@@ -37,6 +37,15 @@ def within_changed_limit(seen: Seen) -> bool | None:
     return None
 
 
+@within_changed_limit.still_a_defect("36.321 §5.8")
+def _no_counter_by_name(seen: Seen) -> bool:
+    """A UE avoids this if it takes CURRENT_TX_NB for a counter, whose new maximum waits for the next PDU.
+
+    But §5.4.2.2 calls it a state variable, and other parameters apply at once.
+    """
+    return _reconfigured(seen)
+
+
 @INVARIANTS.state(
     "rv-order", PROCESS, "A transmission has the wrong redundancy version", ("version", "update")
 )
@@ -124,7 +133,7 @@ def _counts_occasions(seen: Seen) -> bool:
 
 @no_silent_loss.intended("36.321 §5.4.1, §5.4.2.1")
 def _grant_for_new_data(seen: Seen) -> bool:
-    """The configured grant and a RAR's are for new data, whatever the process holds. RLC repairs the loss."""
+    """The configured grant and a RAR's are for new data, whatever the process holds."""
     return seen.step.new and (seen.signal.configured or seen.signal.source == Source.RAR)
 
 

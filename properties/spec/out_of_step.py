@@ -15,11 +15,15 @@ class Proviso(NamedTuple):
 
     applies: Callable[[Link], bool]
     others: str
+    remedy: str = ""
+    """What ends a disagreement in those runs, if HARQ does not."""
 
 
 ANY_SPS = Proviso(lambda link: link.sps_used, "as long as SPS is not used")
 MISSED_SPS_COMMAND = Proviso(
-    lambda link: link.sps_ever_differed, "as long as the UE misses no SPS activation or release"
+    lambda link: link.sps_ever_differed,
+    "as long as the UE misses no SPS activation or release",
+    "The eNB can repeat an SPS command, and a UE with no data releases by itself (36.321 §5.10.2).",
 )
 
 
@@ -39,9 +43,7 @@ class Way(NamedTuple):
 
 
 _REPAIRED_BY_RLC = "HARQ is allowed residual errors, which RLC in acknowledged mode repairs (36.322 §5.2)."
-_ONLY_CAPACITY = (
-    "HARQ signalling is not itself acknowledged, and the cost ends at maxHARQ-Tx (36.321 §5.4.2.2)."
-)
+_ONLY_CAPACITY = "HARQ signalling is not itself acknowledged, and its loss costs some PRBs (36.321 §5.4.2)."
 
 
 def _differs_on_the_air(outcome: Outcome) -> bool:
@@ -118,7 +120,7 @@ WAYS = (
         lambda outcome: outcome.lost_unnoticed,
         "A PDU is lost, and neither end knows",
         "No PDU is lost without one of the ends knowing",
-        "The UE takes the PDU as delivered, and the eNB has no failed reception to show that it existed.",
+        "The UE takes the PDU as delivered, and the eNB has never been waiting for it.",
         ("feedback", "entity", "limit"),
         _REPAIRED_BY_RLC,
     ),

@@ -107,7 +107,7 @@ def _bitmap_is_for_repetitions(flight: Flight) -> bool:
 
 @EVERY_SUBFRAME.state("own-phich", PHICH, "A PUSCH has no PHICH of its own", ("phich-timing", "phich-exists"))
 def own_phich(flight: Flight) -> bool | None:
-    """Every synchronous PUSCH has a PHICH of its own, at least 4 subframes later."""
+    """In a cell that schedules itself, each PUSCH has a PHICH of its own, at least 4 subframes later."""
     if not flight.cell.synchronous or flight.cell.borrowed or not flight.uplink(flight.other):
         return None
     one, other = flight.trip(flight.t), flight.trip(flight.other)
@@ -299,7 +299,7 @@ def uplink_startable(flight: Flight) -> bool | None:
     return grantable(flight) if special and flight.uplink(flight.other) else None
 
 
-@uplink_startable.intended("36.213 §8.0, Table 8-0A")
+@uplink_startable.intended("36.213 §8.0")
 def _no_control_region(flight: Flight) -> bool:
     """The scheduling cell is uplink where the DCI would be, which is the accepted cost of such a pair."""
     from_an_fdd_cell = flight.cell._replace(scheduler_tdd=False, scheduler_config=0)

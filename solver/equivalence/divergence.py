@@ -9,7 +9,7 @@ from typing import Any
 from harqcheck.model.core.clause import DECISIONS, Decision
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.open_points import finding_id, slug
-from harqcheck.model.core.readings import AMBIGUITIES
+from harqcheck.model.core.readings import Ambiguity
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.legality import EDITION_FEATURES
 from harqcheck.model.lte.mac.step import MAC_DECISIONS
@@ -64,39 +64,28 @@ def _unlike(one: NamedEdition, other: NamedEdition) -> list[Decision[Any, Any]]:
     return [decision for decision in differing(one.edition, other.edition) if decision not in MAC_DECISIONS]
 
 
-def between_readings(edition: Edition, scope: Scope, wanted: Wanted) -> Iterator[Result]:
-    """For each sentence with two readings, a trace on which they differ, or a proof that none exists."""
-    for ambiguity in AMBIGUITIES:
-        clauses = tuple(c.id for c in edition.clauses if c.reading in (ambiguity.usual, ambiguity.other))
-        names = f"divergence/{ambiguity.id}", f"equal/{ambiguity.id}"
-        if (
-            not clauses
-            or not any(map(wanted, names))
-            or {ambiguity.usual, ambiguity.other} & set(edition.readings)
-        ):
-            continue
-        one, other = (
-            NamedEdition(name, edition.read_as(name)) for name in (ambiguity.usual, ambiguity.other)
-        )
-        everywhere = chain(
-            *(_in_decision(decision, one, other, scope) for decision in _unlike(one, other)),
-            process_differences(one, other, scope),
-        )
-        results: list[Result] = []
-        for result in everywhere:
-            results.append(result)
-            if result.verdict == "finding":
-                break
-        unproved = [result for result in ranked(results) if result.verdict != "proved"]
-        if unproved:
-            found = next((result for result in unproved if result.verdict == "finding"), unproved[0])
-            yield replace(
-                found, id=names[found.verdict != "finding"], title=f"Two readings: {ambiguity.question}"
-            )
-        elif scope.config is None:
-            yield Result(
-                names[1], f"{ambiguity.question} It makes no difference on the air", "proved", clauses
-            )
+def between_readings(
+    ambiguity: Ambiguity, edition: Edition, scope: Scope, wanted: Wanted
+) -> Iterator[Result]:
+    """For a sentence with two readings, a trace on which they differ, or a proof that none exists."""
+    readings = ambiguity.usual, ambiguity.other
+    clauses = tuple(clause.id for clause in edition.clauses if clause.reading in readings)
+    differ, agree = f"divergence/{ambiguity.id}", f"equal/{ambiguity.id}"
+    if not clauses or not (wanted(differ) or wanted(agree)) or set(readings) & set(edition.readings):
+        return
+    one, other = (NamedEdition(name, edition.read_as(name)) for name in readings)
+    in_decisions = (_in_decision(decision, one, other, scope) for decision in _unlike(one, other))
+    title, unproved = f"Two readings: {ambiguity.question}", list[Result]()
+    for result in chain(*in_decisions, process_differences(one, other, scope)):
+        if result.verdict == "finding":
+            yield replace(result, id=differ, title=title)
+            return
+        if result.verdict != "proved":
+            unproved.append(result)
+    if unproved:
+        yield replace(ranked(unproved)[0], id=agree, title=title)
+    elif scope.config is None:
+        yield Result(agree, f"{ambiguity.question} It makes no difference on the air", "proved", clauses)
 
 
 def diff(

@@ -196,6 +196,8 @@ def _wishes(unrolling: Unrolling, depth: int) -> Iterator[tuple[Term, int]]:
         return any_of(*(at(condition) for at in occasions for condition in conditions))
 
     yield unrolling.timeline.gapped, False
+    # A hole in the text is a finding of its own.
+    yield ever(*(call.when(call.lifted.open) for call in unrolling.system.processes[0].judge.calls)), False
     yield ever(*setting.flags, setting.csi_requested, negate(setting.has_data)), False
     yield ever(choices.suspends), False
     yield ever(negate(choices.sizes_coincide)), False

@@ -113,7 +113,7 @@ class _Analysis:
             Witness(run.at_ue, last.at.t, run.cell, ue_does(last), "UE"),
             Witness(run.at_enb, last.at.t, run.cell, enb_does(last), "eNB"),
         )
-        tolerated = run.errors > 0 and bool(way.tolerated) and self._recovers(run)
+        grounds = self._why_tolerated(way, sps, run)
         sentences = (story(run), way.problem, self._how_few(way, sps, fewest, run), self._recovery(way, run))
         return Result(
             f"two-ends/{way.id}" + (WITH_SPS if sps else ""),
@@ -125,9 +125,16 @@ class _Analysis:
             " ".join(filter(None, sentences)),
             (GIVEN,) if self._given else tuple(self._search.operations(way, sps, run.errors)),
             witnesses,
-            finding_class="intended" if tolerated else "defect",
-            grounds=way.tolerated if tolerated else "",
+            finding_class="intended" if grounds else "defect",
+            grounds=grounds,
         )
+
+    def _why_tolerated(self, way: Way, sps: bool, run: LinkRun) -> str:
+        if run.errors == 0:
+            return ""
+        if sps and way.sps.remedy:
+            return way.sps.remedy
+        return way.tolerated if way.tolerated and self._recovers(run) else ""
 
     def _how_few(self, way: Way, sps: bool, fewest: Fewest, run: LinkRun) -> str:
         if run.errors == 0:

@@ -21,6 +21,7 @@ from harqcheck.solver.symbolic.terms import all_of, any_of, negate
 from harqcheck.solver.wording import (
     answer_in_words,
     answers,
+    cited,
     clauses_named,
     continued,
     listed,
@@ -34,7 +35,7 @@ EXTENTS = {"lost in part": True, "lost in whole": False}
 """For a rival that may take only some repetitions: whether any is still sent."""
 
 _OF_A_COLLISION = {
-    "gap": "no rule says what is sent",
+    "gap": "no rule covers it",
     "conflict": "the clauses disagree",
     "settled": "the text settles it",
 }
@@ -47,12 +48,12 @@ _NOTES = {
     "gap": "no rule applies",
     "conflict": "the clauses disagree",
     "settled": "the text decides",
-    "latitude": "the UE has a choice",
+    "latitude": "either behaviour is accepted",
 }
 _WHAT_IS_OPEN: dict[Scope, str] = {
     "process": "UEs that follow the text may send different things, so the eNB cannot know what to receive.",
     "silence": "A UE that follows the text may send or not, so the eNB cannot know what to receive.",
-    "csi": "The eNB cannot know which PUSCH has the report, and so how that PUSCH's data is rate-matched.",
+    "csi": "The eNB cannot know whether a PUSCH has the report, and so how its data is rate-matched.",
     "precoding": "The eNB cannot know the layers and the precoder, which it needs to receive the PUSCH.",
     "scrambling": "The eNB cannot know with which RNTI to descramble the PUSCH.",
     "feedback": "The UE may take the feedback on one PUSCH for that on another.",
@@ -87,7 +88,7 @@ class Flaw:
     @property
     def title(self) -> str:
         if self.clause is not None:
-            return f"Left to the UE: {self.clause.summary.rstrip('.')}"
+            return ("" if self.clause.grounds else "Left to the UE: ") + self.clause.summary.rstrip(".")
         if self.decision is COLLISION:
             return f"{sentence(self.case)}: {self.extent or _OF_A_COLLISION[self.kind]}"
         question = self.decision.question
@@ -155,11 +156,11 @@ def flaws(backend: Backend, wanted: Wanted) -> Iterator[tuple[Flaw, Result]]:
 
 def _examine(backend: Backend, calls: list[Call], flaw: Flaw, formal: Term) -> Result | None:
     lifted = calls[0].lifted
-    cited = tuple(clause.id for clause in lifted.clauses) if flaw.kind == "gap" else ()
-    blank = Result(flaw.id, flaw.title, "finding", cited, flaw.finding_kind)
+    silent = tuple(clause.id for clause in lifted.clauses) if flaw.kind == "gap" else ()
+    blank = Result(flaw.id, flaw.title, "finding", silent, flaw.finding_kind)
     condition, confirm = _met(calls, formal), partial(_confirm, backend.edition, flaw)
     if flaw.kind in ("settled", "latitude"):
-        blank = replace(blank, finding_class="intended")
+        blank = replace(blank, finding_class=flaw.clause.finding_class if flaw.clause else "intended")
         return ask(backend, blank, condition, partial(confirm, blank), hints_for(flaw.clause))
     on_facts = {
         excuse: lift_excuse(flaw.decision, excuse) for excuse in backend.edition.excuses_of(flaw.decision)
@@ -205,14 +206,26 @@ def _confirm(edition: Edition, flaw: Flaw, blank: Result, solution: Solution) ->
     trace, t, cell = cut_after(run, ruling, solution.stimuli)
     answered = simulate(trace, edition).trace
     text = _what_the_text_says(edition, flaw, ruling)
-    if ruling.scope == "process" or any(turn.occasion.t == t for turn in run.turns):
+    if any(turn.occasion.t == t for turn in run.turns):
         text += f" At t={t} the simulated UE sends {pusch_in_words(sent_at(answered, t, cell))}."
     clauses = (flaw.clause.id,) if flaw.clause else (*ruling.overridden, *ruling.clauses)
     witness = Witness(answered, t, cell, _NOTES[flaw.kind])
     found = replace(blank, clauses=clauses or blank.clauses, text=text, witnesses=(witness,))
-    if flaw.kind in ("gap", "conflict"):
+    return _with_outcome(found, edition, flaw, ruling)
+
+
+def _with_outcome(found: Result, edition: Edition, flaw: Flaw, ruling: Ruling) -> Result:
+    """Add why a hole in the text matters, or else where the text decides."""
+    if flaw.kind in ("gap", "conflict") and found.finding_class == "intended":
+        title = f"{found.title}, but another clause settles it"
+        return replace(found, title=title, consequence=Consequence.ELSEWHERE)
+    if flaw.clause is not None and flaw.clause.grounds:
+        found = replace(found, grounds=cited(flaw.clause.grounds, flaw.clause.cite))
+    if found.finding_class != "intended":
         consequence = Consequence.UNDEFINED if ruling.frees else Consequence.UNSEEN
-        return replace(found, text=f"{text}\n{_WHAT_IS_OPEN[ruling.scope]}", consequence=consequence)
+        return replace(found, text=f"{found.text}\n{_WHAT_IS_OPEN[ruling.scope]}", consequence=consequence)
+    if found.grounds:
+        return found
     deciding = [flaw.clause] if flaw.clause else clauses_named(edition, ruling.clauses)
     does = "leaves the choice to the UE" if ruling.open == "latitude" else "decides it"
     return replace(found, grounds=f"The text {does}, in {listed(clause.cite for clause in deciding)}.")
@@ -220,13 +233,13 @@ def _confirm(edition: Edition, flaw: Flaw, blank: Result, solution: Solution) ->
 
 def _what_the_text_says(edition: Edition, flaw: Flaw, ruling: Ruling) -> str:
     if flaw.clause is not None:
-        return quoted(flaw.clause)
+        return "A check accepts either behaviour here." if flaw.clause.grounds else quoted(flaw.clause)
     if flaw.kind != "gap":
         return answers(edition, ruling, (*ruling.overridden, *ruling.clauses))
     places = listed(sorted({clause.cite for clause in edition.in_force[flaw.decision.id]}))
     silence = f"No rule of {places} covers this." if places else "No rule covers this."
     if flaw.decision is COLLISION:
-        silence = "No rule gives either of the two priority."
+        silence = CLAIMANTS[ruling.facts.rival].unsettled
     if ruling.left_by:
         return f"{silence} The model assumes that {continued(ruling.left_by[0].summary)}"
     if not ruling.frees:

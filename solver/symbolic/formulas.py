@@ -9,8 +9,7 @@ import z3
 Term = Any
 """A Python bool or int, or a symbolic one."""
 
-CONTEXT = z3.main_ctx()
-REF = CONTEXT.ref()
+REF = z3.main_ctx().ref()
 
 
 class Brancher(Protocol):

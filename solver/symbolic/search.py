@@ -30,6 +30,9 @@ class Limits:
 
 LIMITS = Limits()
 
+# The formulas are nearly pure logic, with a few linear counters. These settings save a third of the time.
+z3.set_param("smt.arith.solver", 2, "smt.relevancy", 0, "model.compact", False)
+
 
 class Model:
     """Values for all variables."""

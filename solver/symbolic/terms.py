@@ -17,7 +17,6 @@ import z3
 from harqcheck.model.core.table import Key, Table
 from harqcheck.model.lte.frames import FRAME
 from harqcheck.solver.symbolic.formulas import (
-    CONTEXT,
     FALSE,
     FOLLOWING,
     REF,
@@ -47,13 +46,9 @@ class Sym:
     def node(self) -> Node:
         raise NotImplementedError
 
-    @property
-    def expr(self) -> Any:
-        """As an object of Z3's Python API."""
-        return (z3.BoolRef if self.boolean else z3.ArithRef)(self.node.ast, CONTEXT)
-
     def __repr__(self) -> str:
-        return str(self.expr)
+        # Rules that are lifted put values into their messages, and Z3 is slow to print a formula.
+        return "<a symbolic value>"
 
     def __bool__(self) -> bool:
         condition = truth(self)

@@ -46,6 +46,11 @@ def acknowledged_at_once(vector: Vector, edition: Edition) -> Vector:
     return vector_of(vector.subject, vector.origin, edition, at_once=True)
 
 
+def as_it_stands(subject: str, trace: Trace, edition: Edition) -> Vector:
+    """The vector of a trace to which no feedback may be added."""
+    return _vector(subject, simulate(trace, edition, explain=True), edition)
+
+
 def _vector(subject: str, run: Run, edition: Edition) -> Vector:
     sure = not run.points and not check_trace(run.trace, edition).violations
     trace = run.trace if sure else run.trace._replace(header=replace(run.trace.header, note=OPEN))
@@ -103,7 +108,7 @@ def joined(one: Vector, other: Vector, edition: Edition) -> Vector | None:
     events = [*one.trace.stimuli, *[RaDone(end)] * unfinished]
     events += [moved(event, shift) for event in other.trace.stimuli]
     header = replace(one.trace.header, end=shift + (other.trace.header.end or 0))
-    both = _vector(one.subject, simulate(Trace(header, tuple(events)), edition, explain=True), edition)
+    both = as_it_stands(one.subject, Trace(header, tuple(events)), edition)
     kept = both.sure and both.parts >= one.parts | other.parts
     if kept and all(exposes(both.trace, edition, mutant) for mutant in other.mutants):
         return both._replace(mutants=one.mutants | other.mutants)

@@ -81,8 +81,8 @@ def test_damaged_and_misplaced_files_are_solved_again(tmp_path):
     laa.write_bytes(sps.read_bytes())
     csi.write_bytes(csi.read_bytes().replace(b"report goes", b"report gone"))
     sps.write_bytes(sps.read_bytes()[:100])
-    (folder / "readings").unlink()
-    (folder / "readings").mkdir()
+    (folder / "two-ends").unlink()
+    (folder / "two-ends").mkdir()
     assert solve(REL14, on_disk(tmp_path)) == fresh()
 
 
@@ -99,8 +99,8 @@ class Program:
 def test_a_forged_file_runs_no_code(tmp_path, capsys):
     cached, body = on_disk(tmp_path), pickle.dumps(Program())
     cached._folder.mkdir(parents=True)
-    (cached._folder / "readings").write_bytes(cached._digest("readings", body) + body)
-    assert cached.find("readings", REL14) is None and capsys.readouterr().out == ""
+    (cached._folder / "two-ends").write_bytes(cached._digest("two ends", body) + body)
+    assert cached.find("two ends", REL14) is None and capsys.readouterr().out == ""
 
 
 def test_another_program_or_question_has_another_key(tmp_path, monkeypatch):

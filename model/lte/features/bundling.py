@@ -206,13 +206,24 @@ def _beside_a_suspended_bundle(build: "TraceBuilder") -> Examples:
     yield from build.pairs(build.grants(), build.grants())
 
 
-@LATITUDE.clause("bundle-overlap", "36.321 §5.4.2.1", examples=_beside_a_suspended_bundle)
+@LATITUDE.clause(
+    "bundle-overlap",
+    "36.321 §5.4.2.1",
+    examples=_beside_a_suspended_bundle,
+    finding_class="misuse",
+    grounds="The eNB starts a bundle among the subframes of a process whose buffer still holds a PDU.",
+)
 def bundle_overlap(x: Situation, tables: Tables) -> bool | None:
     """A bundle overlaps another process's subframes, and the UE may have no process for it."""
     return x.beside_bundle or None
 
 
-@LATITUDE.clause("bundle-cut-short", "36.321 §5.4.2.1", examples=lambda build: build.alone(*build.grants()))
+@LATITUDE.clause(
+    "bundle-cut-short",
+    "36.321 §5.4.2.1",
+    examples=lambda build: build.alone(*build.grants()),
+    grounds="MAC expects feedback on a bundle's last subframe, sent or not, so an eNB can always give it.",
+)
 def bundle_cut_short(x: Situation, tables: Tables) -> bool | None:
     """A gap has cut a bundle short, and the UE may or may not take it as unacknowledged."""
     unanswered = x.heard == Feedback.NONE or (x.heard == Feedback.ACK and not x.awaiting)

@@ -118,6 +118,12 @@ def _on_laa(judge: Judge, setup: Setup, x: LaaRequest) -> bool:
     return setup.cell.laa
 
 
+@LAA_CSI_TIMING.intended("36.213 §8")
+def _stated_otherwise(x: LaaRequest) -> bool:
+    """An LAA cell follows the rules of FDD only where no other is stated, and §7.2.1 states one."""
+    return x.primary_fdd
+
+
 @LAA_CSI_TIMING.example
 def _laa_requests(build: "TraceBuilder", x: LaaRequest) -> Examples:
     return build.alone(build.several_subframes(2, csi=True), build.dci(csi=True, k=1))
@@ -191,7 +197,7 @@ def _only_sends(x: Clash, winner: Claim) -> Fate | None:
 
 @COLLISION.clause("retransmission-is-due", "36.321 §5.4.2.1")
 def retransmission_is_due(x: Clash, tables: Tables) -> Fate | None:
-    """A CSI-only grant does not reach MAC, which resends the block that is due."""
+    """MAC, which knows nothing of CSI-only grants, resends the block that is due."""
     return _only_sends(x, Claim.RETRANSMISSION)
 
 
@@ -207,7 +213,13 @@ def _toggled_reports(build: "TraceBuilder") -> Examples:
         yield [grant, *build.feedback_on(grant, ack=True), *later]
 
 
-@LATITUDE.clause("csi-only-ndi", "36.213 §8.6.2", examples=_toggled_reports)
+@LATITUDE.clause(
+    "csi-only-ndi",
+    "36.213 §8.6.2",
+    examples=_toggled_reports,
+    finding_class="defect",
+    grounds="No rule says whether that NDI counts for the next grant.",
+)
 def csi_only_ndi(x: Situation, tables: Tables) -> bool | None:
     """A CSI-only grant has its NDI toggled, and the UE may or may not remember that."""
     return x.report_toggles or None
@@ -218,6 +230,8 @@ def csi_only_ndi(x: Situation, tables: Tables) -> bool | None:
     "36.213 §8.6.2",
     PUBLISHED,
     examples=lambda build: build.alone(_report(build, ul_index="11")),
+    finding_class="defect",
+    grounds="The report goes in one of the two subframes, and no rule covers the other.",
 )
 def csi_only_both_bits(x: Situation, tables: Tables) -> bool | None:
     """A CSI-only grant has both UL index bits set, and its second PUSCH has nothing to carry."""

@@ -1,10 +1,10 @@
 """Measurement gaps (36.331 §5.5.2.9; 36.321 §5.4.2.2)."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta
 
-from harqcheck.model.core.clause import PUBLISHED
+from harqcheck.model.core.clause import PUBLISHED, Examples
 from harqcheck.model.core.feature import Feature
 from harqcheck.model.core.table import Tables
 from harqcheck.model.format.fields import Section
@@ -16,6 +16,9 @@ from harqcheck.model.lte.mac.entity import FEEDBACK, feedback_due, listening
 from harqcheck.model.lte.mac.history import INVARIANTS, Seen
 from harqcheck.model.lte.mac.state import Moment
 from harqcheck.model.lte.terms import Feedback, Request
+
+if TYPE_CHECKING:
+    from harqcheck.model.ue.trace_builder import TraceBuilder
 
 
 class Gap(Section, frozen=True):
@@ -54,8 +57,17 @@ def feedback_in_gap(x: Moment, tables: Tables) -> Feedback | None:
     return Feedback.ACK if feedback_due(x) and not listening(x) else None
 
 
+def _grant_for_it(build: "TraceBuilder") -> Examples:
+    # The latest grants come first, since an early one gets there only by retransmissions.
+    return reversed(list(build.alone(*build.grants())))
+
+
 @LATITUDE.clause(
-    "after-gap", "36.321 Annex A", scope="silence", examples=lambda build: build.alone(*build.grants())
+    "after-gap",
+    "36.321 Annex A",
+    scope="silence",
+    examples=_grant_for_it,
+    grounds="36.133 decides it, and is outside the model.",
 )
 def after_gap(x: Situation, tables: Tables) -> bool | None:
     """The subframe after a measurement gap may be barred too, except to Msg3."""

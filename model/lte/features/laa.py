@@ -175,7 +175,7 @@ def outside_window(x: Trigger, tables: Tables) -> int | None:
 
 @LAA_TIMING.clause("released-once", "36.213 §8.0", REL14, reading="released-once")
 def released_once(x: Trigger, tables: Tables) -> int | None:
-    """A grant is spent once a trigger has released it."""
+    """On one reading, which Release 15 spells out, a grant is triggered only once."""
     return NOT_RELEASED if x.two_step and x.released_before and _in_window(x, tables) else None
 
 

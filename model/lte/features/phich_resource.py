@@ -101,6 +101,7 @@ CLAIMANTS[Claim.SHARED_PHICH] = Claimant(
     "another cell's PHICH",
     lambda setup: setup.cell.synchronous & setup.cell.cross_scheduled,
     against=_same_grant_on_another_cell,
+    unsettled="The two cannot be acknowledged separately, and no rule says to which the feedback belongs.",
 )
 
 

@@ -12,7 +12,7 @@ from harqcheck.model.core.table import Tables
 from harqcheck.model.format.events import Dci, Event, RaDone, Rar
 from harqcheck.model.lte.cell import Serving, Setup
 from harqcheck.model.lte.collisions import CLAIMANTS, COLLISION, Claimant, Clash
-from harqcheck.model.lte.frames import SubframeNumber
+from harqcheck.model.lte.frames import FRAME, SubframeNumber
 from harqcheck.model.lte.grant_limits import SHORT_FIELD_MCS, Allocation
 from harqcheck.model.lte.latitude import LATITUDE, Situation
 from harqcheck.model.lte.mac.history import INVARIANTS, Seen
@@ -154,7 +154,7 @@ def _not_for_msg3(x: Moment) -> bool:
 
 
 for _decision in (UPDATE, SCRAMBLING):
-    _decision.misuse("36.321 §5.4.2.2")(_not_for_msg3)
+    _decision.misuse()(_not_for_msg3)
 
 
 def _two_attempts(build: "TraceBuilder") -> Examples:
@@ -166,16 +166,24 @@ def _two_attempts(build: "TraceBuilder") -> Examples:
     "msg3-of-failed-attempt",
     "36.321 §5.1.5",
     examples=_two_attempts,
+    grounds="The text decides by when contention resolution failed, which a trace does not show.",
 )
 def msg3_of_failed_attempt(x: Situation, tables: Tables) -> bool | None:
     """A new RAR means that the last attempt has failed, so its Msg3 may have been flushed."""
     return x.later_rar or None
 
 
+def _grant_after_msg3(build: "TraceBuilder") -> Examples:
+    # Contention resolution starts with Msg3, which is sent within a frame of the RAR.
+    pairs = build.pairs([build.rar()], build.grants())
+    return sorted(pairs, key=lambda pair: pair[1].t - pair[0].t < FRAME)
+
+
 @LATITUDE.clause(
     "grant-in-random-access",
     "36.321 §5.1.5",
-    examples=lambda build: build.pairs([build.rar()], build.grants()),
+    examples=_grant_after_msg3,
+    grounds="The text decides by whether Msg3 carried the C-RNTI, which a trace need not show.",
 )
 def grant_in_random_access(x: Situation, tables: Tables) -> bool | None:
     """A C-RNTI grant during random access may itself complete the procedure."""

@@ -136,6 +136,12 @@ def _after_format_4(judge: Judge, setup: Setup, x: Spatial) -> bool:
     return setup.cell.mode_2 and x.tdd == setup.cell.tdd and layers and not (x.format_0 and x.format_4)
 
 
+@PRECODING.intended("36.213 §8.3; 36.321 §5.4.2.2")
+def _stored_grant(x: Spatial) -> bool:
+    """With no PHICH decoded, each block that was sent counts as NACKed, and follows its stored grant."""
+    return not (x.phich or x.format_0 or x.format_4)
+
+
 def _one_block_at_its_limit(build: "TraceBuilder", x: Spatial) -> Examples:
     """One block starts a round trip before the other, and so reaches a limit of 2 first."""
     older = build.two_blocks(enabled=[x.flushed - 1])
@@ -169,7 +175,7 @@ def format_4(x: Spatial, tables: Tables) -> Precoding | None:
 
 @PRECODING.clause("format-0", "36.213 §8.0.1", FROM_REL10)
 def format_0(x: Spatial, tables: Tables) -> Precoding | None:
-    """A format 0 grant sends on a single port."""
+    """A format 0 grant sends on a single antenna port, which a trace shows as one layer and precoder 0."""
     return Precoding(1, 0) if x.format_0 else None
 
 
@@ -208,6 +214,8 @@ def phich_beside_format_0(x: Spatial, tables: Tables) -> Precoding | None:
     "36.213 §8.3",
     FROM_REL10,
     examples=lambda build: build.pairs([build.two_blocks()], build.grants()),
+    finding_class="defect",
+    grounds="Only a DCI in the subframe of the PHICH is said to turn the feedback into an ACK.",
 )
 def disabled_after_nack(x: Situation, tables: Tables) -> bool | None:
     """A block is disabled in a later subframe than its NACK, which may or may not count as an ACK."""

@@ -42,7 +42,12 @@ def _command_after_grant(build: "TraceBuilder") -> Examples:
         yield [TaExpiry(0), *events]
 
 
-@LATITUDE.clause("aligned-after-grant", "36.321 §5.2", examples=_command_after_grant)
+@LATITUDE.clause(
+    "aligned-after-grant",
+    "36.321 §5.2",
+    examples=_command_after_grant,
+    grounds="The text does not say when, between a grant and its PUSCH, a UE acts on the grant.",
+)
 def aligned_after_grant(x: Situation, tables: Tables) -> bool | None:
     """The timer starts or stops between a grant and its PUSCH, and the UE may go by either state."""
     return (x.due and NOT_ALIGNED.of(x.changed)) or None

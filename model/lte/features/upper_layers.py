@@ -46,7 +46,10 @@ def setting_after(config: "Config", setting: Setting, event: Event) -> Setting:
 
 
 @LATITUDE.clause(
-    "late-flush", "36.321 §5.4.2.2", examples=lambda build: build.pairs(build.grants(), [MacReset(0)])
+    "late-flush",
+    "36.321 §5.4.2.2",
+    examples=lambda build: build.pairs(build.grants(), [MacReset(0)]),
+    grounds="The text does not say how long before a PUSCH MAC hands it to the physical layer.",
 )
 def late_flush(x: Situation, tables: Tables) -> bool | None:
     """A flush between a grant or NACK and its PUSCH may come too late to stop it."""

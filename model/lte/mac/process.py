@@ -18,9 +18,9 @@ UPDATE = Decision[Moment, Process](
 )
 
 
-@UPDATE.after_a_loss("36.321 §5.4.1")
+@UPDATE.still_a_defect("36.321 §5.4.1")
 def _missed_activation(x: Moment) -> bool:
-    """If the UE misses an SPS activation, the eNB receives nothing, and asks for a retransmission."""
+    """If the UE misses an SPS activation, the eNB asks for a retransmission, which finds no PDU."""
     return x.signal.source == Source.SPS_C_RNTI and not x.process.full
 
 
@@ -167,7 +167,7 @@ SIZE = Decision[Moment, bool](
 )
 
 
-@SIZE.after_a_loss("36.213 §8.6.1")
+@SIZE.still_a_defect("36.213 §8.6.1")
 def _missed_first_grant(x: Moment) -> bool:
     """If the UE misses a block's first DCI, the first that it sees is the grant for a retransmission."""
     return x.new and x.signal.rv != 0
@@ -219,7 +219,7 @@ SCRAMBLING = Decision[Moment, Source](
 )
 
 
-@SCRAMBLING.after_a_loss("36.321 §5.4.2.1")
+@SCRAMBLING.still_a_defect("36.321 §5.4.2.1")
 def _other_pdu_than_granted(x: Moment) -> bool:
     """After a missed DCI or a RAR, the process holds another PDU than the eNB thinks."""
     return x.signal.source in (Source.C_RNTI, Source.SPS_C_RNTI)

@@ -31,6 +31,23 @@ def test_a_faulty_trace_gets_one_report(name):
     assert violation.clause.startswith("36.")
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "right"), [(3, 5, {3, 5}), (5, 3, {3, 5}), (4, 1, {4, 7})], ids=("up", "down", "passed")
+)
+@pytest.mark.parametrize("with_counts", [False, True])
+def test_a_pdu_may_keep_its_limit_through_a_reconfiguration(old, new, right, with_counts):
+    def passes(transmissions, reconfigured_at):
+        events = [grant(2), ev.Reconfigure(reconfigured_at, max_harq_tx=new)]
+        for count in range(transmissions):
+            shown = {"tx_nb": count} if with_counts else {}
+            events += [sent(6 + 8 * count, (0, 2, 3, 1)[count % 4], **shown), nack(10 + 8 * count)]
+        trace = trace_of(*sorted(events, key=lambda event: event.t), end=60, max_harq_tx=old)
+        return not check_trace(trace).violations
+
+    assert {count for count in range(1, 8) if passes(count, reconfigured_at=8)} == right
+    assert {count for count in range(1, 8) if passes(count, reconfigured_at=0)} == {new}
+
+
 def test_a_violation_has_its_line_clause_expectation_and_history():
     events = [grant(0), grant(1), sent(4), sent(5, pdu=2), nack(8), ack(9), sent(12, rv=3)]
     monitor = Monitor(trace_of().header)

@@ -200,10 +200,16 @@ def test_the_classes_of_the_findings_that_are_known_to_be_real_or_not(rel14):
         "collision/msg3-against-msg3": "intended",
         "gap/grant-timing/ul-index-00": "intended",
         "divergence/sps-process": "intended",
+        "conflict/laa-csi-timing": "intended",
+        "latitude/rar-or-grant": "intended",
+        "latitude/csi-only-ndi": "defect",
+        "latitude/process-busy": "misuse",
     }
     assert {name: rel14[name]["class"] for name in expected} == expected
     for result in (result for result in rel14.values() if result["verdict"] == "finding"):
-        assert result["class"] == "defect" or "36." in result["grounds"], result["id"]
+        assert result["class"] == "defect" or result["grounds"], result["id"]
+        assert result["class"] != "intended" or "36." in result["grounds"], result["id"]
+        assert result["class"] != "intended" or result["consequence"] != "behaviour undefined", result["id"]
         assert result["class"] == "intended" or result["consequence"] != "settled by the text"
 
 

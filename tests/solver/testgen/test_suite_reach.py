@@ -2,10 +2,12 @@ import pytest
 
 from harqcheck.fuzz.campaign.corpus import shipped_suite
 from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.patch import Patch
 from harqcheck.model.format.events import Phich
 from harqcheck.model.ue.simulate import simulate
+from harqcheck.properties.monitor.monitor import check_trace
 from harqcheck.solver.testgen.mutants import Mutant, exposes, mutants_of
-from harqcheck.solver.testgen.suite import build_suite
+from harqcheck.solver.testgen.suite import build_suite, patch_vectors
 from support import grant, tdd, trace_of
 
 TIMING = ("8-2", "8-2a", "9.1.2-1", "7.4-1")
@@ -21,6 +23,16 @@ def unreached(edition, suite):
 
 def test_the_shipped_suite_reaches_all_that_can_be_reached():
     assert unreached(edition_named("rel14"), shipped_suite()) == set()
+
+
+def test_a_ue_without_a_patch_fails_the_traces_that_are_added_for_it():
+    published, patch = edition_named("rel8"), Patch()
+    patch.replace("limit.at-limit")(lambda x, tables: x.process.full and x.process.tx_nb + 1 >= x.limit)
+    patched = patch.apply(published)
+    [vector] = patch_vectors(patched)
+    assert not check_trace(vector.trace, patched).violations
+    assert check_trace(simulate(vector.trace, published).trace, patched).violations
+    assert patch_vectors(published) == []
 
 
 def unexposed(edition, suite, tables):

@@ -238,6 +238,8 @@ def named_process(x: Numbered, tables: Tables) -> int | None:
     "36.321 §5.4.2.1",
     REL14,
     examples=lambda build: build.pairs(build.grants(), build.grants(), rivals=False),
+    finding_class="misuse",
+    grounds="The eNB does not wait for the last repetition, as MAC expects it to.",
 )
 def process_busy(x: Situation, tables: Tables) -> bool | None:
     """A process is granted again before its last repetition, and the UE may go on with either grant."""
@@ -245,7 +247,11 @@ def process_busy(x: Situation, tables: Tables) -> bool | None:
 
 
 @LATITUDE.clause(
-    "outside-bitmap", "36.213 §8.0", REL14, examples=lambda build: build.alone(*activations(build))
+    "outside-bitmap",
+    "36.213 §8.0",
+    REL14,
+    examples=lambda build: build.alone(*activations(build)),
+    grounds="Release 15 settles it: a PUSCH without repetitions is sent in the occasion's own subframe.",
 )
 def outside_bitmap(x: Situation, tables: Tables) -> bool | None:
     """An SPS occasion without repetitions may wait for a subframe that is in the bitmap."""
