@@ -1,6 +1,7 @@
 """A finding's trace in words: how the UE is configured, and what happens to it."""
 
 from collections.abc import Iterator
+from itertools import groupby
 
 from harqcheck.model.core.additions import DCI_FIELDS
 from harqcheck.model.core.excuses import sentence_of
@@ -20,7 +21,10 @@ _RNTIS = {"sps": " to the SPS C-RNTI", "temp": " to the Temporary C-RNTI"}
 def situation_of(trace: Trace) -> str:
     """The configuration, and then a sentence for each stimulus."""
     config = trace.header.config
-    events = [(event.t, f"At t={event.t} {_happens(config, event)}") for event in trace.stimuli]
+    events = []
+    for happens, alike in groupby(trace.stimuli, key=lambda event: _happens(config, event)):
+        times = [event.t for event in alike]
+        events.append((times[0], f"At t={listed(map(str, times))} {happens}"))
     in_order = sorted([*_gaps(trace), *events], key=lambda told: told[0])
     reconfigured = any(isinstance(event, ev.Reconfigure) for event in trace.events)
     return " ".join([_configuration(config, reconfigured), *(sentence for _, sentence in in_order)])

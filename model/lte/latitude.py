@@ -1,7 +1,8 @@
-"""Where the text leaves a choice to the UE, other than in a collision.
+"""Where a UE may do either of two things, other than in a collision.
 
 The UE describes each such moment as a `Situation`. A feature adds a clause for each choice that it brings,
-and that clause's name is the id of the open point and of the finding.
+and that clause's name is the id of the open point and of the finding. Where the text does not itself
+offer the choice, the clause gives the `grounds` for accepting both.
 """
 
 from typing import NamedTuple

@@ -14,7 +14,7 @@ from harqcheck.model.format.config import Config
 from harqcheck.model.format.legality import EDITION_FEATURES
 from harqcheck.model.lte.mac.step import MAC_DECISIONS
 from harqcheck.solver.equivalence.contrast import Contrast, NamedEdition, differing, rulings_apart
-from harqcheck.solver.equivalence.process_divergence import process_differences
+from harqcheck.solver.equivalence.process_divergence import Pair, process_differences
 from harqcheck.solver.jobs import Progress, guarded, run_jobs
 from harqcheck.solver.queries.asking import Wanted, ask, cut_after
 from harqcheck.solver.queries.backends import DecisionScenario, Solution
@@ -101,15 +101,14 @@ def diff(
         Scope.of(one.name, other.name, config=config),
         (NamedEdition(one.label, one), NamedEdition(other.label, other)),
     )
-    jobs: dict[str, Callable[[], Iterable[Result]]] = {
-        "the process": partial(process_differences, *sides, scope)
+    jobs = {
+        f"decision {each.id}": _job(f"decision {each.id}", _in_decision(each, *sides, scope))
+        for each in _unlike(*sides)
     }
-    jobs |= {f"decision {each.id}": partial(_in_decision, each, *sides, scope) for each in _unlike(*sides)}
-    listed = {
-        name: partial(guarded, name, partial(_all, job), lambda result: [result])
-        for name, job in jobs.items()
-    }
-    answers = run_jobs(listed, workers, progress)
+    answers = run_jobs(jobs, workers, progress)
+    # The process takes longest, so it has all the workers to itself.
+    search = partial(Pair.differences_at_once, workers=workers, progress=progress)
+    answers.append(_job("the process", process_differences(*sides, scope, search))())
     results = one_for_each_id(result for answer in answers for result in answer)
     if not any(name.startswith("solver/") for name in results):
         results |= {result.id: result for result in _equal(one, other, results)}
@@ -120,8 +119,8 @@ def diff(
     )
 
 
-def _all(job: Callable[[], Iterable[Result]]) -> list[Result]:
-    return list(job())
+def _job(name: str, results: Iterator[Result]) -> Callable[[], list[Result]]:
+    return partial(guarded, name, lambda: list(results), lambda result: [result])
 
 
 def _equal(one: Edition, other: Edition, results: dict[str, Result]) -> Iterator[Result]:

@@ -1,14 +1,18 @@
 """Two processes on the same inputs, run until they differ on the air."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple
 
 from harqcheck.model.core.clause import Decision
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import Ruling
 from harqcheck.model.lte.mac.step import MAC_DECISIONS
+from harqcheck.model.lte.terms import Request, in_words
 from harqcheck.solver.equivalence.contrast import Contrast, NamedEdition, differing, hybrid
+from harqcheck.solver.jobs import Progress, run_jobs
 from harqcheck.solver.process.bounded_search import ATTEMPTS, ProcessBackend, Unrolling
 from harqcheck.solver.process.cores import PlainestModels
 from harqcheck.solver.process.system import Register, System, lifted_process
@@ -23,6 +27,13 @@ from harqcheck.solver.symbolic.variables import variable
 from harqcheck.solver.wording import outcome_in_words
 
 ROUND_TRIPS = 3
+
+
+class Difference(NamedTuple):
+    """One trace, as a finding for each decision that causes it. The plainest has the least `rank`."""
+
+    rank: tuple[int, list[tuple[bool, int]]]
+    findings: dict[str, Result]
 
 
 class Pair:
@@ -65,14 +76,14 @@ class Pair:
         self.backend = ProcessBackend(System(scope, processes, registers, together), one)
         self.backend.prover.adopt_inductive([self.backend.system.typed, *guesses])
 
-    def contrasts(
-        self, one: NamedEdition, other: NamedEdition
-    ) -> Iterator[tuple[Contrast, list[tuple[Ruling, Ruling]]]]:
+    def differences(self, one: NamedEdition, other: NamedEdition, part: Term = True) -> Iterator[Difference]:
         """A shortest trace for each set of causes, and each way in which it can show on the air."""
-        left = self.apart
-        for unrolling, depth in () if self.backend.prover.excluded(left) else self._places():
+        left = all_of(self.apart, part)
+        places = () if self.backend.prover.excluded(left) else self._places()
+        for place, (unrolling, depth) in enumerate(places):
             unrolling.grow(depth)
-            models = PlainestModels(unrolling.search, unrolling.wishes(depth))
+            wishes = unrolling.wishes(depth)
+            models = PlainestModels(unrolling.search, wishes)
             spoilt: list[Term] = []
             failures = 0
             while failures < ATTEMPTS and (
@@ -81,11 +92,27 @@ class Pair:
                 solution = unrolling.solution(model, depth)
                 contrast = Contrast(one, other, solution.stimuli)
                 if contrast.differs and (causes := contrast.causes()):
-                    yield contrast, causes
+                    plainness = [(model(term) != wished, model(term)) for term, wished in wishes]
+                    findings = {cause[0].decision.id: _finding(contrast, cause, causes) for cause in causes}
+                    yield Difference((place, plainness), findings)
                     left, failures = all_of(left, negate(self._alike(solution, causes))), 0
                 else:
                     spoilt.append(unrolling.other_signals(model, depth))
                     failures += 1
+
+    def differences_at_once(
+        self, one: NamedEdition, other: NamedEdition, workers: int | None, progress: Progress | None
+    ) -> list[Difference]:
+        """The same, on several cores. Those that end in different requests are never alike."""
+        for unrolling, depth in self._places():
+            unrolling.grow(depth)  # Once, before the workers are forked.
+        parts = {in_words(each): self.processes[1].step.request == each for each in reversed(Request)}
+        parts["any other"] = negate(any_of(*parts.values()))
+        jobs: dict[str, Callable[[], list[Difference]]] = {
+            f"the process, with the request: {name}": partial(list, self.differences(one, other, part))
+            for name, part in parts.items()
+        }
+        return sorted(chain(*run_jobs(jobs, workers, progress)), key=lambda difference: difference.rank)
 
     def _places(self) -> Iterator[tuple[Unrolling, int]]:
         """Each timeline with each depth, up to the first subframe of the last round trip."""
@@ -120,7 +147,19 @@ def _title(cause: tuple[Ruling, Ruling], sides: tuple[NamedEdition, NamedEdition
     return decision.question + ("" if case == "any" else f" For {case},") + f" {'; '.join(says)}"
 
 
-def process_differences(one: NamedEdition, other: NamedEdition, scope: Scope) -> Iterator[Result]:
+def _finding(contrast: Contrast, cause: tuple[Ruling, Ruling], causes: list[tuple[Ruling, Ruling]]) -> Result:
+    config = contrast.stimuli.trace.header.config
+    operation = "bundling" if config.tti_bundling else "asynchronous HARQ" if config.ce else "normal HARQ"
+    finding = contrast.finding(_name(cause), _title(cause, contrast.sides), causes)
+    return replace(finding, configurations=(operation,))
+
+
+def process_differences(
+    one: NamedEdition,
+    other: NamedEdition,
+    scope: Scope,
+    search: Callable[[Pair, NamedEdition, NamedEdition], Iterable[Difference]] = Pair.differences,
+) -> Iterator[Result]:
     """A shortest trace for each cause of a difference, and a verdict on each decision that caused none."""
     unlike = [
         decision
@@ -131,18 +170,12 @@ def process_differences(one: NamedEdition, other: NamedEdition, scope: Scope) ->
     if not unlike:
         return
     pair = Pair(one.edition, other.edition, scope)
-    blamed, found = set[Decision[Any, Any]](), set[str]()
-    for contrast, causes in pair.contrasts(one, other):
-        blamed.update(ruling.decision for ruling, _ in causes)
-        cause = next((cause for cause in causes if _name(cause) not in found), None)
-        if cause is not None:
-            found.update(map(_name, causes))
-            config = contrast.stimuli.trace.header.config
-            operation = (
-                "bundling" if config.tti_bundling else "asynchronous HARQ" if config.ce else "normal HARQ"
-            )
-            finding = contrast.finding(_name(cause), _title(cause, (one, other)), causes)
-            yield replace(finding, configurations=(operation,))
+    blamed, found = set[str](), set[str]()
+    for _, findings in search(pair, one, other):
+        blamed.update(findings)
+        if new := [finding for finding in findings.values() if finding.id not in found]:
+            found.update(finding.id for finding in new)
+            yield new[0]
     if found and one.edition.name != other.edition.name:
         text = (
             f"Differences were sought up to the first subframe of round trip {ROUND_TRIPS}, and no further."
@@ -155,7 +188,7 @@ def process_differences(one: NamedEdition, other: NamedEdition, scope: Scope) ->
             depth=ROUND_TRIPS,
         )
     for decision in unlike:
-        if decision not in blamed:
+        if decision.id not in blamed:
             yield _verdict(one.edition, other.edition, decision, scope, pair, bool(found))
 
 

@@ -1,9 +1,10 @@
 """Questions about the process: proved by `induction`, or answered with a shortest run on a timeline."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, get_args
 
 from harqcheck.model.core.edition import Edition
+from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.lte.mac.state import Setting
 from harqcheck.model.lte.terms import Feedback, Interruption, Source
 from harqcheck.solver.process.cores import CoreSearch
@@ -35,7 +36,7 @@ class Unrolling:
 
     def __init__(self, system: System, timeline: Timeline) -> None:
         self.system, self.timeline = system, timeline
-        self.search = CoreSearch(all_of(timeline.offset >= 0, timeline.offset < 2 * GAP_PERIOD))
+        self.search = CoreSearch(timeline.offset >= 0, timeline.offset < 2 * GAP_PERIOD, mostly_logic=True)
         self.inputs: list[Shape] = []
         self.at: list[Substitution] = []
         self.reaches: list[Term] = []
@@ -155,7 +156,7 @@ class ProcessBackend:
     def _places(self, condition: Term) -> Iterator[tuple[Unrolling, int]]:
         if self.prover.excluded(condition):
             return
-        for stage in (self._shallow, self._at_the_limit, self._deep):
+        for stage in (self._shallow, self._at_the_given_limit, self._deep, self._at_a_long_limit):
             if stage == self._deep and self.prover.never(condition):
                 return
             found = False
@@ -172,24 +173,35 @@ class ProcessBackend:
     def _deep(self, condition: Term) -> Iterator[tuple[Unrolling, int]]:
         return self._search(condition, SHALLOW + 1, DEEP)
 
-    def _at_the_limit(self, condition: Term) -> Iterator[tuple[Unrolling, int]]:
+    def _at_the_given_limit(self, condition: Term) -> Iterator[tuple[Unrolling, int]]:
         """A given limit can put a witness too deep to find by a proof that fails, or one depth at a time."""
         config = self.system.scope.config
-        if config is None or config.max_harq_tx <= DEEP // 2:
-            return
+        if (
+            config is not None
+            and config.max_harq_tx > DEEP // 2
+            and self._can_count(condition, config.max_harq_tx)
+        ):
+            yield from self._search(condition, SHALLOW + 1, SHALLOW + 1)
+            yield from self._around(condition, config.max_harq_tx)
+
+    def _at_a_long_limit(self, condition: Term) -> Iterator[tuple[Unrolling, int]]:
+        for limit in () if self.narrowed else get_args(MaxHarqTx):
+            if limit >= DEEP and self._can_count(condition, limit):
+                yield from self._around(condition, limit)
+
+    def _can_count(self, condition: Term, limit: int) -> bool:
+        count = self.system.processes[0].register.now.tx_nb
+        return not self.prover.excluded(all_of(condition, count >= limit - 2))
+
+    def _around(self, condition: Term, limit: int) -> Iterator[tuple[Unrolling, int]]:
+        """The depths at which a PDU that is resent from the start passes a limit."""
         unrolling, process = self.unrollings[0], self.system.processes[0].register.now
-        if self.prover.excluded(all_of(condition, process.tx_nb >= config.max_harq_tx - 2)):
-            return
-        yield from self._search(condition, SHALLOW + 1, SHALLOW + 1)
-        for depth in range(config.max_harq_tx, config.max_harq_tx + 2 * unrolling.timeline.entity.size + 1):
+        for depth in range(limit, limit + 2 * unrolling.timeline.entity.size + 1):
             # Keeping to one PDU for most of the way makes the query easy.
             unrolling.grow(depth)
             steady = all_of(
-                *(at(process.tx_nb) == i for i, at in enumerate(unrolling.at[1 : config.max_harq_tx - 1])),
-                *(
-                    shape.value.signal.source == Source.NONE
-                    for shape in unrolling.inputs[1 : config.max_harq_tx - 2]
-                ),
+                *(at(process.tx_nb) == i for i, at in enumerate(unrolling.at[1 : limit - 1])),
+                *(shape.value.signal.source == Source.NONE for shape in unrolling.inputs[1 : limit - 2]),
             )
             if unrolling.search.possible(unrolling.at_depth(condition, depth, self.throughout), steady):
                 yield unrolling, depth
@@ -221,7 +233,7 @@ class ProcessBackend:
             met = all_of(met, unrolling.other_signals(model, depth))
 
     def affected(self, condition: Term) -> list[str]:
-        everywhere, found = self.unrollings, list[str]()
+        everywhere, possible, shown = self.unrollings, list[str](), list[str]()
         if self.narrowed:
             return [GIVEN]
         try:
@@ -234,10 +246,10 @@ class ProcessBackend:
                     setting.bundling == (operation == "bundling"),
                     setting.asynchronous == (operation[0] == "a"),
                 )
-                if not self.prover.excluded(all_of(condition, mode)) and any(
-                    self._search(condition, 1, SHALLOW + 2)
-                ):
-                    found.append(operation)
+                if not self.prover.excluded(all_of(condition, mode)):
+                    possible.append(operation)
+                    if any(self._search(condition, 1, SHALLOW + 2)):
+                        shown.append(operation)
         finally:
             self.unrollings = everywhere
-        return found
+        return shown or possible

@@ -128,9 +128,9 @@ class Scenario:
             self._domain = all_of(shape.bounds, self._setup.allowed, truth(holds))
         self.afresh()
 
-    def afresh(self) -> None:
+    def afresh(self, mostly_logic: bool = False) -> None:
         """Start a new solver: one that has seen many unrelated formulas is slow."""
-        self.search = Search(self._domain)
+        self.search = Search(self._domain, mostly_logic=mostly_logic)
 
     def meets(self, condition: Term) -> Model | None:
         return self.search.example(condition)

@@ -135,7 +135,7 @@ def laws_of_subframes(edition: Edition, scope: Scope, wanted: Wanted) -> Iterato
             replace(edition, obligations=()), scope, shape, _in_a_licensed_cell, _grants_from_it_on
         )
     for law in laws:
-        scenario.afresh()
+        scenario.afresh(mostly_logic=True)
         yield from examine(
             scenario,
             law,

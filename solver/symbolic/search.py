@@ -30,8 +30,7 @@ class Limits:
 
 LIMITS = Limits()
 
-# The formulas are nearly pure logic, with a few linear counters. These settings save a third of the time.
-z3.set_param("smt.arith.solver", 2, "smt.relevancy", 0, "model.compact", False)
+z3.set_param("model.compact", False)  # A model is only ever evaluated.
 
 
 class Model:
@@ -51,10 +50,16 @@ class Model:
 
 
 class Search:
-    """Standing assumptions, and questions under them."""
+    """Standing assumptions, and questions under them.
 
-    def __init__(self, *assumptions: Term, timed: bool = True) -> None:
+    With `mostly_logic`, Z3 does not track which parts of a formula matter. That saves a third of the time,
+    but can stall it where there are many divisions.
+    """
+
+    def __init__(self, *assumptions: Term, timed: bool = True, mostly_logic: bool = False) -> None:
         self._solver, self.timed = z3.SimpleSolver(), timed
+        if mostly_logic:
+            self._solver.set(relevancy=0)
         if timed:
             self._solver.set(timeout=LIMITS.milliseconds)
         self._names: dict[int, Bool] = {}

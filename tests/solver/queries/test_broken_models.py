@@ -17,7 +17,7 @@ from harqcheck.patching import Delays, Feedback
 from harqcheck.properties.spec.timing_laws import EVERY_SUBFRAME, Flight
 from harqcheck.solver.symbolic.lifting import can_hold, lift
 from harqcheck.solver.verify import verify
-from support import tdd
+from support import sent, tdd
 
 REL14 = edition_named("rel14")
 
@@ -199,3 +199,10 @@ def test_a_grant_for_n_plus_3_leaves_every_subframe_grantable():
 def test_a_ul_reference_that_is_no_configuration_proves_nothing():
     results = results_of(cell("8-0A", (2, 1), 9), "decided/phich-timing")
     assert {result.verdict for result in results.values()} == {"unknown"}
+
+
+def test_a_harm_that_needs_a_long_limit_has_a_trace():
+    patch = reworded("limit.at-limit", lambda x, flushed: flushed and x.limit != 10)
+    [violation] = results_of(patch, "violation/within-limit").values()
+    [witness] = violation.witnesses
+    assert (witness.trace.header.config.max_harq_tx, len(sent(witness))) == (10, 11)
