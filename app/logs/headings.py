@@ -14,7 +14,8 @@ TIMES = ("t", "tti", "sfn", "subframe")
 """`tti` is 10·SFN + subframe, which wraps as they do."""
 FIELDS = {name for kind in EVENT_TYPES.values() for name in kind.__struct_fields__}
 FIELDS |= {*TIMES, "event", "prb_first", "prb_count", "tbs_bits", "hopping"}
-_COMMENT = re.compile(r'\s*"?#(?!N/A)', re.IGNORECASE)
+_COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?]|#+"?[,;\t|])')
+"""A spreadsheet's errors, and a number that is too wide for its cell, start with # too."""
 _ROW_NUMBER = re.compile(r'\s*"?#\d')
 _OTHER_NAMES = {
     "sfn": "System Frame Number, Sys FN, System FN, Frame, Frame Number, Frame Num, Current SFN, "
@@ -58,7 +59,7 @@ class Heading(NamedTuple):
     fields: list[str]
 
     def is_comment(self, line: str) -> bool:
-        """Whether a line starts with #, other than in a row's number or a spreadsheet's #N/A."""
+        """Whether a line starts with #, other than in a row's number."""
         numbered = not self.fields[0] and line.count(self.delimiter) == len(self.fields) - 1
         return _COMMENT.match(line) is not None and not (numbered and _ROW_NUMBER.match(line))
 

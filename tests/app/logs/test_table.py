@@ -174,6 +174,8 @@ def test_an_absent_ack_is_a_lost_row_only_where_nearly_every_pusch_has_its_phich
         (TABLE.replace("subframe", "slot"), ":1: a table needs"),
         ("t,event\n12.4,pusch\n", ":2: t cannot be '12.4'.*--column tti="),
         ("tti,event\n12.4,pusch\n12.45,pusch\n", ":3: the time cannot be '12.45'"),
+        (TABLE.replace("1023,8", "#VALUE!,8"), ":4: sfn cannot be '#VALUE!'"),
+        (TABLE.replace("1023,8", "###,8"), ":4: sfn cannot be '###'"),
         ("t,event\n9000,pusch\n4,pusch\n", ":3: t=4 follows t=9000"),
         ("t,event,ack\n4,phich,1\n", "nothing to judge"),
         (TABLE.replace("rv\n", "rv,note\n").replace("1,0\n", '1,0,"first\n'), ":3: a quotation mark is not"),
@@ -182,7 +184,7 @@ def test_an_absent_ack_is_a_lost_row_only_where_nearly_every_pusch_has_its_phich
         (TABLE.replace("1023,8", "20,8"), ":5: the rows are out of order"),
         ("tti,event\n" + "".join(f"{t},pusch\n" for t in range(500, 0, -8)), "out of order"),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_what_is_ambiguous_gets_its_cause(text, message, check):
     with pytest.raises(InputError, match=message):

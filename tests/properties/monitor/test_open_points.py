@@ -1,5 +1,7 @@
 """An open point excuses what it leaves open, and no fault of another process or grant nearby."""
 
+from collections import Counter
+
 import pytest
 from careless import careless_trace
 from msgspec.structs import replace
@@ -41,14 +43,20 @@ def shrunk(stimuli, name):
 
 
 def examples(seeds):
-    """For each open point that a careless eNB meets, short stimuli that lead to it."""
-    found = {}
+    """For each open point that a careless eNB meets, short stimuli that lead to it.
+
+    Some stimuli leave no other grant certain, as when random access never ends, so later ones are tried too.
+    """
+    found, tries = {}, Counter()
     for seed in range(seeds):
         stimuli = careless_trace(seed, EDITION, length=30)
         for point in simulate(stimuli).points:
-            if point.id not in found:
+            if point.id not in found and tries[point.id] < 4:
+                tries[point.id] += 1
                 early = with_events(stimuli, (event for event in stimuli.events if event.t <= point.t))
-                found[point.id] = shrunk(early, point.id), point
+                short = shrunk(early, point.id)
+                if any(bystanders(short, point)):
+                    found[point.id] = short, point
     return found
 
 
@@ -100,7 +108,7 @@ def test_a_fault_of_another_grant_is_found_near_every_kind_of_open_point():
                 assert pusch.t in blamed(faulty), (name, fault, faulty)
                 tested.add(name)
     assert {name.partition("/")[0] for name in tested} >= {"enb", "gap", "conflict", "collision", "latitude"}
-    assert len(tested) >= 18
+    assert len(tested) >= 21
 
 
 def sent(t, pdu, rv=0, prb=(1, 2), **more):
