@@ -219,7 +219,8 @@ def _reporting(
 def _nothing_to_judge(log: Log, result: CheckedFile) -> InputError:
     """The refusal, with what kept each PUSCH from being judged."""
     count = log.pusch or result.pusch
-    causes = [f"the open point {name} leaves the UE free" for name in list(result.open_counts)[:3]]
+    points = [] if "pusch" in result.unknown and not count else list(result.open_counts)[:3]
+    causes = [f"the open point {name} leaves the UE free" for name in points]
     if count:
         causes += [cause for name, cause in _CAUSES.items() if name in result.unknown][: 1 - bool(causes)]
         causes += ["they lie at an end of the log or in a hole"] * (
@@ -227,6 +228,6 @@ def _nothing_to_judge(log: Log, result: CheckedFile) -> InputError:
         )
     found = f"{count:,} PUSCH, but none can be held against a rule" if count else "no PUSCH"
     because = f": {'; '.join(causes)}" if causes else ""
-    advice = [] if result.open_counts else [f"{log.advice}."]
+    advice = [] if points else [f"{log.advice}."]
     message = " ".join([f"nothing to judge: this {log.format} has {found}{because}.", *advice, *result.notes])
     return InputError(message) if count else NotALog(message)

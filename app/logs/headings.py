@@ -60,8 +60,10 @@ class Heading(NamedTuple):
 
     def is_comment(self, line: str) -> bool:
         """Whether a line starts with #, other than in a row's number."""
+        if not _COMMENT.match(line):
+            return False
         numbered = not self.fields[0] and line.count(self.delimiter) == len(self.fields) - 1
-        return _COMMENT.match(line) is not None and not (numbered and _ROW_NUMBER.match(line))
+        return not (numbered and _ROW_NUMBER.match(line))
 
 
 def mapping(columns: Sequence[str]) -> dict[str, str]:

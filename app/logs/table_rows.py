@@ -17,6 +17,8 @@ SLACK = 64
 """Rows may be this many subframes out of order, as exports of batched records are."""
 DOTTED_TIME = re.compile(r"(\d{1,4})(?:[.,/:] ?(\d))?")
 """SFN.subframe. A spreadsheet takes it for a number, and drops a subframe of 0."""
+_ELLIPSIS = re.compile(r"[\s\[(]*(?:\.\.\.|…)[\s\]),;|.…]*|--\s*")
+"""`grep -C` prints two dashes between its pieces."""
 
 
 class TableRow(NamedTuple):
@@ -28,16 +30,19 @@ class TableRow(NamedTuple):
     missing: list[str]
 
 
-def rows(source: InputFile, heading: Heading, on_comment: Callable[[int], None]) -> Iterator[TableRow]:
-    """The rows that hold anything, other than comments, rules and repeats of the heading."""
+def rows(source: InputFile, heading: Heading, skip: Callable[[int, str], None]) -> Iterator[TableRow]:
+    """The rows that hold anything, other than rules and repeats of the heading.
+
+    Comments and ellipses go to `skip`.
+    """
     terminated = True
 
     def lines() -> Iterator[str]:
         nonlocal terminated
         for number, text in source.lines():
             terminated = text.endswith("\n")
-            if number > heading.line and "#" in text and heading.is_comment(text):
-                on_comment(number)
+            if number > heading.line and (_ELLIPSIS.fullmatch(text) or heading.is_comment(text)):
+                skip(number, text)
                 yield "\n"
             elif number > heading.line:
                 yield text

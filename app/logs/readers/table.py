@@ -15,6 +15,7 @@ from harqcheck.logs.recording import Hole, Log, Recording, unstated_keys
 from harqcheck.logs.settings import Settings
 from harqcheck.logs.source import InputFile
 from harqcheck.logs.spool import Spool
+from harqcheck.logs.table_losses import CutRows, lacks_its_acks, lost_phich
 from harqcheck.logs.table_rows import DOTTED_TIME, RowClock, TableRow, rows
 from harqcheck.model.core.errors import InputError, brief, unknown_name
 from harqcheck.model.format import events as ev
@@ -24,7 +25,6 @@ from harqcheck.model.format.trace import Header
 from harqcheck.model.lte.features.bl_ce.configuration import Ce
 from harqcheck.model.lte.features.semi_persistent import Sps
 from harqcheck.properties.monitor.ledger import Item
-from harqcheck.properties.monitor.verdict import LONGEST_GRANT_LEAD, Violation
 
 ADVICE = "Export a row for each uplink DCI, PHICH and PUSCH, with dci, phich or pusch in the column `event`"
 _EVENTS = dict.fromkeys(("pdcch", "dci0", "dci_0", "ul_grant", "grant", "ul_dci"), "dci")
@@ -39,8 +39,6 @@ _SPREAD_FIELDS = {"prb_first": "prb", "prb_count": "prb", "tbs_bits": "tbs"}
 _OPTIONAL = {"pdu", "rv", "prb", "prb_first", "prb_count", "tbs", "tbs_bits", "crc", "tx_nb"}
 """A PUSCH means the same without these."""
 _NUMBERED_RNTI = re.compile(r"0x[0-9a-f]{1,4}|[0-9]{1,5}|[0-9a-f]{2,4}")
-FEWEST_ANSWERED = 40
-"""In a table that has so many PHICH, and one for nearly every PUSCH, a PHICH that is absent was lost."""
 _REMEMBERED = 8_192
 _decode = msgspec.msgpack.Decoder(AnyEvent).decode
 
@@ -72,15 +70,15 @@ def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
     rntis = (text.lower() for text in sampled(source.head_text, heading, "rnti"))
     base = 16 if any(map(_is_bare_hexadecimal, rntis)) else 10
     table = _Table(spool, heading, RowClock(_is_dotted(source, heading, "tti")), base)
-    for row in rows(source, heading, table.skip_comment):
+    for row in rows(source, heading, table.skip):
         try:
             table.take(row)
         except InputError as error:
             raise error.at(None, row.line) from None
     if len(table.ues) > 1 and "UE" in table.ues:
         raise InputError("some rows have a numbered RNTI and some have none, so the UEs cannot be told apart")
-    end = table.end(source.truncated)
-    log = Log("CSV", [_recording(name, ue, end, spool) for name, ue in table.ues.items()], ADVICE)
+    end, holes = table.end(source.truncated), sorted(table.cuts.holes)
+    log = Log("CSV", [_recording(name, ue, end, spool, holes) for name, ue in table.ues.items()], ADVICE)
     log.pusch, log.notes, log.may_lose_lines = table.pusch, list(table.notes()), True
     if any(ue.enb for ue in table.ues.values()):
         log.shown["viewpoint"] = "enb, since the crc column has values"
@@ -104,7 +102,7 @@ class _Table:
         self._index_is_rv = "rv" not in heading.fields and "repetitions" not in heading.fields
         """Other tools call the RV its index. Ours is a field of BL/CE's grants, which have repetitions."""
         self.ues: dict[str, _Ue] = {}
-        self.pusch = 0
+        self.pusch, self.cuts = 0, CutRows()
         self._unused = {
             f"the column {brief(text)}"
             for text, name in zip(heading.texts, heading.fields, strict=True)
@@ -134,6 +132,8 @@ class _Table:
         if self._other_channels:
             counts = ", ".join(f"{count:,} {name}" for name, count in sorted(self._other_channels.items()))
             yield f"Rows of other channels, not used: {counts}."
+        if any(lacks_its_acks(ue.events) for ue in self.ues.values()):
+            yield "The table seems to have been filtered: it has no ACK, and many PUSCH with no PHICH."
         if self._comments:
             yield f"Comment lines, not read: {self._comments:,}, the first at line {self._first_comment}."
         if self._doubled:
@@ -144,9 +144,12 @@ class _Table:
                 "follow a silence of over 5 s, in which the SFN wrapped."
             )
 
-    def skip_comment(self, line: int) -> None:
-        """Count a line that may be a row that was commented out."""
-        self._comments, self._first_comment = self._comments + 1, self._first_comment or line
+    def skip(self, line: int, text: str) -> None:
+        """Take an ellipsis or a comment, which may be a row that was commented out."""
+        if "#" in text:
+            self._comments, self._first_comment = self._comments + 1, self._first_comment or line
+        else:
+            self.cuts.mark(line)
 
     def take(self, row: TableRow) -> None:
         """Keep a row's event. A last row with no newline is judged as far as it is certain to be whole."""
@@ -221,6 +224,8 @@ class _Table:
         ue.start = min(ue.start, event.t)
         ue.enb = ue.enb or (isinstance(event, ev.Pusch) and event.crc is not None)
         ue.events[ev.name_of(event)] += 1
+        ue.events["ack"] += isinstance(event, ev.Phich) and event.ack
+        self.cuts.take(line, event)
         ue.cells.setdefault(event.cell, set()).update(_hints(event))
         self.pusch += isinstance(event, ev.Pusch)
         self._spool.add(ue.stream, event.t, (line, msgspec.msgpack.encode(event)))
@@ -260,12 +265,13 @@ def _cell(index: int, hints: set[str]) -> Cell:
     return Cell(ul_mode=mode)
 
 
-def _recording(name: str, ue: _Ue, end: int | None, spool: Spool) -> Recording:
+def _recording(name: str, ue: _Ue, end: int | None, spool: Spool, holes: list[Hole]) -> Recording:
     cells = tuple(_cell(index, ue.cells.get(index, set())) for index in range(max(ue.cells) + 1))
     hints = ue.cells.get(0, set())
     ce = Ce("B") if "6-0B" in hints else Ce("A") if hints & {"6-0A", "pdsch"} else None
     config = Config(cells=cells, ce=ce, sps=Sps(20) if "sps" in hints else None)
     unknown = ["history", "n_prb", *(name for name in ("dci", "phich") if name not in ue.events)]
+    unknown += ["phich"] * lacks_its_acks(ue.events)
     unknown += [] if ce else ["max_harq_tx", "max_msg3_tx"]
     unknown += [] if any("csi" in hints for hints in ue.cells.values()) else ["csi"]
     unknown += [] if "pusch" in ue.events else ["pusch"]
@@ -276,21 +282,8 @@ def _recording(name: str, ue: _Ue, end: int | None, spool: Spool) -> Recording:
     header = Header(
         config=config, start=ue.start, end=end, unknown=tuple(unknown), viewpoint="enb" if ue.enb else "ue"
     )
-    sent, answered = ue.events["pusch"], ue.events["phich"]
-    # The last few PUSCH are answered after the table ends.
-    is_thorough = answered >= max(FEWEST_ANSWERED, sent - sent // 100 - LONGEST_GRANT_LEAD)
-    hole_for = _lost_phich if is_thorough and not ue.enb else None
-    return Recording(name, header, partial(_events, spool, ue.stream, end), unlikely, hole_for=hole_for)
-
-
-def _lost_phich(violation: Violation) -> Hole | None:
-    """A UE logs what it made of each PHICH, so one that is absent may have been an ACK."""
-    last = violation.history[-1] if violation.history else None
-    if violation.kind != "missing-pusch" or violation.granted or not isinstance(last, ev.Pusch):
-        return None
-    return Hole(
-        violation.t, violation.t, "the table lacks the PHICH before it, which may be an ACK", violation.line
-    )
+    events = partial(_events, spool, ue.stream, end)
+    return Recording(name, header, events, unlikely, holes, hole_for=partial(lost_phich, ue.events))
 
 
 def _events(spool: Spool, stream: int, end: int) -> Iterator[Item]:

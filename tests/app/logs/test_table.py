@@ -161,6 +161,36 @@ def test_an_absent_ack_is_a_lost_row_only_where_nearly_every_pusch_has_its_phich
     assert (fault.violation.t, "had lost the line" in fault.violation.doubt) == (97, True)
 
 
+def busy(treat):
+    """Many blocks, each of which is sent twice. The PUSCH in subframe 364 has a wrong RV."""
+    rows = []
+    for t in (t for t in range(0, 400, 2) if t % 16 < 8):
+        rows += [(t, f"dci,{t // 16 % 2},,"), (t + 4, "pusch,,,0"), (t + 8, "phich,,0,")]
+        rows += [(t + 12, f"pusch,,,{3 if t == 352 else 2}"), (t + 16, "phich,,1,")]
+    return "".join(["t,event,ndi,ack,rv\n", *treat([f"{t},{row}\n" for t, row in sorted(rows)])])
+
+
+@pytest.mark.parametrize(
+    ("treat", "note"),
+    [
+        (lambda rows: [*rows[:100], "...\n", *rows[120:]], "has left rows out"),
+        (lambda rows: [*rows[:100], "--\n", *rows[103:]], "has left rows out"),
+        (lambda rows: [*rows[:100], *rows[300:]], "rows seem to be missing"),
+        (lambda rows: [row for row in rows if "phich,,1" not in row], "it has no ACK"),
+    ],
+    ids=["an ellipsis", "grep -C", "a part is missing", "NACKs alone"],
+)
+def test_lost_rows_give_a_note_and_hide_no_fault_elsewhere(treat, note, check):
+    result = check(busy(treat), {"max_harq_tx": 4})
+    assert [(fault.violation.t, fault.violation.kind) for fault in result.faults] == [(364, "wrong-rv")]
+    assert note in result.notes[0]
+
+
+def test_a_pause_after_an_unanswered_grant_is_not_taken_for_lost_rows(check):
+    rows = "t,event,ndi,ack,rv\n0,dci,0,,\n4,pusch,,,0\n8,phich,,1,\n9,dci,0,,\n500,dci,1,,\n504,pusch,,,0\n"
+    assert [(each.violation.t, each.violation.kind) for each in check(rows).faults] == [(13, "missing-pusch")]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
