@@ -47,5 +47,7 @@ def _changed_keys(violation: Violation, has_gaps: bool) -> list[str]:
     if violation.kind == "missing-pusch":
         return ["gap"] if violation.granted else ["gap", "max_harq_tx"]
     if violation.kind == "extra-pusch":
-        return ["max_harq_tx"] if _is_past_the_limit(violation) else ["gap"] * has_gaps
+        # A gap that is not known may have put off a retransmission, and a wrong one may bar any PUSCH.
+        resends = violation.observed is not None and bool(violation.observed.rv)
+        return ["gap"] * (has_gaps or resends) + ["max_harq_tx"] * _is_past_the_limit(violation)
     return ["gap"] if violation.kind == "missing-phich" else []

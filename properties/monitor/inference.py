@@ -53,16 +53,21 @@ def best_verdict(header: Header, trials: Trials, unlikely: frozenset[str]) -> Ve
     # A value that was inferred for the whole recording may hold in a part only, or stand in for a change.
     best, with_limit = steady, replace(header.config, max_harq_tx=steady.config.max_harq_tx)
     for start in (with_limit, header.config, steady.config):
-        if best.faults and changeable:
+        if best.faults and changeable and _may_show_a_change(steady):
             best = with_changes(start, steady, best)
     # A limit that seems to change may only have been guessed wrongly, and have misled the search till then.
     later = (each for each in best.inferred if each.key == "max_harq_tx" and each.since is not None)
     if best.faults and (limit := next(later, None)):
         start = replace(header.config, max_harq_tx=int(limit.value))
-        best = with_changes(
-            start, steady._replace(config=start, inferred=(limit._replace(since=None),)), best
-        )
+        steady = steady._replace(config=start, inferred=(limit._replace(since=None),))
+        best = with_changes(start, steady, best)
     return best
+
+
+def _may_show_a_change(verdict: Verdict) -> bool:
+    """Whether there are enough faults, a silence that a gap may explain, or a value that may be wrong."""
+    is_silent = any(each.kind.startswith("missing-") for each in verdict.violations)
+    return is_silent or bool(verdict.inferred) or verdict.faults >= ENOUGH_FAULTS
 
 
 def _holds(inference: Inference, config: Config, verdict: Verdict) -> bool:
