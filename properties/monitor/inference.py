@@ -193,6 +193,9 @@ class _ValueSearch(NamedTuple):
             return []
         bar, ranked = baseline.faults, list[tuple[int, int, int, KeyChange]]()
         sieve = Sieve(header, items, baseline.violations)
+        if "gap" in unknown and sieve.shows_gaps_begin():
+            # No one value fits such a sample, and the search for changes will follow it.
+            return []
         for n, candidate in enumerate(sieve.hopeful(key_changes(header.config, unknown))):
             if ranked:
                 faults, unjudged, _, leader = min(ranked)

@@ -77,6 +77,17 @@ class Sieve:
         for key, group in groupby(changes, attrgetter("key")):
             yield from gaps if key == "gap" else filterfalse(self._is_hopeless, group)
 
+    def shows_gaps_begin(self) -> bool:
+        """Whether many violations are silences in the gaps of a pattern in which the UE sent only earlier."""
+        silences = [each.t for each in self._violations if each.kind == "missing-pusch"]
+        for gap in _PATTERNS:
+            hits = [t for t in silences if takes(gap, t)]
+            if len(hits) >= max(len(self._violations) / 3, 2 * FEWEST_IN_GAPS):
+                sent = [t for t in self._not_msg3 if takes(gap, t)]
+                if len(sent) > UNSEEN_MSG3 and sent[-1] < hits[0]:
+                    return True
+        return False
+
     def _points_to(self, gap: Gap | None) -> bool:
         blamed = sum(_blame_on(gap, violation) for violation in self._violations)
         return blamed >= max(len(self._violations) / 2, FEWEST_IN_GAPS)
