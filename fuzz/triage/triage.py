@@ -221,13 +221,16 @@ class Triage:
         return cause.id
 
     def _add_explained(self, failure: Failure, explanation: Explanation) -> str:
-        """Add a departure. It takes the place of each unexplained cause whose failure it reproduces."""
+        """Add a departure. It takes the place of each lesser cause whose failure it reproduces."""
         departure, predicted = explanation
         cause = self.causes.setdefault(departure.id, Cause(departure.id, failure, departure, predicted))
         for other in list(self.causes.values()):
             trace = other.failure.trace
             open_to_it = other.departure is None and _is_explicable(other.failure)
-            if open_to_it and not judge(trace, self._known.text(trace.header.config)):
+            # A wrong cell may first have been met where a narrower departure did as well.
+            narrower = departure.change == "cell" and other.departure and other.departure.when
+            open_to_it |= bool(narrower) and not (other.known or other.settled)
+            if open_to_it and not judge(trace, self._known.text(trace.header.config, without=other.id)):
                 cause = cause.absorbing(self.causes.pop(other.id))
         if self.seeded and self.complete:
             # Which parts of a known fault the walk meets depends on the seed.

@@ -5,9 +5,14 @@ from faults import faulty_ue
 from simple_faults import edited
 
 from harqcheck.fuzz.generate.constraints import tidy
+from harqcheck.fuzz.model_target import ModelTarget
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.targets.play import judge
+from harqcheck.fuzz.triage.causes import Cause
+from harqcheck.fuzz.triage.departures import Condition, Departure
 from harqcheck.fuzz.triage.triage import Triage
+from harqcheck.model.core.edition import edition_named
+from harqcheck.model.core.patch import Patch
 from harqcheck.model.format.events import Phich
 from support import ROOT, grant, rar, trace_of
 
@@ -135,6 +140,16 @@ def test_a_late_side_effect_of_an_unexplained_fault_gets_no_explanation_of_its_o
     script = trace_of(rar(0), grant(10, rnti="temp", mcs=0, prb=(4, 1)), end=14)
     [cause] = causes_of(deaf_to(0), script, known=[first._replace(settled=True)])
     assert (cause.id, len(cause.variants)) == (first.id, 1)
+
+
+def test_a_wrong_cell_takes_the_place_of_a_narrower_departure_that_it_covers():
+    ue = ModelTarget(Patch().set_cell("8-2", (6, 9), 4).apply(edition_named("rel14")))
+    ue.features = frozenset({"tdd"})
+    script = trace_of(grant(9), end=30, **TDD_6)
+    [cell] = causes_of(ue, script)
+    narrow = Departure("grant-timing.tdd", "is", "first", 4, (Condition("config.sps", "=", True),))
+    [cause] = causes_of(ue, script, known=[Cause(narrow.id, cell.failure, narrow)])
+    assert (cause.id, cause.replaces) == ("8-2[6,9]/is-4", (narrow.id,))
 
 
 def test_a_crash_on_hearing_a_message_needs_that_message():
