@@ -18,7 +18,8 @@ from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import Explained, Rules, Ruling, T, rule_on
 from harqcheck.model.core.table import Key, Tables
 from harqcheck.model.format.config import Config
-from harqcheck.model.lte.frames import FRAME
+from harqcheck.model.lte.cell import Serving
+from harqcheck.model.lte.frames import FRAME, SUBFRAMES
 
 Value = bool | int | str
 """A fact or an outcome. A member of an enumeration is its name, in lower case."""
@@ -125,6 +126,9 @@ class Departure(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=T
             return rule_on(_edited(rules.edition, self), decision, facts).outcome
         if self.change.startswith("reads"):
             misread = _with(facts, self.field, self._new_value(_at(facts, self.field), facts))
+            cell = getattr(misread, "cell", None)
+            if isinstance(cell, Serving) and not any(map(cell.is_uplink, SUBFRAMES)):
+                return outcome  # A clause would seek the next uplink subframe for ever.
             return rules.ask(decision, misread).value
         return _with(outcome, self.field, self._new_value(_at(outcome, self.field), facts))
 

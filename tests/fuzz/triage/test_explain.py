@@ -152,6 +152,11 @@ def test_a_wrong_cell_takes_the_place_of_a_narrower_departure_that_it_covers():
     assert (cause.id, cause.replaces) == ("8-2[6,9]/is-4", (narrow.id,))
 
 
+def test_the_search_ends_though_a_misread_cell_has_no_uplink_subframe():
+    [cause] = causes_of(edited(["msg3-at-5"]).SimpleUe, trace_of(rar(9), end=30, **TDD_6))
+    assert cause.failure.fault.kind == "wrong-subframe"
+
+
 def test_a_crash_on_hearing_a_message_needs_that_message():
     class Fragile(SimpleUe):
         def receive(self, event):
