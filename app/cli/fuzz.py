@@ -10,7 +10,7 @@ from typer import Exit, Option
 
 from harqcheck.cli import options
 from harqcheck.cli.outputs import check_writable, refuse_to_overwrite
-from harqcheck.cli.patches import use_patches
+from harqcheck.cli.patches import save_patch_traces, use_patches
 from harqcheck.model.core.errors import InputError
 
 Target = Annotated[
@@ -79,12 +79,13 @@ def fuzz(
 ) -> None:
     """Test a live implementation, and name the cause of what it gets wrong."""
     with first_steps(patches, [config, baseline], write_baseline, junit, html):
-        from harqcheck.campaigns import BaselineFiles, conduct, draw_seed, read_corpus
+        from harqcheck.campaigns import BaselineFiles, conduct, draw_seed, read_corpus, stored_traces
         from harqcheck.cli import live
         from harqcheck.fuzz.campaign.campaign import Campaign
         from harqcheck.fuzz.campaign.corpus import replay_command
         from harqcheck.fuzz.campaign.shard import Aim
         from harqcheck.logs.settings import Settings
+        from harqcheck.model.core.edition import edition_named
         from harqcheck.report.campaign import CampaignReport
 
         if max_time is not None and not max_time > 0:
@@ -103,6 +104,11 @@ def fuzz(
         )
         stored, remarks = read_corpus(corpus)
         check_writable([folder for folder in (corpus, out) if folder] or [options.DEFAULT_OUT], [])
+        if patches:
+            # A patch often changes just a corner that the usual stimuli avoid.
+            folder = (out or options.DEFAULT_OUT) / "patch"
+            paths, left_out = save_patch_traces(edition_named(given.edition, given.readings), folder)
+            stored, remarks = [*stored, *stored_traces(paths)], [*remarks, *left_out]
         baselines = BaselineFiles(baseline, write_baseline)
         campaign = Campaign(target, aim, max_time, max_subframes, workers, cluster, timeout, stored)
         campaign.baseline, campaign.for_baseline = baselines.known, write_baseline is not None

@@ -45,6 +45,21 @@ def use_patches(paths: Sequence[Path] | None) -> None:
         put_in_force(PatchFiles(paths).apply)
 
 
+def save_patch_traces(edition: "Edition", folder: Path) -> tuple[list[Path], list[str]]:
+    """Write the traces on which a patch shows. Gives their paths, and remarks for the report."""
+    from harqcheck.fuzz.files import write_text
+    from harqcheck.model.format.codec import dumps
+    from harqcheck.solver.testgen.patch_traces import patch_traces
+
+    traces, remarks = patch_traces(edition)
+    paths = [folder / f"{name}.jsonl" for name in traces]
+    for path, trace in zip(paths, traces.values(), strict=True):
+        write_text(path, dumps(trace))
+    return paths, [f"the traces that show the patch are in {folder}, and count as corpus"] * bool(
+        paths
+    ) + remarks
+
+
 def fault_of_a_patch(error: BaseException, what: str = "the patch fails") -> InputError | None:
     """An error as a message with its line, if a patch's own code has raised it."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _LOADED]

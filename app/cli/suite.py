@@ -21,6 +21,7 @@ def suite(
     """Write a conformance suite that reaches every clause."""
     use_patches(patches)
     import json
+    import sys
 
     from harqcheck.fuzz.campaign.corpus import clause_counts
     from harqcheck.fuzz.files import write_text
@@ -30,12 +31,16 @@ def suite(
     from harqcheck.model.format.codec import dumps
     from harqcheck.model.ue.simulate import simulate
     from harqcheck.report.text import printable
+    from harqcheck.solver.testgen.patch_traces import patch_traces
     from harqcheck.solver.testgen.suite import build_suite
 
     text = edition_named(Settings(edition=edition).over().edition)
     check_writable([out], [])
     vectors = []
-    for name, trace in build_suite(text).items():
+    of_the_patch, remarks = patch_traces(text)
+    for remark in remarks:
+        print(printable(f"note: {remark}"), file=sys.stderr)
+    for name, trace in (build_suite(text) | of_the_patch).items():
         path = out / f"{name.removesuffix('.jsonl')}.jsonl"
         write_text(path, dumps(trace))
         reached = sorted(clause_counts(simulate(trace, explain=True).rulings))

@@ -63,7 +63,7 @@ def _adapted_in_tdd() -> Iterator[Script]:
         for first in range(FRAME if bundling else 1) if is_legal(config) else ():
             grants = (grant(config, first + n, mcs=MCS if n < FRAME else 30) for n in range(4 * FRAME))
             sent = tidy(Trace(Header(config=config), tuple(grants))).stimuli
-            if sent[0].t == first or not bundling:
+            if sent and (sent[0].t == first or not bundling):
                 yield Script(config, sent, 2 * _STEP)
 
 

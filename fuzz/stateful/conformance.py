@@ -52,7 +52,7 @@ class Conformance(NamedTuple):
         """The outcome in words."""
         if self.failure is None:
             return "The UE that runs answered as the one that was proved"
-        return "The UE that runs is not the one that was proved"
+        return "The UE that runs could not be shown to be the one that was proved"
 
 
 @dataclass
@@ -120,7 +120,7 @@ def explore(
     found = run_machine(edition, configs, scope is not None, steps or DEFAULT_STEPS, seed)
     total, least = found.judged + found.excused, LEAST_JUDGED_IN_SCOPE if scope else LEAST_JUDGED
     if found.latest is not None and found.judged <= least * total:
-        message = f"Open points left only {found.judged} of {total} occasions to judge, which is too few"
+        message = f"Open points and obligations left only {found.judged} of {total} occasions to judge"
         found.broken.setdefault(
             None, Counterexample(found.latest, Breach(found.latest.header.start, 0, message))
         )

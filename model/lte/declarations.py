@@ -86,6 +86,12 @@ def _in(kinds: tuple[type, ...], digit: Digit) -> dict[type, Callable[[Any], Any
     return dict.fromkeys(kinds, lambda record: digit.of(record.added))
 
 
+def _are_events(kinds: object) -> bool:
+    return isinstance(kinds, tuple | list) and all(
+        isinstance(kind, type) and issubclass(kind, Event) for kind in kinds
+    )
+
+
 def _in_setting(flag: Flag) -> dict[type, Callable[[Any], Any]]:
     return {Setting: lambda setting: flag.of(setting.flags)}
 
@@ -133,6 +139,10 @@ class Declarations:
     ) -> Fact:
         """A yes or no about the whole UE. It starts as no and, if the key is true, follows these events."""
         _declare(name)
+        if not isinstance(key, Fact):
+            raise InputError(f"the key of the fact {name} is what patch.key returns")
+        if not (_are_events(set_by) and _are_events(cleared_by)):
+            raise InputError(f"set_by and cleared_by of {name} are each a tuple of what patch.event returns")
         if key.name not in KEYS or not set_by or not cleared_by:
             raise InputError(f"the fact {name} needs a key, an event that sets it, and one that clears it")
         flag = FEATURES[key.name].flag(name, key.name, tuple(set_by), tuple(cleared_by))

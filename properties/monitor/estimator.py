@@ -176,6 +176,7 @@ class StateEstimator:
     ) -> Iterator[tuple[Explained[Step], Vague]]:
         """The step of a state and, for a vague one, the steps at the other counts that make a difference."""
         process = state.process
+        # A new PDU always takes the new limit.
         if state.old_limit and not self._steps[process, signal, heard, setting].value.new:
             setting = setting._replace(limit=state.old_limit)
         limit = setting.msg3_limit if process.msg3 else setting.limit

@@ -23,7 +23,7 @@ ANY_SPS = Proviso(lambda link: link.sps_used, "as long as SPS is not used")
 MISSED_SPS_COMMAND = Proviso(
     lambda link: link.sps_ever_differed,
     "as long as the UE misses no SPS activation or release",
-    "The eNB can repeat an SPS command, and a UE with no data releases by itself (36.321 §5.10.2).",
+    "The eNB can repeat an SPS command, and RRC can configure an implicit release (36.321 §5.10.2).",
 )
 
 

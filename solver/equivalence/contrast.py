@@ -39,6 +39,7 @@ class NamedEdition(NamedTuple):
 def differing(one: Edition, other: Edition) -> list[Decision[Any, Any]]:
     """The decisions whose clauses, or the tables that those read, are not the same in both."""
     # Lifting is slow, and the cache takes a decision that was lifted as one that the answer rests on.
+    # It need not rest on the others, since a patch cannot add a clause to a reading.
     unlike = {clause.decision for clause in set(one.followed).symmetric_difference(other.followed)}
     suspects = (each for each in DECISIONS.values() if each in unlike or one.tables != other.tables)
     return [decision for decision in suspects if lift(one, decision) is not lift(other, decision)]

@@ -14,12 +14,12 @@ from harqcheck.model.format.config import Config
 from harqcheck.model.format.legality import EDITION_FEATURES
 from harqcheck.model.lte.mac.step import MAC_DECISIONS
 from harqcheck.solver.equivalence.contrast import Contrast, NamedEdition, differing, rulings_apart
-from harqcheck.solver.equivalence.process_divergence import Pair, process_differences
+from harqcheck.solver.equivalence.process_divergence import process_differences
 from harqcheck.solver.jobs import Progress, guarded, run_jobs
-from harqcheck.solver.queries.asking import Wanted, ask, cut_after
+from harqcheck.solver.queries.asking import Wanted, ask, classify, cut_after
 from harqcheck.solver.queries.backends import DecisionScenario, Solution
 from harqcheck.solver.results import Consequence, Result, one_for_each_id, ranked
-from harqcheck.solver.symbolic.lifting import can_hold, cases_of, lift, rules_apart
+from harqcheck.solver.symbolic.lifting import can_hold, cases_of, lift, lift_excuse, rules_apart
 from harqcheck.solver.symbolic.setups import Scope
 
 
@@ -31,20 +31,29 @@ def _in_decision(
     if not can_hold(decision, apart):
         return
     scenario = DecisionScenario(one.edition, scope, decision)
+    [call] = scenario.calls
+    # A patch may settle an ambiguity by forbidding the eNB the case.
+    obligations = {
+        excuse: call.when(lift_excuse(on, excuse)) for on, excuse in one.edition.obligations if on is decision
+    }
     for case, in_case in cases_of(decision).items():
         title = decision.question + ("" if case == "any" else f" For {case}")
         blank = Result(finding_id("divergence", decision.id, case), title, "finding", (decision.id,))
-        confirm = partial(_confirm, one, other, blank, decision, case)
-        if result := ask(scenario, blank, scenario.calls[0].when(apart, in_case), confirm):
+        confirm, condition = partial(_confirm, one, other, decision, case), call.when(apart, in_case)
+        if obligations:
+            result = classify(scenario, blank, condition, obligations, confirm)
+        else:
+            result = ask(scenario, blank, condition, partial(confirm, blank))
+        if result:
             yield result
 
 
 def _confirm(
     one: NamedEdition,
     other: NamedEdition,
-    blank: Result,
     decision: Decision[Any, Any],
     case: str,
+    blank: Result,
     solution: Solution,
 ) -> Result | None:
     whole = Contrast(one, other, solution.stimuli)
@@ -57,7 +66,8 @@ def _confirm(
         return None
     short = Contrast(one, other, cut_after(whole.runs[0], apart[0], solution.stimuli))
     contrast = short if short.differs else whole
-    return contrast.finding(blank.id, blank.title, contrast.causes())
+    finding = contrast.finding(blank.id, blank.title, contrast.causes())
+    return replace(finding, finding_class=blank.finding_class)
 
 
 def _unlike(one: NamedEdition, other: NamedEdition) -> list[Decision[Any, Any]]:
@@ -97,19 +107,7 @@ def diff(
     progress: Progress | None = None,
 ) -> list[Result]:
     """Every difference on the air, over the configurations that both editions have, or over one."""
-    scope, sides = (
-        Scope.of(one.name, other.name, config=config),
-        (NamedEdition(one.label, one), NamedEdition(other.label, other)),
-    )
-    jobs = {
-        f"decision {each.id}": _job(f"decision {each.id}", _in_decision(each, *sides, scope))
-        for each in _unlike(*sides)
-    }
-    answers = run_jobs(jobs, workers, progress)
-    # The process takes longest, so it has all the workers to itself.
-    search = partial(Pair.differences_at_once, workers=workers, progress=progress)
-    answers.append(_job("the process", process_differences(*sides, scope, search))())
-    results = one_for_each_id(result for answer in answers for result in answer)
+    results = differences(one, other, Scope.of(one.name, other.name, config=config), workers, progress)
     if not any(name.startswith("solver/") for name in results):
         results |= {result.id: result for result in _equal(one, other, results)}
     results |= {result.id: result for result in _features(one, other) if config is None}
@@ -119,8 +117,22 @@ def diff(
     )
 
 
-def _job(name: str, results: Iterator[Result]) -> Callable[[], list[Result]]:
-    return partial(guarded, name, lambda: list(results), lambda result: [result])
+def differences(
+    one: Edition, other: Edition, scope: Scope, workers: int | None = None, progress: Progress | None = None
+) -> dict[str, Result]:
+    """What the solver makes of the decisions whose clauses differ, by id."""
+    sides = NamedEdition(one.label, one), NamedEdition(other.label, other)
+    queries = {f"decision {each.id}": partial(_in_decision, each, *sides, scope) for each in _unlike(*sides)}
+    jobs = {name: partial(_results_of, name, query) for name, query in queries.items()}
+    answers = run_jobs(jobs, workers, progress)
+    # The process takes longest, so it has all the workers to itself.
+    spread = partial(run_jobs, workers=workers, progress=progress)
+    answers.append(_results_of("the process", partial(process_differences, *sides, scope, spread)))
+    return one_for_each_id(result for answer in answers for result in answer)
+
+
+def _results_of(name: str, query: Callable[[], Iterator[Result]]) -> list[Result]:
+    return guarded(name, lambda: list(query()), lambda result: [result])
 
 
 def _equal(one: Edition, other: Edition, results: dict[str, Result]) -> Iterator[Result]:

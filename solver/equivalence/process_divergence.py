@@ -1,6 +1,6 @@
 """Two processes on the same inputs, run until they differ on the air."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -10,9 +10,8 @@ from harqcheck.model.core.clause import Decision
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import Ruling
 from harqcheck.model.lte.mac.step import MAC_DECISIONS
-from harqcheck.model.lte.terms import Request, in_words
+from harqcheck.model.lte.terms import Request
 from harqcheck.solver.equivalence.contrast import Contrast, NamedEdition, differing, hybrid
-from harqcheck.solver.jobs import Progress, run_jobs
 from harqcheck.solver.process.bounded_search import ATTEMPTS, ProcessBackend, Unrolling
 from harqcheck.solver.process.cores import PlainestModels
 from harqcheck.solver.process.system import Register, System, lifted_process
@@ -30,10 +29,16 @@ ROUND_TRIPS = 3
 
 
 class Difference(NamedTuple):
-    """One trace, as a finding for each decision that causes it. The plainest has the least `rank`."""
+    """One trace, as a finding for each decision that causes it."""
 
-    rank: tuple[int, list[tuple[bool, int]]]
+    place: int
+    """The number of its timeline and depth, in the order of the search."""
+    wishes: list[tuple[bool, int]]
+    """For each wish for a plain trace, whether it was refused, and the value that the trace has."""
     findings: dict[str, Result]
+
+
+RunJobs = Callable[[dict[str, Callable[[], list[Difference]]]], list[list[Difference]]]
 
 
 class Pair:
@@ -94,25 +99,25 @@ class Pair:
                 if contrast.differs and (causes := contrast.causes()):
                     plainness = [(model(term) != wished, model(term)) for term, wished in wishes]
                     findings = {cause[0].decision.id: _finding(contrast, cause, causes) for cause in causes}
-                    yield Difference((place, plainness), findings)
+                    yield Difference(place, plainness, findings)
                     left, failures = all_of(left, negate(self._alike(solution, causes))), 0
                 else:
                     spoilt.append(unrolling.other_signals(model, depth))
                     failures += 1
 
     def differences_at_once(
-        self, one: NamedEdition, other: NamedEdition, workers: int | None, progress: Progress | None
+        self, one: NamedEdition, other: NamedEdition, spread: RunJobs
     ) -> list[Difference]:
         """The same, on several cores. Those that end in different requests are never alike."""
         for unrolling, depth in self._places():
             unrolling.grow(depth)  # Once, before the workers are forked.
-        parts = {in_words(each): self.processes[1].step.request == each for each in reversed(Request)}
-        parts["any other"] = negate(any_of(*parts.values()))
+        parts = [self.processes[1].step.request == request for request in reversed(Request)]
+        parts.append(negate(any_of(*parts)))
         jobs: dict[str, Callable[[], list[Difference]]] = {
-            f"the process, with the request: {name}": partial(list, self.differences(one, other, part))
-            for name, part in parts.items()
+            f"the process, part {number}": partial(list, self.differences(one, other, part))
+            for number, part in enumerate(parts, 1)
         }
-        return sorted(chain(*run_jobs(jobs, workers, progress)), key=lambda difference: difference.rank)
+        return sorted(chain(*spread(jobs)), key=lambda found: (found.place, found.wishes))
 
     def _places(self) -> Iterator[tuple[Unrolling, int]]:
         """Each timeline with each depth, up to the first subframe of the last round trip."""
@@ -158,9 +163,12 @@ def process_differences(
     one: NamedEdition,
     other: NamedEdition,
     scope: Scope,
-    search: Callable[[Pair, NamedEdition, NamedEdition], Iterable[Difference]] = Pair.differences,
+    spread: RunJobs | None = None,
 ) -> Iterator[Result]:
-    """A shortest trace for each cause of a difference, and a verdict on each decision that caused none."""
+    """A shortest trace for each cause of a difference, and a verdict on each decision that caused none.
+
+    With `spread` the search runs on several cores. Without it, each trace is given as soon as it is found.
+    """
     unlike = [
         decision
         for decision in differing(one.edition, other.edition)
@@ -171,7 +179,8 @@ def process_differences(
         return
     pair = Pair(one.edition, other.edition, scope)
     blamed, found = set[str](), set[str]()
-    for _, findings in search(pair, one, other):
+    differences = pair.differences_at_once(one, other, spread) if spread else pair.differences(one, other)
+    for *_, findings in differences:
         blamed.update(findings)
         if new := [finding for finding in findings.values() if finding.id not in found]:
             found.update(finding.id for finding in new)

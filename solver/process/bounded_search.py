@@ -233,6 +233,7 @@ class ProcessBackend:
             met = all_of(met, unrolling.other_signals(model, depth))
 
     def affected(self, condition: Term) -> list[str]:
+        """The operations in which a short run meets it or, if it needs a long one, those not ruled out."""
         everywhere, possible, shown = self.unrollings, list[str](), list[str]()
         if self.narrowed:
             return [GIVEN]

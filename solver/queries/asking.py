@@ -121,7 +121,8 @@ def _with_grounds(
     if finding is None or not excuses:
         return finding
     applying = (excuse for excuse, term in excuses.items() if solution.value(term))
-    return replace(finding, grounds=" ".join(cited(each.summary, each.cite) for each in applying))
+    grounds = " ".join(cited(each.summary, each.cite) for each in applying)
+    return replace(finding, grounds=grounds or finding.grounds)
 
 
 def _bounded(blank: Result, depth: int | None) -> Result:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from harqcheck.model.core.clause import CLAUSES, Clause, Decision, Scope
 from harqcheck.model.core.edition import Edition
+from harqcheck.model.core.excuses import FindingClass
 from harqcheck.model.core.open_points import finding_id, latitude_id, slug
 from harqcheck.model.core.rules import Ruling
 from harqcheck.model.lte.collisions import CLAIMANTS, COLLISION
@@ -77,6 +78,13 @@ class Flaw:
         if self.decision is COLLISION and self.kind in ("gap", "settled"):
             return "collision"
         return "conflict" if self.kind == "settled" else self.kind
+
+    @property
+    def declared_class(self) -> FindingClass:
+        """Its class before any excuse is asked."""
+        if self.clause is not None:
+            return self.clause.finding_class
+        return "intended" if self.kind == "settled" else "defect"
 
     @property
     def id(self) -> str:
@@ -159,8 +167,8 @@ def _examine(backend: Backend, calls: list[Call], flaw: Flaw, formal: Term) -> R
     silent = tuple(clause.id for clause in lifted.clauses) if flaw.kind == "gap" else ()
     blank = Result(flaw.id, flaw.title, "finding", silent, flaw.finding_kind)
     condition, confirm = _met(calls, formal), partial(_confirm, backend.edition, flaw)
-    if flaw.kind in ("settled", "latitude"):
-        blank = replace(blank, finding_class=flaw.clause.finding_class if flaw.clause else "intended")
+    if flaw.declared_class != "defect":
+        blank = replace(blank, finding_class=flaw.declared_class)
         return ask(backend, blank, condition, partial(confirm, blank), hints_for(flaw.clause))
     on_facts = {
         excuse: lift_excuse(flaw.decision, excuse) for excuse in backend.edition.excuses_of(flaw.decision)
@@ -170,7 +178,7 @@ def _examine(backend: Backend, calls: list[Call], flaw: Flaw, formal: Term) -> R
         for excuse, applies in on_facts.items()
         if can_hold(flaw.decision, all_of(formal, applies))
     }
-    result = classify(backend, blank, condition, relevant, confirm)
+    result = classify(backend, blank, condition, relevant, confirm, hints_for(flaw.clause))
     names = flaw.decision.listed
     if result and result.verdict == "finding" and names and isinstance(backend, Scenario):
         rows = backend.search.every(condition, [getattr(calls[0].facts, name) for name in names])

@@ -7,13 +7,12 @@ from itertools import islice
 from typing import Any
 
 from harqcheck.model.core.clause import Decision
-from harqcheck.model.core.edition import Edition, published_edition
+from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.format.codec import config_dict
 from harqcheck.model.format.trace import Trace
 from harqcheck.model.lte.terms import Request, Source
 from harqcheck.model.ue.simulate import simulate
-from harqcheck.solver.equivalence.divergence import diff
 from harqcheck.solver.jobs import run_jobs
 from harqcheck.solver.process.questions import ObservedProcess
 from harqcheck.solver.process.system import INPUTS
@@ -31,7 +30,7 @@ from harqcheck.solver.symbolic.lifting import lift, rules_apart
 from harqcheck.solver.symbolic.setups import Scope
 from harqcheck.solver.symbolic.terms import all_of, any_of, implies, negate
 from harqcheck.solver.testgen.mutants import Mutant, exposes, mutants_of, sways
-from harqcheck.solver.testgen.vectors import Vector, acknowledged_at_once, as_it_stands, joined, vector_of
+from harqcheck.solver.testgen.vectors import Vector, acknowledged_at_once, joined, vector_of
 
 TRIES, ROUND_TRIPS = 3, 3
 MOST_SIMULATED = 300
@@ -58,24 +57,12 @@ def build_suite(edition: Edition) -> dict[str, Trace]:
                 group[-1] = both
             else:
                 group.append(vector)
-    for vector in patch_vectors(edition):
-        groups.setdefault((vector.subject if vector.sure else f"open-{vector.subject}", ""), []).append(
-            vector
-        )
     suite: dict[str, Trace] = {}
     for (subject, _), group in groups.items():
         for vector in group:
             number = 1 + sum(name.rpartition("-")[0] == subject for name in suite)
             suite[f"{subject}-{number:02}"] = vector.trace
     return suite
-
-
-def patch_vectors(edition: Edition) -> list[Vector]:
-    """A trace for each way in which patches change what is on the air. To reach a clause shows less."""
-    if not edition.patched:
-        return []
-    differences = diff(published_edition(edition.name, edition.readings), edition)
-    return [as_it_stands("patch", each.witnesses[1].trace, edition) for each in differences if each.witnesses]
 
 
 def _decision_vectors(decision: Decision[Any, Any], edition: Edition, scope: Scope) -> list[Vector]:

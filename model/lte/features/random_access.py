@@ -132,7 +132,7 @@ def rar_or_grant(x: Clash, tables: Tables) -> Fate | None:
 
 @COLLISION.clause("msg3-over-retransmission", "36.321 §5.4.2.2", PUBLISHED)
 def msg3_over_retransmission(x: Clash, tables: Tables) -> Fate | None:
-    """Between Msg3 and another process's retransmission, the HARQ process decides."""
+    """Between Msg3 and another process's retransmission, the HARQ process gives Msg3 priority."""
     return Fate.LEFT_TO_MAC if x.between(Claim.MSG3, Claim.RETRANSMISSION) else None
 
 

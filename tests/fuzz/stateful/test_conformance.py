@@ -112,7 +112,9 @@ def test_a_ue_cannot_hide_behind_open_points(monkeypatch):
         return run._replace(points=(excuse,))
 
     monkeypatch.setattr(conformance, "simulate", evasive)
-    assert "Open points left only 0 of" in outcome(scope=config_from({})).failure.breach.message
+    assert (
+        "Open points and obligations left only 0 of" in outcome(scope=config_from({})).failure.breach.message
+    )
 
 
 def test_a_ue_that_sends_nothing_fails(monkeypatch):

@@ -75,3 +75,14 @@ def test_a_time_out_breaks_no_proof_and_closes_no_finding():
             changed.unknown
         )
     assert changes(before, [])[:3] == (("violation/b",), (), ("property/a",))
+
+
+def test_an_ambiguity_that_a_patch_forbids_the_enb_is_a_misuse():
+    patch = Patch()
+
+    @patch.obligation("laa-timing.no-second-trigger")
+    def second_trigger(x):
+        """A grant is not triggered twice."""
+        return x.two_step and x.released_before
+
+    assert classes(patch, "divergence/second-trigger") == {"divergence/second-trigger": "misuse"}

@@ -7,7 +7,8 @@ from harqcheck.model.format.events import Phich
 from harqcheck.model.ue.simulate import simulate
 from harqcheck.properties.monitor.monitor import check_trace
 from harqcheck.solver.testgen.mutants import Mutant, exposes, mutants_of
-from harqcheck.solver.testgen.suite import build_suite, patch_vectors
+from harqcheck.solver.testgen.patch_traces import patch_traces
+from harqcheck.solver.testgen.suite import build_suite
 from support import grant, tdd, trace_of
 
 TIMING = ("8-2", "8-2a", "9.1.2-1", "7.4-1")
@@ -29,10 +30,12 @@ def test_a_ue_without_a_patch_fails_the_traces_that_are_added_for_it():
     published, patch = edition_named("rel8"), Patch()
     patch.replace("limit.at-limit")(lambda x, tables: x.process.full and x.process.tx_nb + 1 >= x.limit)
     patched = patch.apply(published)
-    [vector] = patch_vectors(patched)
-    assert not check_trace(vector.trace, patched).violations
-    assert check_trace(simulate(vector.trace, published).trace, patched).violations
-    assert patch_vectors(published) == []
+    traces = patch_traces(patched).traces.values()
+    assert {trace.header.config.tti_bundling for trace in traces} == {False, True}
+    for trace in traces:
+        assert not check_trace(trace, patched).violations
+        assert check_trace(simulate(trace, published).trace, patched).violations
+    assert patch_traces(published) == ({}, [])
 
 
 def unexposed(edition, suite, tables):
