@@ -131,7 +131,7 @@ class BrokenRecording:
 
     def __init__(self, header: Header, breaks: Breaks, make: "Callable[[Header], Monitor]") -> None:
         self._config, self._stretches, self._cutter = header.config, breaks.stretches(header), Cutter()
-        self._stretch = next(self._stretches, None)
+        self._start, self._stretch = header.start, next(self._stretches, None)
         self._monitor = make(self._stretch or header)
 
     @property
@@ -148,6 +148,11 @@ class BrokenRecording:
     def violations(self) -> tuple[Violation, ...]:
         """Those found so far, in order of time."""
         return self._monitor.violations
+
+    def expect_answers(self) -> None:
+        """The UE was time-aligned just before the recording, unless that begins with a hole."""
+        if self._stretch is not None and self._stretch.start == self._start:
+            self._monitor.expect_answers()
 
     def run(self, items: Iterable[Item]) -> None:
         """Take the next events, each with its line."""

@@ -94,6 +94,7 @@ def _from(header: Header, start: int) -> Header:
 def find_changes(header: Header, trials: Trials, keys: frozenset[str]) -> list[FoundChange]:
     """The changes of these keys, in order of time."""
     found: list[FoundChange] = []
+    trials = trials.midway(header.start)
     events, held = _Events(iter(trials.read())), {header.config}
     while (next_one := _next_change(header, trials, keys, events, held)) is not None:
         found.append(next_one)
@@ -144,6 +145,9 @@ def _best_change(
     sieve, in_sight = ChangeSieve(header, items, first), events.in_sight()
     best, best_score = None, (False, 0, 0, 0)
     for change in sieve.hopeful(key_changes(header.config, keys)):
+        if change.key == "max_harq_tx" and 1 in (header.config.max_harq_tx, change.config.max_harq_tx):
+            # That would excuse any UE that stops retransmitting for a while.
+            continue
         # Going back to an earlier value needs no new evidence, as long as all that follows fits it.
         # The first limit is only a guess, so a limit always does.
         is_earlier = change.config in held or (change.key, change.value) == ("gap", None)
@@ -153,11 +157,15 @@ def _best_change(
         needed = 1 if gap and shows and sieve.takes_its_pusch(gap) else ENOUGH_FAULTS
         if (len(violations) < needed and not returns) or shows < best_score[0]:
             continue
+        if gap and not (shows or returns or sieve.lasts(gap)):
+            continue
         reach, met = _reach(replace(header, config=change.config), items, trials, tolerated, most_unjudged)
         sieve.learn(each for each in met if each.t == reach)
         left = {each.t for each in met}
         explained = [each for each in violations if each.t < reach and each.t not in left]
-        enough = len(explained) >= needed or (returns and reach == LAST_SUBFRAME)
+        # One silence is no pattern, however many PUSCH it takes.
+        recurs = gap is None or shows or any(each.t > first.t + gap.period // 2 for each in explained)
+        enough = (len(explained) >= needed and recurs) or (returns and reach == LAST_SUBFRAME)
         # A value that is nearly right can go further than the right one, but leaves violations on its way.
         in_a_row = sum(each.t < min(left, default=LAST_SUBFRAME) for each in explained)
         if (

@@ -86,6 +86,8 @@ def _with_changes(
     breaks = trials.breaks._replace(layers=(overlays_of(found), *trials.breaks.layers))
     # The violations that the changes explain may have hidden what another key's value is.
     *_, verdict = _steady_verdicts(header, trials._replace(breaks=breaks), unlikely)
+    if verdict.config.max_harq_tx == 1 and any(each.change.key == "max_harq_tx" for each in found):
+        return None
     changes = (
         Inference(change.key, _spelt(change.value), len(explained), explained[0], since=t)
         for t, change, explained in found
@@ -153,6 +155,12 @@ def _convincing(key: str, gained: int, verdict: Verdict) -> bool:
     return key not in _PATTERNS or verdict.pusch >= ENOUGH_PUSCH
 
 
+def _belies_a_limit_of_one(change: KeyChange, verdict: Verdict) -> bool:
+    """Whether the UE does retransmit. A limit of 1 would then blame it for that, and not for its silences."""
+    resent = sum(each.kind == "extra-pusch" for each in verdict.violations)
+    return (change.key, change.value) == ("max_harq_tx", 1) and resent >= ENOUGH_FAULTS
+
+
 class _ValueSearch(NamedTuple):
     trials: Trials
     useless: set[tuple[Header, Config]]
@@ -180,7 +188,8 @@ class _ValueSearch(NamedTuple):
             found, to_beat = None, best.faults
             for candidate in self._ranked(part, items, unknown)[:FINALISTS]:
                 changed = replace(header, config=candidate.config)
-                if to_beat and (verdict := self.trials.attempt(changed, self.trials.read(), to_beat)):
+                verdict = self.trials.attempt(changed, self.trials.read(), to_beat) if to_beat else None
+                if verdict and not _belies_a_limit_of_one(candidate, verdict):
                     found, to_beat = (candidate, verdict), verdict.faults
             if found:
                 return found

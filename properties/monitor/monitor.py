@@ -80,7 +80,7 @@ class Monitor:
     def __init__(self, header: Header, edition: Edition | None = None, on_sent: OnSent | None = None) -> None:
         self._on_sent = on_sent
         self._edition, self._ledger, self._warnings = edition, Ledger(), Ledger()
-        self._pusch = self._unjudged = self._unused_grants = 0
+        self._pusch = self._unjudged = self._unused_grants = self._unanswered = 0
         self._stretches: list[Header] = []
         self._activity: list[tuple[int, Counts]] = []
         self._stride, self._next_mark = 10, header.start
@@ -110,13 +110,20 @@ class Monitor:
 
     def resume(self, header: Header) -> None:
         """End the present stretch, and go on with a later one."""
-        self._end_stretch()
+        end = self._end_stretch()
         before, limit = self._tracker, self._header.config.max_harq_tx
+        was_answering = not self._unrecorded.flags.pending
         self._begin(header)
+        if was_answering and header.start == end + 1:
+            self.expect_answers()
         self._tracker.counts.update(before.counts)
         self._tracker.judged[:] = before.judged
         if header.config.max_harq_tx < limit:
             self._tracker.change_limit(limit, lower=True)
+
+    def expect_answers(self) -> None:
+        """The stretch goes on from a part in which the UE was time-aligned, so it has to answer grants."""
+        self._unrecorded.take_answer(self._header.start, [])
 
     @property
     def violations(self) -> tuple[Violation, ...]:
@@ -317,9 +324,10 @@ class Monitor:
         occasions = scheduler.next_subframe()
         if seen and unrecorded.flags.pending:
             unrecorded.take_answer(t, occasions)
+        elif unrecorded.flags.pending:
+            self._unanswered += any(isinstance(occasion.grant, Dci) for occasion in occasions)
         elif not seen and t > unrecorded.until:
-            for occasion in occasions:
-                self._unused_grants += occasion.grant is not None and not occasion.open
+            self._unused_grants += sum(each.grant is not None and not each.open for each in occasions)
         if self._control:
             self._check_hearing(t)
         if self._reached:
@@ -384,6 +392,7 @@ class Monitor:
             self._header.config,
             judged_on=Judged(*judged_on),
             unused_grants=self._unused_grants,
+            unanswered=self._unanswered,
             warnings=tuple(sorted(self._warnings.violations, key=attrgetter("t"))),
             stretches=tuple(self._stretches),
         )

@@ -27,6 +27,7 @@ MOST_GAPS = 8
 FEWEST_IN_GAPS = 3
 FIRST_BUNDLES = 40
 """Whether bundling has begun shows within this many subframes."""
+SHORTEST_GAP_SPELL = 120
 MSG3_SPAN = 100
 """Msg3's last transmission comes within this many subframes of its RAR."""
 UNSEEN_MSG3 = 4
@@ -134,6 +135,8 @@ class Sieve:
             and (one.rv is None or (one.rv, later.rv) in _RV_STEPS)
             for one, later in pairwise(self._sent)
         )
+        if not self._sent:
+            return "pusch" in self._unknown
         return members * 5 >= len(self._sent) * 2
 
     def _may_hang_on_a_limit(self, violation: Violation) -> bool:
@@ -180,6 +183,11 @@ class ChangeSieve(Sieve):
     def __init__(self, header: Header, items: Iterable[Item], first: Violation) -> None:
         super().__init__(header, items, [first])
         self._sent = [pusch for pusch in self._sent if pusch.t <= first.t + FIRST_BUNDLES]
+
+    def lasts(self, gap: Gap) -> bool:
+        """Whether the UE keeps out of these gaps for a while. For less, some pattern fits any silences."""
+        start = self._violations[0].t
+        return not any(start <= t < start + SHORTEST_GAP_SPELL and takes(gap, t) for t in self._not_msg3)
 
     def takes_its_pusch(self, gap: Gap) -> bool:
         """Whether the violation is a silence that a gap would cause."""

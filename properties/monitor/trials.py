@@ -29,6 +29,17 @@ class Trials(NamedTuple):
     make: Callable[[Header, Breaks], "Monitor | BrokenRecording"]
     breaks: Breaks
 
+    def midway(self, start: int) -> "Trials":
+        """The same, for samples that begin where the UE is at work, unless that is in subframe `start`."""
+
+        def make(header: Header, breaks: Breaks) -> "Monitor | BrokenRecording":
+            monitor = self.make(header, breaks)
+            if header.start > start:
+                monitor.expect_answers()
+            return monitor
+
+        return self._replace(make=make)
+
     def whole(self, header: Header) -> Verdict:
         """The verdict on the whole recording."""
         monitor = self.make(header, self.breaks)

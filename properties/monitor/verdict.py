@@ -124,6 +124,8 @@ class Verdict(NamedTuple):
     judged_on: Judged = Judged()
     unused_grants: int = 0
     """How many grants the rules had the UE leave unused."""
+    unanswered: int = 0
+    """How many grants had no PUSCH while it was not known whether the UE was time-aligned."""
     warnings: tuple[Violation, ...] = ()
     """What is legal but suspect."""
     stretches: tuple[Header, ...] = ()

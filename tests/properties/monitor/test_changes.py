@@ -11,6 +11,7 @@ from harqcheck.model.format.events import Phich, Pusch
 from harqcheck.model.format.trace import Header
 from harqcheck.model.lte.features.gaps import in_gap
 from harqcheck.model.ue.ue import Ue
+from harqcheck.properties.monitor.breaks import Breaks, Overlay
 from harqcheck.properties.monitor.monitor import check_events
 
 PHASE = 160
@@ -96,6 +97,49 @@ def one_retransmission_is_missing(is_silent):
 def test_gaps_that_are_silent_in_a_busy_recording_need_to_explain_only_one_violation():
     verdict = verdict_on(one_retransmission_is_missing(lambda t: t < PHASE and in_gap(40, 5, t)))
     assert (verdict.violations, len(values(verdict, "gap")), values(verdict, "gap")[-1]) == ((), 2, "none")
+
+
+def short_rounds(count, is_sent):
+    """One block after another, each on the next process and with one NACK, for a UE that leaves some out."""
+    events = []
+    for n in range(count):
+        t = 9 * n
+        events.append(grant(t, n // 8 % 2))
+        for sent_at, ack in ((t + 4, False), (t + 12, True)):
+            if not is_sent(sent_at, ack):
+                break
+            events += [Pusch(sent_at, rv=2 * ack), Phich(sent_at + 4, ack=ack)]
+    return sorted(events, key=lambda event: event.t)
+
+
+@pytest.mark.parametrize(
+    "is_sent",
+    [
+        lambda t, resent: t < 120 or not resent,
+        lambda t, resent: t > 120 or not resent,
+        lambda t, resent: not 100 < t < 170 or not resent,
+        lambda t, resent: not 100 < t < 170,
+        lambda t, resent: t < 120,
+    ],
+    ids=["stops resending", "starts resending late", "does not resend for a while", "pauses", "falls silent"],
+)
+def test_a_ue_that_fails_to_send_is_not_excused_by_a_change(is_sent):
+    verdict = verdict_on(short_rounds(26, is_sent))
+    assert {each.kind for each in verdict.violations} == {"missing-pusch"}
+    assert verdict.faults >= 5
+
+
+def test_a_change_of_the_settings_does_not_free_the_ue_from_answering():
+    events = [grant(0), Pusch(4), Phich(8, ack=True), grant(50, 0)]
+    header = Header(end=55, unknown=("history",))
+
+    def verdict(breaks):
+        return check_events(header, lambda: [(None, event) for event in events], breaks=breaks)
+
+    changed = verdict(Breaks(layers=((Overlay(30, ("max_harq_tx=8",)),),)))
+    assert [(each.t, each.kind) for each in changed.violations] == [(54, "missing-pusch")]
+    after_a_hole = verdict(Breaks(holes=((20, 30),)))
+    assert (after_a_hole.violations, after_a_hole.unanswered) == ((), 1)
 
 
 def test_one_short_silence_is_not_taken_for_a_gap():
