@@ -38,6 +38,8 @@ class CheckedFile:
     judged_on: Judged = field(default_factory=Judged)
     unused_grants: int = 0
     """How many grants the rules had the UE leave unused."""
+    unanswered: int = 0
+    """How many had no PUSCH while it was not known whether the UE was time-aligned."""
     faults: list[LoggedViolation] = field(default_factory=list)
     warnings: list[LoggedViolation] = field(default_factory=list)
     strict: bool = False
@@ -73,6 +75,7 @@ class CheckedFile:
         self.pusch += verdict.pusch
         self.judged_on = total(Judged, (self.judged_on, verdict.judged_on))
         self.unused_grants += verdict.unused_grants
+        self.unanswered += verdict.unanswered
         for found, reports in ((verdict.violations, self.faults), (verdict.warnings, self.warnings)):
             for violation in found:
                 index = bisect_right(verdict.stretches, violation.t, key=attrgetter("start"))

@@ -133,6 +133,11 @@ def check_source(source: InputFile, settings: Settings, options: Options) -> Che
     if log.pusch is not None and log.pusch > result.pusch:
         outside = log.pusch - result.pusch
         result.notes.append(f"PUSCH at an end of the log or a break in it, not judged: {outside:,}.")
+    if result.unanswered:
+        result.notes.append(
+            f"Grants with no PUSCH, not judged: {result.unanswered:,}. The UE had not sent since the start, "
+            "a hole or a reset, so it may not have been time-aligned."
+        )
     if source.truncated and not log.settled:
         result.notes.append("The packed file ends early. What comes before that was judged.")
     result.pusch = log.pusch or result.pusch

@@ -1,6 +1,6 @@
-"""What else than a fault could lie behind a violation, where a log cannot tell the two apart."""
+"""What else than a fault could lie behind a violation, and what fault behind an inferred value."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from harqcheck.model.format.events import Pusch
 from harqcheck.properties.monitor.verdict import Verdict, Violation
@@ -26,7 +26,28 @@ def with_doubts(verdict: Verdict, may_lose_lines: bool, unstated: Collection[str
                 f"RRC may have changed {keys} with too little effect to be inferred; --set rules that out."
             )
         doubted.append(violation._replace(doubt=" ".join(sentences) or None))
-    return verdict._replace(violations=tuple(doubted))
+    return verdict._replace(violations=tuple(doubted), warnings=(*verdict.warnings, *_excuses(verdict)))
+
+
+def _excuses(verdict: Verdict) -> Iterator[Violation]:
+    """A warning for each inferred value under which a UE that fails to send looks just like a good one."""
+    for each in verdict.inferred:
+        first = each.first
+        if not each.taken or first.party != "ue" or first.kind != "missing-pusch":
+            continue
+        if each.key == "max_harq_tx" and each.since is not None:
+            fault = "begins to give up early"
+        elif each.key == "max_harq_tx" and each.value == "1":
+            fault = "never retransmits"
+        elif each.key == "skip_uplink_tx_dynamic":
+            fault = "ignores grants"
+        else:
+            continue
+        message = (
+            f"a UE that {fault} would look the same as {each.key} = {each.value}, which is only inferred; "
+            "give the real value with --set"
+        )
+        yield first._replace(kind="excused-silence", message=message, repeats=max(each.explains - 1, 0))
 
 
 def _is_past_the_limit(violation: Violation) -> bool:

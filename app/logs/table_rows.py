@@ -111,15 +111,20 @@ class RowClock:
         """Where the latest jump in time began, and its length."""
         self._events: set[str] = set()
 
+    def gone_back_to(self, values: dict[str, str]) -> int | None:
+        """A row's subframe, if it may lie further back than rows can be out of order."""
+        if self.latest is None:
+            return None
+        if "t" in values:
+            back = self.latest - _whole_time(values["t"])
+        elif (back := (self.latest - _tti(values, self.dotted)) % SFN_WRAP) >= SFN_WRAP // 2:
+            return None
+        return self.latest - back if SLACK < back <= self.latest else None
+
     def time(self, line: int, values: dict[str, str], event: str) -> int:
         """Take the next row."""
         if "t" in values:
-            if (parts := DOTTED_TIME.fullmatch(values["t"])) and int(parts[2] or 0):
-                advice = (
-                    "t counts whole subframes; if this is SFN.subframe, read it with --column tti=HEADING"
-                )
-                raise InputError(f"t cannot be {brief(values['t'])}; {advice}")
-            t = whole_number("t", values["t"])
+            t = _whole_time(values["t"])
             if self.latest is not None and t < self.latest - SLACK:
                 advice = "sort the rows, or if t wraps give sfn and subframe instead"
                 raise InputError(f"t={t} follows t={self.latest}; {advice}")
@@ -154,6 +159,13 @@ class RowClock:
         starts_next_channel = event in ("dci", "phich", "pusch") and event not in self._events
         descends = self._previous != self.latest and step > SFN_WRAP - 4 * SLACK
         return step > SFN_WRAP // 2 and (starts_next_channel or descends)
+
+
+def _whole_time(text: str) -> int:
+    if (parts := DOTTED_TIME.fullmatch(text)) and int(parts[2] or 0):
+        advice = "t counts whole subframes; if this is SFN.subframe, read it with --column tti=HEADING"
+        raise InputError(f"t cannot be {brief(text)}; {advice}")
+    return whole_number("t", text)
 
 
 def _tti(values: dict[str, str], dotted: bool) -> int:

@@ -39,7 +39,7 @@ _SPREAD_FIELDS = {"prb_first": "prb", "prb_count": "prb", "tbs_bits": "tbs"}
 _OPTIONAL = {"pdu", "rv", "prb", "prb_first", "prb_count", "tbs", "tbs_bits", "crc", "tx_nb"}
 """A PUSCH means the same without these."""
 _NUMBERED_RNTI = re.compile(r"0x[0-9a-f]{1,4}|[0-9]{1,5}|[0-9a-f]{2,4}")
-_REMEMBERED = 8_192
+_REMEMBERED = 65_536
 _decode = msgspec.msgpack.Decoder(AnyEvent).decode
 
 
@@ -88,7 +88,7 @@ def read(source: InputFile, settings: Settings, spool: Spool) -> Log:
 def _is_dotted(source: InputFile, heading: Heading, name: str) -> bool:
     """Whether a column is SFN.subframe. A decimal zero alone may be a spreadsheet's."""
     times = map(DOTTED_TIME.fullmatch, sampled(source.head_text, heading, name))
-    return any(int(parts[2] or 0) for parts in times if parts)
+    return any(int(parts[2] or 0) or "/" in parts[0] or ":" in parts[0] for parts in times if parts)
 
 
 def _is_bare_hexadecimal(rnti: str) -> bool:
@@ -109,7 +109,7 @@ class _Table:
             if text and not name
         }
         self._other_channels = Counter[str]()
-        self._recent: dict[tuple[str, ev.Event], None] = {}
+        self._recent: dict[bytes, None] = {}
         self._doubled = self._comments = self._first_comment = 0
         self._cut_note: str | None = None
         self._settled = False
@@ -185,10 +185,18 @@ class _Table:
         if kind not in EVENT_TYPES:
             raise InputError(unknown_name("event", values.get("event", ""), EVENT_TYPES))
         fields = self._fields(kind, values)
-        t = self._clock.time(row.line, values, kind)
-        event, rnti = event_from({"t": t, "event": kind} | fields), values.get("rnti", "").lower()
+        rnti = values.get("rnti", "").lower()
         base = self._rnti_base if rnti.isdigit() else 16
         name = f"RNTI {int(rnti, base):#x}" if _NUMBERED_RNTI.fullmatch(rnti) else "UE"
+        # Parts that overlap go back in time, to rows that have been read.
+        earlier = self._clock.gone_back_to(values)
+        if (
+            earlier is not None
+            and _key(name, event_from({"t": earlier, "event": kind} | fields)) in self._recent
+        ):
+            self._doubled += 1
+            return
+        event = event_from({"t": self._clock.time(row.line, values, kind), "event": kind} | fields)
         if not self._is_doubled(name, event):
             self._keep(name, row.line, event)
 
@@ -211,12 +219,12 @@ class _Table:
         return fields
 
     def _is_doubled(self, name: str, event: ev.Event) -> bool:
-        if (name, event) in self._recent:
+        if (key := _key(name, event)) in self._recent:
             self._doubled += 1
             return True
         if len(self._recent) >= _REMEMBERED:
             self._recent = dict.fromkeys(list(self._recent)[_REMEMBERED // 2 :])
-        self._recent[name, event] = None
+        self._recent[key] = None
         return False
 
     def _keep(self, name: str, line: int, event: ev.Event) -> None:
@@ -231,6 +239,10 @@ class _Table:
         self._spool.add(ue.stream, event.t, (line, msgspec.msgpack.encode(event)))
         alone = len(self.ues) == len(ue.cells) == 1 and "4" not in ue.cells[event.cell]
         self._settled = alone and isinstance(event, ev.Pusch)
+
+
+def _key(name: str, event: ev.Event) -> bytes:
+    return msgspec.msgpack.encode((name, event))
 
 
 def _other_channel(kind: str, values: dict[str, str]) -> str | None:

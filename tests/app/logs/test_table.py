@@ -225,3 +225,51 @@ def test_what_is_ambiguous_gets_its_cause(text, message, check):
 def test_other_names_of_the_rv(heading, check):
     result = check(TABLE.replace(",rv", f",{heading}").replace("false,,", "false,--,?"))
     assert [(fault.violation.line, fault.violation.kind) for fault in result.faults] == [(5, "wrong-rv")]
+
+
+def sent_once(count, unanswered=(), ack="ACK"):
+    """A row for each event of blocks that are sent once, 16 subframes apart."""
+    rows = []
+    for n in range(count):
+        rows.append(f"{16 * n},dci,{n % 2},5,2 3,,\n")
+        if n not in unanswered:
+            rows += [f"{16 * n + 4},pusch,,,2 3,0,\n", f"{16 * n + 8},phich,,,,,{ack}\n"]
+    return rows
+
+
+COLUMNS = "t,event,ndi,mcs,prb,rv,ack\n"
+
+
+@pytest.mark.parametrize("time", ["t", "tti"])
+def test_parts_that_overlap_are_read_as_one_table(time, check):
+    rows, heading = sent_once(20), time + COLUMNS[1:]
+    result = check("".join([heading, *rows[:45], heading, *rows[10:]]))
+    assert (result.faults, result.pusch, result.holes) == ([], 20, {})
+    assert result.notes == ["Rows that repeat another, and were read once: 35."]
+
+
+def test_an_overlap_that_differs_is_refused(check):
+    rows = sent_once(20)
+    with pytest.raises(InputError, match="t=52 follows t=232"):
+        check("".join([COLUMNS, *rows[:45], rows[10].replace(",0,", ",2,"), *rows[11:]]))
+
+
+@pytest.mark.parametrize(
+    ("rows", "fault"),
+    [(sent_once(6, ack="NACK"), "never retransmits"), (sent_once(12, (3, 5, 7, 9)), "ignores grants")],
+)
+def test_an_inferred_value_that_would_hide_a_silent_ue_is_a_warning(rows, fault, check):
+    result = check("".join([COLUMNS, *rows]))
+    (warning,) = (each.violation for each in result.warnings)
+    assert (result.faults, warning.kind, fault in warning.message) == ([], "excused-silence", True)
+
+
+def test_grants_before_the_first_pusch_are_said_not_to_be_judged(check):
+    result = check("".join([COLUMNS, *sent_once(8, range(5))]))
+    assert result.passed
+    assert result.notes[0].startswith("Grants with no PUSCH, not judged: 5.")
+
+
+def test_a_slash_shows_the_time_to_be_sfn_and_subframe(check):
+    result = check("SFN.sf,event,ndi,mcs,prb\n10/0,dci,1,5,2 3\n14/0,dci,0,5,2 7\n")
+    assert [each.violation.t for each in result.faults] == [140]
