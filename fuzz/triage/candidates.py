@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 from typing import Any
 
+from msgspec.structs import replace
+
 from harqcheck.fuzz.triage.departures import (
     CELL,
     CONFIG,
@@ -106,6 +108,15 @@ def _conditions_that_part(fact: str, value: Value, elsewhere: set[Value]) -> Ite
         yield from (Condition(fact, ">=", value), Condition(fact, "<=", value))
     elif isinstance(value, str) and fact != CELL and not fact.startswith(CONFIG):
         yield from (Condition(fact, "!=", str(other)) for other in elsewhere)
+
+
+def widened(departure: Departure) -> Iterator[Departure]:
+    """A departure of several conditions, with a particular number taken for a threshold."""
+    for old in departure.when if len(departure.when) > 1 else ():
+        if old.test == "=" and type(old.value) is int:
+            for new in Condition(old.fact, ">=", old.value), Condition(old.fact, "<=", old.value):
+                when = (new if each is old else each for each in departure.when)
+                yield replace(departure, when=tuple(sorted(when, key=str)))
 
 
 def cost(departure: Departure) -> float:

@@ -18,7 +18,7 @@ from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.targets.features import features_of
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.targets.play import end_of, first_difference
-from harqcheck.fuzz.triage.candidates import condition_cost, conditions_on, cost, departures_at
+from harqcheck.fuzz.triage.candidates import condition_cost, conditions_on, cost, departures_at, widened
 from harqcheck.fuzz.triage.departures import (
     MISFITS,
     Condition,
@@ -280,6 +280,8 @@ class _Explainer:
             return experiment.parted
         # Departures that change the same rulings alike are taken to go on alike, which saves most runs.
         way = departure.change if departure.change in _RELATIVE else ""
+        if way.startswith("reads"):  # A limit of 1 is passed if read as 0 or as 2, but 2 is met later.
+            way = replace(departure, when=()).id
         key = index, way, *((id(ruling), outcome) for ruling, outcome in effect)
         if key not in self._agreements:
             if self._trial[0] != departure:
@@ -321,8 +323,14 @@ class _Explainer:
             if not scores:
                 break
             last = min(scores, key=lambda score: score.rank)
-            best = min(best, last, key=lambda score: (not self._reproduces(score.departure), score.rank))
+            best = self._better(best, last)
+        # A number that was chosen before the other conditions may hold from there on, given those.
+        for wider in widened(best.departure):
+            best = self._better(best, self._score(wider))
         return best
+
+    def _better(self, one: _Score, other: _Score) -> _Score:
+        return min(one, other, key=lambda score: (not self._reproduces(score.departure), score.rank))
 
     def _promising(self, score: _Score) -> list[Condition]:
         """Conditions that would take away wrong predictions. First come those that seem to lose least."""

@@ -71,6 +71,28 @@ def test_a_count_that_ends_early_is_put_down_to_the_limit():
     assert cause.id == "limit.at-limit/is-true/process.tx_nb>=5"
 
 
+def test_a_limit_that_is_one_too_high_is_not_taken_for_no_limit():
+    class Late(SimpleUe):
+        def at_limit(self, process):
+            return (
+                process.tx_nb >= self.config["max_msg3_tx"] if process.is_msg3 else super().at_limit(process)
+            )
+
+    [cause] = causes_of(Late, trace_of(rar(0), end=14, max_msg3_tx=1))
+    assert cause.id == "limit/reads-setting.msg3_limit-plus-1"
+
+
+def test_a_fault_from_some_count_on_is_not_tied_to_the_first_such_count():
+    class SkipsZero(SimpleUe):
+        def transmit(self, process):
+            pusch = super().transmit(process)
+            process.irv = process.irv or int(process.tx_nb >= 4)
+            return pusch
+
+    [cause] = causes_of(SkipsZero, trace_of(grant(0), grant(8), end=44, max_harq_tx=8))
+    assert Condition("process.tx_nb", ">=", 4) in cause.departure.when
+
+
 def test_a_change_that_fits_only_by_coincidence_is_no_explanation():
     # RV 2 on the old PRBs is also what a non-adaptive retransmission would be.
     script = trace_of(grant(0, prb=(0, 1)), grant(8, mcs=30, prb=(0, 2)), end=12)
