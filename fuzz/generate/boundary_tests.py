@@ -10,7 +10,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from harqcheck.fuzz.generate.plain_fdd import ROUND_TRIP
-from harqcheck.fuzz.generate.script import Script, grant, nacked, traces_of
+from harqcheck.fuzz.generate.script import MCS, PRB, Script, grant, nacked, traces_of
 from harqcheck.model.core.edition import EditionName
 from harqcheck.model.format import events as ev
 from harqcheck.model.format.config import Cell, Config
@@ -34,6 +34,7 @@ def boundary_tests(edition: EditionName) -> Iterator[Trace]:
     groups = (
         _limits,
         _gaps,
+        _gaps_in_random_access,
         _process_numbers,
         _half_duplex,
         _intervals,
@@ -74,6 +75,14 @@ def _gaps() -> Iterator[Script]:
         yield Script(config, [grant(config, 0, rnti="sps", ndi=0)], 50)
     config = Config(gap=Gap(40, 0))
     yield Script(config, [grant(config, GAP_LENGTH)], 20)
+
+
+def _gaps_in_random_access() -> Iterator[Script]:
+    """A gap falls on each step in turn. Msg3 has an ACK before its grant, so a lost grant leaves a silence."""
+    access = [ev.Rar(0, 0, MCS, PRB), ev.Phich(10, ack=True), grant(Config(), 18, rnti="temp", ndi=0)]
+    feedback = [ev.Phich(26, ack=False), ev.Phich(34, ack=True)]
+    for step in 0, 6, 10, 18, 22, 26, 30:
+        yield Script(Config(max_msg3_tx=8, gap=Gap(80, (step - 2) % 80)), [*access, *feedback], 40)
 
 
 def _process_numbers() -> Iterator[Script]:

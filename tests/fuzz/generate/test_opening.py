@@ -92,6 +92,18 @@ def test_the_boundary_tests_alone_find_a_ue_that_is_one_off_at_any_limit(error):
     assert [(key, n) for key, n in limits if not boundary_tests_find(Misreading(key, n, n + error))] == []
 
 
+@pytest.mark.parametrize("kind", ["rar", "phich", "dci"])
+def test_the_boundary_tests_alone_find_a_ue_that_misses_a_step_of_random_access_in_a_gap(kind):
+    class Deaf(IndependentUe):
+        def run(self, events, until):
+            heard = [e for e in events if e["event"] != kind or not self.mac.in_gap(e["t"])]
+            return super().run(heard, until)
+
+    scripts = (each for each in boundary_tests("rel14") if {"gaps", "msg3"} <= features_of(each))
+    with Harness(Deaf()) as harness:
+        assert any(harness.play(tidy(script).trace()).faults for script in scripts)
+
+
 @pytest.mark.parametrize("subframes", [range(5), range(1, 6), range(-1, 6), range(8)], ids=str)
 def test_the_boundary_tests_alone_find_a_ue_with_the_wrong_gap(subframes, monkeypatch):
     def in_gap(mac, t):
