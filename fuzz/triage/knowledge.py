@@ -136,6 +136,14 @@ class Knowledge:
         trace = failure.trace
         return failure.fault.kind in BREAKDOWNS or bool(judge(trace, self._specified(trace.header.config)))
 
+    def as_specified(self, failure: Failure) -> Failure:
+        """A failure that quotes what the specification asks, not the model that follows the target."""
+        faults = judge(failure.trace, self._specified(failure.trace.header.config))
+        same = (
+            fault for fault in faults if fault[:2] == failure.fault[:2] and fault.cell == failure.fault.cell
+        )
+        return failure._replace(fault=next(same, failure.fault))
+
     def with_after(self, failure: Failure) -> Failure:
         """A failure whose symptom names the departures that sway its trace."""
         return failure._replace(

@@ -140,7 +140,7 @@ class Triage:
                 return [owner.id]
         elif sighting.cause is not None and not self._known.is_first(failure):
             return [sighting.cause.id]
-        failure = self._known.with_after(inquiry.confirmed(failure))
+        failure = self._known.as_specified(self._known.with_after(inquiry.confirmed(failure)))
         if not failure.confirmed and (suspect := owner or sighting.cause):
             return [suspect.id]
         if not inquiry.sensible and failure.symptom.after:

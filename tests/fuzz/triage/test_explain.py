@@ -10,6 +10,8 @@ from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.targets.play import judge
 from harqcheck.fuzz.triage.causes import Cause
 from harqcheck.fuzz.triage.departures import Condition, Departure
+from harqcheck.fuzz.triage.knowledge import Knowledge
+from harqcheck.fuzz.triage.symptoms import Failure, Symptom
 from harqcheck.fuzz.triage.triage import Triage
 from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.patch import Patch
@@ -60,6 +62,19 @@ def test_a_fault_behind_one_in_every_connection_shows_and_breaks_the_specificati
     assert causes[0].id == "limit.at-limit/is-false/not-process.msg3"
     assert "wrong-prb" in {each.fault.kind for c in causes for each in (c.failure, *c.variants)}
     assert all(judge(cause.failure.trace) for cause in causes)
+
+
+def test_a_failure_behind_a_departure_quotes_what_the_specification_asks():
+    class Stuck(SimpleUe):
+        def transmit(self, process):
+            return super().transmit(process) | {"rv": 0}
+
+    script = trace_of(grant(0), end=12)
+    with Harness(Stuck) as harness:
+        played = harness.play(tidy(script).trace())
+    [fault] = played.faults
+    followed = Failure(played.trace, fault._replace(message="here has RV 3"), Symptom(fault.kind))
+    assert Knowledge(harness.text, ()).as_specified(followed).fault.message.endswith("here has RV 2")
 
 
 def test_a_count_that_ends_early_is_put_down_to_the_limit():
