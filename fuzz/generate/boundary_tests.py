@@ -78,7 +78,7 @@ def _gaps() -> Iterator[Script]:
 
 
 def _gaps_in_random_access() -> Iterator[Script]:
-    """A gap falls on each step in turn. Msg3 has an ACK before its grant, so a lost grant leaves a silence."""
+    """A gap falls on each step in turn. Msg3 has an ACK first, so a lost grant leaves a silence."""
     access = [ev.Rar(0, 0, MCS, PRB), ev.Phich(10, ack=True), grant(Config(), 18, rnti="temp", ndi=0)]
     feedback = [ev.Phich(26, ack=False), ev.Phich(34, ack=True)]
     for step in 0, 6, 10, 18, 22, 26, 30:

@@ -138,6 +138,8 @@ class Knowledge:
 
     def as_specified(self, failure: Failure) -> Failure:
         """A failure that quotes what the specification asks, not the model that follows the target."""
+        if failure.symptom.flaky or failure.fault.kind in BREAKDOWNS:
+            return failure
         faults = judge(failure.trace, self._specified(failure.trace.header.config))
         same = (
             fault for fault in faults if fault[:2] == failure.fault[:2] and fault.cell == failure.fault.cell
