@@ -279,7 +279,7 @@ class _Explainer:
         if not effect:
             return experiment.parted
         # Departures that change the same rulings alike are taken to go on alike, which saves most runs.
-        way = departure.change if departure.change in _RELATIVE else ""
+        way: str = departure.change if departure.change in _RELATIVE else ""
         if way.startswith("reads"):  # A limit of 1 is passed if read as 0 or as 2, but 2 is met later.
             way = replace(departure, when=()).id
         key = index, way, *((id(ruling), outcome) for ruling, outcome in effect)
