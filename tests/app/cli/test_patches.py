@@ -106,13 +106,3 @@ def test_fuzz_fails_a_ue_that_lacks_a_patch_for_a_corner(tmp_path):
     )
     assert done.returncode == 1, done.stderr
     assert len(json.loads(done.stdout)["failures"]) == 1
-
-
-def test_a_fact_that_names_its_events_by_strings_gets_its_line(tmp_path):
-    patch = tmp_path / "patch.py"
-    patch.write_text(
-        "from harqcheck.patching import Patch\npatch = Patch()\n"
-        "patch.fact('paused', patch.key('pausing'), set_by=('pause',), cleared_by=('resume',))\n"
-    )
-    done = harqcheck("simulate", "-", "--patch", patch, stdin=lines({}, GRANT))
-    assert done.returncode == 2 and "patch.py:3" in done.stderr and "patch.event" in done.stderr

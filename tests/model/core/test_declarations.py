@@ -74,6 +74,8 @@ def test_a_key_is_a_feature_with_its_rule_and_a_fact_follows_its_events(patch):
         (lambda patch: patch.dci_field("Upper"), "is no name"),
         (lambda patch: patch.variable("wide", 33), "combinations"),
         (lambda patch: patch.fact("f", patch.key("j"), (), ()), "needs a key, an event"),
+        (lambda patch: patch.fact("f", "j", (), ()), "what patch.key returns"),
+        (lambda patch: patch.fact("f", patch.key("j"), ("on",), ("off",)), "what patch.event returns"),
         (lambda patch: patch.remove("property/none"), "unknown property"),
         (lambda patch: patch.state([], "p", "CR", "Fails"), "is stated in INVARIANTS"),
         (lambda patch: patch.state(INVARIANTS, "rv-order", "CR", "Fails"), "remove it first"),

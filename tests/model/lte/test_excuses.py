@@ -28,6 +28,8 @@ LAA = {"cells": [{}, {"duplex": "laa", "min_l_plus_k": 2}]}
         ([grant(0, rnti="sps")], SPS, ["defect"]),
         ([grant(0), Phich(8, ack=False), grant(8, rnti="sps")], SPS, ["defect"]),
         ([grant(0, ul_index="11")], TDD_0 | {"tti_bundling": True}, []),
+        ([laa_grant(0, format="0B", ndi=(1, 1), rv=(0, 0), k=0, csi=True)], LAA, ["intended"]),
+        ([grant(0, format="4", ndi=(1, 1), mcs=(5, 5), layers=2)], {"cells": [{"ul_mode": 2}]}, ["intended"]),
     ],
 )
 def test_what_excuses_the_first_hole(events, config, expected):
