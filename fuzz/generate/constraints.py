@@ -153,6 +153,9 @@ def _eimta(ue: ReferenceUe, command: ev.Eimta) -> Iterator[str]:
 def _reconfigure(ue: ReferenceUe, event: ev.Reconfigure) -> Iterator[str]:
     if any(occasion.process.state.tx_nb + 2 > event.max_harq_tx for occasion in ue.scheduler.booked()):
         yield "a limit that a process has passed"
+    # A PDU may keep its old limit, and then the next bundle could overlap it.
+    if ue.config.tti_bundling and any(occasion.process.state.full for occasion in ue.scheduler.booked()):
+        yield "a new limit while a bundle is held"
 
 
 def _setting_change(ue: ReferenceUe, event: ev.Event) -> Iterator[str]:

@@ -5,7 +5,7 @@ import pytest
 from known import PROVED
 from msgspec.structs import replace
 
-from harqcheck.fuzz.stateful import conformance
+from harqcheck.fuzz.stateful import conformance, conformance_machine
 from harqcheck.fuzz.stateful.conformance import conclude, examine, explore
 from harqcheck.fuzz.stateful.modes import MODES
 from harqcheck.model.core.clause import CLAUSES, EDITIONS
@@ -34,7 +34,7 @@ def wrap(monkeypatch, owner, name, wrapper):
 
 
 def test_the_model_passes_in_every_mode_and_meets_the_premise_of_every_proved_invariant():
-    with mock.patch.object(conformance, "examine", wraps=examine) as examined:
+    with mock.patch.object(conformance_machine, "examine", wraps=examine) as examined:
         found = explore(REL14)
     headers = [call.args[0].header for call in examined.call_args_list]
     assert {config_from(mode) for mode in MODES} <= {header.config for header in headers}
