@@ -107,8 +107,8 @@ def fuzz(
         if patches:
             # A patch often changes just a corner that the usual stimuli avoid.
             folder = (out or options.DEFAULT_OUT) / "patch"
-            paths, left_out = save_patch_traces(edition_named(given.edition, given.readings), folder)
-            stored, remarks = [*stored, *stored_traces(paths)], [*remarks, *left_out]
+            paths, on_them = save_patch_traces(edition_named(given.edition, given.readings), folder)
+            stored, remarks = [*stored, *stored_traces(paths)], [*remarks, *on_them]
         baselines = BaselineFiles(baseline, write_baseline)
         campaign = Campaign(target, aim, max_time, max_subframes, workers, cluster, timeout, stored)
         campaign.baseline, campaign.for_baseline = baselines.known, write_baseline is not None

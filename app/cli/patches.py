@@ -55,9 +55,9 @@ def save_patch_traces(edition: "Edition", folder: Path) -> tuple[list[Path], lis
     paths = [folder / f"{name}.jsonl" for name in traces]
     for path, trace in zip(paths, traces.values(), strict=True):
         write_text(path, dumps(trace))
-    return paths, [f"the traces that show the patch are in {folder}, and count as corpus"] * bool(
-        paths
-    ) + remarks
+    if paths:
+        remarks = [f"the traces that show the patch are in {folder}, and count as corpus", *remarks]
+    return paths, remarks
 
 
 def fault_of_a_patch(error: BaseException, what: str = "the patch fails") -> InputError | None:
