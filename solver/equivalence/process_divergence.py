@@ -12,9 +12,10 @@ from harqcheck.model.core.rules import Ruling
 from harqcheck.model.lte.mac.step import MAC_DECISIONS
 from harqcheck.model.lte.terms import Request
 from harqcheck.solver.equivalence.contrast import Contrast, NamedEdition, differing, hybrid
-from harqcheck.solver.process.bounded_search import ATTEMPTS, ProcessBackend, Unrolling
+from harqcheck.solver.process.bounded_search import ATTEMPTS, ProcessBackend
 from harqcheck.solver.process.cores import PlainestModels
 from harqcheck.solver.process.system import Register, System, lifted_process
+from harqcheck.solver.process.unrolling import Unrolling
 from harqcheck.solver.queries.backends import Solution
 from harqcheck.solver.results import Result
 from harqcheck.solver.symbolic.formulas import Term

@@ -5,128 +5,20 @@ from typing import Any, get_args
 
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.format.fields import MaxHarqTx
-from harqcheck.model.lte.mac.state import Setting
-from harqcheck.model.lte.terms import Feedback, Interruption, Source
-from harqcheck.solver.process.cores import CoreSearch
+from harqcheck.model.lte.terms import Source
 from harqcheck.solver.process.induction import Prover
-from harqcheck.solver.process.system import INPUTS, Inputs, System
-from harqcheck.solver.process.timelines import GAP_PERIOD, Carried, Timeline, timelines
+from harqcheck.solver.process.system import INPUTS, System
+from harqcheck.solver.process.timelines import timelines
+from harqcheck.solver.process.unrolling import Unrolling, unrollings
 from harqcheck.solver.queries.backends import GIVEN, Hints, OnlyBounded, Solution
 from harqcheck.solver.symbolic.formulas import Term
-from harqcheck.solver.symbolic.search import Model
-from harqcheck.solver.symbolic.shapes import Shape, mapped, same, typed
-from harqcheck.solver.symbolic.terms import Sym, all_of, choose, implies, negate, split
-from harqcheck.solver.symbolic.variables import Substitution, choice, variable
+from harqcheck.solver.symbolic.terms import all_of
 
 SHALLOW = 2
 """Round trips that are searched before a proof is tried: most witnesses are that short."""
 DEEP = 8
 ATTEMPTS = 3
 """Witnesses offered at each depth, in case side effects spoil the plainest."""
-
-
-def _like(old: Sym, name: str) -> tuple[Term, Term]:
-    """A fresh variable of the same kind, and what must be assumed of it."""
-    large, cases = split(old)
-    return (variable(name, old.boolean), True) if old.boolean or large else choice(name, list(cases))
-
-
-class Unrolling:
-    """The system, step after step, on one timeline."""
-
-    def __init__(self, system: System, timeline: Timeline) -> None:
-        self.system, self.timeline = system, timeline
-        self.search = CoreSearch(timeline.offset >= 0, timeline.offset < 2 * GAP_PERIOD, mostly_logic=True)
-        self.inputs: list[Shape] = []
-        self.at: list[Substitution] = []
-        self.reaches: list[Term] = []
-        """For each occasion, that the run gets there."""
-        self._carried = [Carried() for _ in system.viewpoints]
-
-    def grow(self, depth: int) -> None:
-        """Unroll to this many occasions."""
-        while len(self.at) < depth:
-            self._add_occasion(len(self.at))
-
-    def _add_occasion(self, nth: int) -> None:
-        system = self.system
-        own = [*system.now, *system.choices]
-        fresh, typed_fresh = zip(*(_like(old, f"at{nth}!{i}") for i, old in enumerate(own)), strict=True)
-        inputs = Shape(Inputs, f"in{nth}", logical=True)
-        at = Substitution([*own, *INPUTS.symbols], [*fresh, *inputs.symbols])
-        rules = [*typed_fresh, inputs.bounds, at(system.legal)]
-        if nth:
-            before = self.at[-1]
-            follows = same(fresh[: len(system.now)], tuple(map(before, system.next)))
-            rules += [self.reaches[-1], before(system.goes_on), follows]
-        else:
-            rules.append(at(system.start))
-        for i, viewpoint in enumerate(system.viewpoints):
-            given, process = mapped(at, viewpoint)
-            fits, self._carried[i] = self.timeline.extend(nth, given, process, self._carried[i])
-            rules.append(fits)
-        reaches = variable(f"reaches{nth}", True)
-        self.search.assume(implies(reaches, all_of(*rules)))
-        self.inputs.append(inputs)
-        self.at.append(at)
-        self.reaches.append(reaches)
-
-    def at_depth(self, condition: Term, depth: int, throughout: Term = True) -> Term:
-        """The condition is met at the last of so many occasions."""
-        self.grow(depth)
-        return all_of(
-            self.reaches[depth - 1],
-            self.at[depth - 1](condition),
-            *(at(throughout) for at in self.at[:depth]),
-        )
-
-    def wishes(self, depth: int) -> list[tuple[Term, int]]:
-        """What makes a run plain: no gap, no event outside HARQ, few grants, and then the defaults."""
-        run = [shape.value for shape in self.inputs[:depth]]
-        wishes: list[tuple[Term, int]] = [(self.timeline.gapped, False)]
-        wishes += [(given.interruption, Interruption.NONE) for given in run]
-        wishes += [(given.setting.limit == run[0].setting.limit, True) for given in run]
-        wishes += [
-            (flag, False) for given in run for flag in (*given.setting.flags, given.setting.csi_requested)
-        ]
-        wishes += [(given.setting.has_data, True) for given in run]
-        wishes += [(given.signal.source, Source.NONE) for given in reversed(run)]
-        wishes += [(run[0].setting.limit, Setting().limit), (run[0].setting.msg3_limit, Setting().msg3_limit)]
-        for _, signal, heard, setting in run:
-            flags = (
-                signal.release,
-                signal.disabled,
-                signal.contention_free,
-                signal.ccch,
-                setting.msg3_elsewhere,
-            )
-            wishes += [
-                (flag, False)
-                for flag in (*flags, signal.ndi == 1, heard == Feedback.ACK, heard == Feedback.NONE)
-            ]
-            wishes += [(setting.random_access, False), (signal.rv, 0), (signal.added, 0)]
-        changed = (
-            choose(given.setting.limit == run[0].setting.limit, 0, given.setting.limit) for given in run
-        )
-        return [*wishes, *((limit, 0) for limit in changed), (self.timeline.offset, 0)]
-
-    def solution(self, model: Model, depth: int) -> Solution:
-        """A model's run as a trace."""
-        run = [typed(mapped(model, shape.value)) for shape in self.inputs[:depth]]
-        return Solution(self.timeline.stage(run, self.gap_offset(model)), self.reader(model, depth))
-
-    def gap_offset(self, model: Model) -> int | None:
-        """Where a model has the measurement gaps, if it has any."""
-        return model(self.timeline.offset) if model(self.timeline.gapped) else None
-
-    def other_signals(self, model: Model, depth: int) -> Term:
-        """That some grant differs from a model's."""
-        signals = (shape.value.signal for shape in self.inputs[:depth])
-        return negate(all_of(*(same(signal, mapped(model, signal)) for signal in signals)))
-
-    def reader(self, model: Model, depth: int) -> Callable[[Term], Any]:
-        """Reads terms of the system at the last occasion."""
-        return lambda term: model(self.at[depth - 1](term))
 
 
 class ProcessBackend:
@@ -137,7 +29,7 @@ class ProcessBackend:
         self.calls = system.processes[0].judge.calls
         self.narrowed = system.scope.config is not None
         self.prover = Prover(system)
-        self.unrollings = [Unrolling(system, timeline) for timeline in timelines(edition, system.scope)]
+        self.unrollings = unrollings(system, timelines(edition, system.scope))
         self.throughout: Term = True
 
     def depths(self, first: int, last: int) -> Iterator[tuple[Unrolling, int]]:

@@ -83,14 +83,14 @@ def replay(
 
 def _stepped(edition: Edition, timeline: Timeline, plan: list[PlannedOccasion]) -> Iterator[PlayedOccasion]:
     rules, link, view, own, mcs = rules_of(edition), Link(), Process(), Process(), MCS
-    for at, (choices, sent, arrived) in zip(timeline.occasions, plan, strict=False):
+    for nth, (choices, sent, arrived) in enumerate(plan):
         expected, done = rules.explain(step, view, *sent[1:]), rules.explain(step, own, *arrived[1:])
         enb, ue = End(view, *sent[1:], expected.value), End(own, *arrived[1:], done.value)
         both = Exchange(link, choices, enb, ue)
         outcome = exchange(both)
         if starts_new_pdu(enb):
             mcs = MCS if choices.sizes_coincide else OTHER_MCS
-        yield PlayedOccasion(at, both, outcome, done.rulings, mcs)
+        yield PlayedOccasion(timeline.occasion(nth), both, outcome, done.rulings, mcs)
         link, view, own = outcome.link, enb.step.process, ue.step.process
 
 

@@ -8,13 +8,13 @@ from harqcheck.model.lte.mac.state import Setting
 from harqcheck.model.lte.terms import Source
 from harqcheck.properties.spec.link import GRANTS_TO_RECOVER, MANY_ERRORS, is_sps_command
 from harqcheck.properties.spec.out_of_step import NO_RECOVERY, Way
-from harqcheck.solver.process.bounded_search import Unrolling
 from harqcheck.solver.process.induction import Prover
 from harqcheck.solver.process.link_lemmas import link_guesses
 from harqcheck.solver.process.link_replay import LinkRun, PlannedOccasion, replay
 from harqcheck.solver.process.link_system import CHOICES, LIMIT, LinkSystem
 from harqcheck.solver.process.system import INPUTS
 from harqcheck.solver.process.timelines import Timeline, timelines
+from harqcheck.solver.process.unrolling import Unrolling, unrollings
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.search import GaveUp
 from harqcheck.solver.symbolic.setups import Scope
@@ -43,7 +43,7 @@ class LinkSearch:
         self._link = link = LinkSystem(edition, scope)
         self._prover = Prover(link.system)
         self._prover.adopt_inductive([link.typed, *link_guesses(link.exchange.ue.before)])
-        self._unrollings = [Unrolling(link.system, timeline) for timeline in _timelines(edition, scope)]
+        self._unrollings = unrollings(link.system, _timelines(edition, scope))
         self._gave_up: GaveUp | None = None
         self._settled: dict[tuple[Way, bool, int], tuple[LinkRun | None, bool]] = {}
 

@@ -4,6 +4,7 @@ Processes are independent, so one stands for all. Its inputs are free but for th
 they include every real timing, so what is proved here holds for each of them.
 """
 
+from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -52,6 +53,10 @@ class Register(NamedTuple):
     now: Any
     first: Any
     next: Any
+
+    def first_leaves(self) -> Iterator[Term | None]:
+        """Each variable's first value, or None."""
+        return (None for _ in leaves(self.now)) if self.first is None else leaves(self.first)
 
 
 class Viewpoint(NamedTuple):
@@ -125,6 +130,7 @@ class System:
             *registers,
         ]
         self.now: list[Sym] = [leaf for register in registers for leaf in leaves(register.now)]
+        self.first: list[Term | None] = [leaf for register in registers for leaf in register.first_leaves()]
         self.next: list[Term] = [leaf for register in registers for leaf in leaves(register.next)]
         unset = (negate(flag.of(kept.flags)) for flag in FLAGS if flag.set_by)
         self.start = all_of(*(same(now, first) for now, first, _ in registers if first is not None), *unset)

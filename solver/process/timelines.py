@@ -4,7 +4,7 @@ They only narrow the search for a trace. No proof assumes anything of them.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, cast, get_args
+from typing import Any, NamedTuple, cast
 
 from msgspec.structs import replace
 
@@ -34,9 +34,10 @@ from harqcheck.solver.queries.backends import Stimuli, stimuli_of
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.setups import Scope
 from harqcheck.solver.symbolic.terms import all_of, any_of, choose, implies, negate, one_of
-from harqcheck.solver.symbolic.variables import variable
+from harqcheck.solver.symbolic.variables import choice, variable
 
 GAP_PERIOD: Any = 40
+_GAP_OFFSET = choice("timeline!offset", range(GAP_PERIOD))
 _EVENT_OF = {cause: event for event, cause in INTERRUPTIONS.items()}
 
 _TDD = {"duplex": "tdd", "tdd_config": 1}
@@ -107,7 +108,7 @@ class Timeline:
         if entity.asynchronous:
             self.operation = "asynchronous HARQ"
         self.gapped: Term = variable("timeline!gapped", True)
-        self.offset: Term = variable("timeline!offset")
+        self.offset, self.bounds = _GAP_OFFSET
         if given:
             self.gapped, self.offset = config.gap is not None, config.gap.offset if config.gap else 0
         sps = config.sps if cell == 0 and tb == 0 else None
@@ -117,7 +118,7 @@ class Timeline:
         self.shows_a_repetition = self.repetitions > 1
         """The second repetition of a BL/CE PUSCH is an occasion of its own."""
         self._subframes = self._from(self._first_subframe(nth))
-        self.occasions: list[ProcessSubframe] = []
+        self._occasions: list[ProcessSubframe] = []
 
     def _first_subframe(self, nth: int) -> int:
         build, entity = self.build, self.entity
@@ -159,15 +160,31 @@ class Timeline:
         period = self.config.gap.period if self.config.gap else GAP_PERIOD
         return all_of(self.gapped, one_of(self.offset, [at for at in range(period) if in_gap(period, at, t)]))
 
+    def occasion(self, nth: int) -> ProcessSubframe:
+        """Where the process has one of its occasions."""
+        while len(self._occasions) <= nth:
+            self._occasions.append(next(self._subframes))
+        return self._occasions[nth]
+
+    def fixed(self, nth: int, given: Inputs) -> Iterator[Term]:
+        """The inputs of an occasion that are the same in every run."""
+        at, setting, entity = self.occasion(nth), given.setting, self.entity
+        yield setting.bundling == (entity.size > 1)
+        yield setting.asynchronous == entity.asynchronous
+        yield from map(negate, (setting.dropped, setting.other_pdu, setting.exempt_from_bundling))
+        if not (at.continues and entity.asynchronous):
+            yield setting.continues == at.continues
+        if at.previous is None or at.continues:
+            yield given.interruption == Interruption.NONE
+
     def extend(self, nth: int, given: Inputs, process: Any, carried: Carried) -> tuple[Term, Carried]:
         """What the inputs of occasion `nth` must be on this timeline, and what is carried on."""
-        if nth == len(self.occasions):
-            self.occasions.append(next(self._subframes))
-        at = self.occasions[nth]
+        at = self.occasion(nth)
         rare_rules, carried = self._rare_events(at, given, carried)
         sps_rules, carried = self._sps(at, given, carried)
         access_rules, carried = self._random_access(at, given, carried)
         rules = (
+            *self.fixed(nth, given),
             *self._setting(at, given, carried),
             *self._feedback(at, given, process),
             *self._dci_rules(at, given),
@@ -194,14 +211,9 @@ class Timeline:
         )
 
     def _setting(self, at: ProcessSubframe, given: Inputs, carried: Carried) -> Iterator[Term]:
-        setting, entity = given.setting, self.entity
-        yield setting.bundling == (entity.size > 1)
-        yield setting.asynchronous == entity.asynchronous
-        yield setting.continues == all_of(at.continues, any_of(carried.granted, not entity.asynchronous))
-        yield setting.in_gap == self._in_gap(at.t)
-        yield negate(any_of(setting.dropped, setting.other_pdu, setting.exempt_from_bundling))
-        yield one_of(setting.limit, get_args(MaxHarqTx))
-        yield implies(given.interruption != Interruption.NONE, at.previous is not None and not at.continues)
+        yield given.setting.in_gap == self._in_gap(at.t)
+        if at.continues and self.entity.asynchronous:
+            yield given.setting.continues == carried.granted
 
     def _feedback(self, at: ProcessSubframe, given: Inputs, process: Any) -> Iterator[Term]:
         phich: list[ev.Event] = []
@@ -268,7 +280,8 @@ class Timeline:
         config = self._config_of(run, gap_offset)
         events: list[ev.Event] = []
         before = first_setting(config)
-        for i, (at, given) in enumerate(zip(self.occasions, run, strict=False)):
+        for i, given in enumerate(run):
+            at = self.occasion(i)
             events += self._from_above(config, at, given, before)
             if given.heard != Feedback.NONE:
                 events += self.build.phich(at.previous or 0, given.heard == Feedback.ACK, self.tb)
@@ -276,7 +289,7 @@ class Timeline:
             events += self._rar(at, given, before, prb)
             events += self._dci(at, given, prb, events)
             before = given.setting
-        focus = self.occasions[len(run) - 1].t
+        focus = self.occasion(len(run) - 1).t
         trace, _, cell = stimuli_of(self.build, events, focus, focus)
         return Stimuli(trace._replace(header=replace(trace.header, config=config)), focus, cell)
 

@@ -54,10 +54,16 @@ class Variables:
 
 
 class Shape(Variables):
-    """A value of a named tuple type, made of variables over the ranges that its fields declare."""
+    """A value of a named tuple type, made of variables over the ranges that its fields declare.
 
-    def __init__(self, kind: type, name: str, logical: bool = False) -> None:
+    `counters` are the values of the integers that declare none. By default they may have any.
+    """
+
+    def __init__(
+        self, kind: type, name: str, logical: bool = False, counters: Sequence[int] | None = None
+    ) -> None:
         super().__init__(logical)
+        self._counters = counters
         self.value = self._build(kind, name, None)
 
     def _build(self, kind: Any, name: str, default: Any) -> Any:
@@ -67,7 +73,7 @@ class Shape(Variables):
             defaults = kind._field_defaults if default is None else default._asdict()
             fields = fact_types(kind).items()
             return kind(*(self._build(field, f"{name}.{key}", defaults.get(key)) for key, field in fields))
-        values = values_of(kind)
+        values = values_of(kind) or self._counters
         if default is None:
             default = values[0] if values else 0
         return self.add(name, values, default, kind is bool)

@@ -58,7 +58,8 @@ def within(symbol: Sym, values: Sequence[int] | None) -> Term:
     return all_of(symbol >= values[0], symbol <= values[-1]) if large else any_of(*cases.values())
 
 
-def _folded(node: Node) -> Term:
+def folded(node: Node) -> Term:
+    """A formula as a term, which is a plain truth value if the formula is a constant."""
     return node.id == TRUE.id if node.id in (TRUE.id, FALSE.id) else Bool(node)
 
 
@@ -85,7 +86,7 @@ class Substitution:
             array([old for old, _ in pairs]),
             array([new for _, new in pairs]),
         )
-        self._conditions = {old.id: _folded(new) for old, new in pairs}
+        self._conditions = {old.id: folded(new) for old, new in pairs}
 
     def _node(self, node: Node) -> Node:
         return Node(z3.Z3_substitute(REF, node.ast, self._count, self._from, self._to))
@@ -93,7 +94,7 @@ class Substitution:
     def __call__(self, term: Term) -> Term:
         if isinstance(term, Bool):
             known = self._conditions.get(term.node.id)
-            return _folded(self._node(term.node)) if known is None else known
+            return folded(self._node(term.node)) if known is None else known
         if not isinstance(term, Int):
             return term
         total = number({}, {value: self(when) for value, when in term.cases.items()})

@@ -51,7 +51,7 @@ class Step(NamedTuple):
 def step(judge: Judge, process: Process, signal: Signal, heard: Feedback, setting: Setting) -> Step:
     """Take a process through one of its subframes. `heard` is the PHICH decoded since the last one."""
     processed = judge.decide(GRANT_PROCESSING, setting)
-    x = Moment(process, signal if processed else Signal(), heard, setting)
+    x = Moment(process, judge.call(_if_processed, signal, processed), heard, setting)
     feedback = judge.decide(FEEDBACK, x)
     x = x._replace(process=process._replace(feedback=feedback))
     x = _with_added(judge, x, judge.edition.asked_first)
@@ -98,6 +98,11 @@ def step(judge: Judge, process: Process, signal: Signal, heard: Feedback, settin
         notice,
         processed,
     )
+
+
+def _if_processed(judge: Judge, signal: Signal, processed: bool) -> Signal:
+    """The solver joins the paths of a `call`, so this branch does not double all that follows it."""
+    return signal if processed else Signal()
 
 
 def _with_added(judge: Judge, x: Moment, decisions: AddedDecisions) -> Moment:
