@@ -10,7 +10,8 @@ import time
 from pathlib import Path
 
 from harqcheck.fuzz.campaign.campaign import Campaign
-from harqcheck.fuzz.campaign.shard import Aim, seldom_collecting
+from harqcheck.fuzz.campaign.shard import Aim
+from harqcheck.fuzz.collecting import seldom_collecting
 from harqcheck.fuzz.enb.channel import Fading
 from harqcheck.fuzz.enb.role import EnbRole
 from harqcheck.fuzz.enb.scenario import EnbScenario, scenario_of

@@ -32,6 +32,7 @@ from harqcheck.solver.queries.asking import Wanted
 from harqcheck.solver.queries.backends import SCENARIO_DECISIONS, Backend, DecisionScenario
 from harqcheck.solver.queries.flaws import flaws, is_wanted, possible_flaws
 from harqcheck.solver.queries.laws import laws_of_grants, laws_of_subframes
+from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.queries.proofs import asks_for, proof_id
 from harqcheck.solver.queries.reach import Part, beyond_ranges, reach
 from harqcheck.solver.results import Consequence, Result, one_for_each_id
@@ -59,6 +60,7 @@ class Answers:
     untold: set[Part] = field(default_factory=set)
     undecided: set[str] = field(default_factory=set)
     total: set[str] = field(default_factory=set)
+    precedents: dict[str, Any] = field(default_factory=dict)
 
     def add(self, other: "Answers") -> None:
         self.results += other.results
@@ -82,6 +84,7 @@ class Analysis(NamedTuple):
     scope: Scope
     wanted: Wanted
     needless: set[Part]
+    precedents: Precedents
 
 
 Job = Callable[[Analysis], Answers]
@@ -105,7 +108,7 @@ def verify(
     """Analyse an edition over every configuration, or over one. A cache is for one `config` and `only`."""
     wanted = Wanted(tuple(sorted(with_successors(only, edition.name))))
     needless = {part for part in _parts(edition) if not _asked_for(part, wanted, config)}
-    analysis = Analysis(edition, Scope.of(edition.name, config=config), wanted, needless)
+    analysis = Analysis(edition, Scope.of(edition.name, config=config), wanted, needless, Precedents())
     jobs, done = _jobs(), dict[str, Answers]()
     try:
         for name, answers in _solve(jobs, analysis, workers, cache):
@@ -132,7 +135,11 @@ def _solve(
         if cache is not None and (answers := cache.find(name, edition)) is not None:
             yield name, answers
         else:
-            unsolved[name] = partial(noted, partial(_run, name, job, analysis), edition)
+            published = None if cache is None else cache.find(name, cache.published)
+            with_precedents = analysis._replace(
+                precedents=Precedents(published.precedents if published else {})
+            )
+            unsolved[name] = partial(noted, partial(_run, name, job, with_precedents), edition)
     for name, solved in finished(unsolved, workers):
         complete = not solved.answers.untold and all(
             each.verdict != "unknown" for each in solved.answers.results
@@ -143,11 +150,14 @@ def _solve(
 
 
 def _run(name: str, job: Job, analysis: Analysis, edition: Edition) -> Answers:
-    return guarded(name, partial(job, analysis._replace(edition=edition)), lambda result: Answers([result]))
+    answers = guarded(
+        name, partial(job, analysis._replace(edition=edition)), lambda result: Answers([result])
+    )
+    return replace(answers, precedents=analysis.precedents.found)
 
 
 def _conclude(analysis: Analysis, of_the_jobs: list[Answers]) -> Verification:
-    edition, scope, wanted, needless = analysis
+    edition, scope, wanted, needless, _ = analysis
     found = Answers()
     for answers in of_the_jobs:
         found.add(answers)
@@ -182,7 +192,7 @@ def _jobs() -> dict[str, Job]:
     return {
         "laws of timing": partial(_results_of, laws_of_subframes),
         "invariants of the process": _invariants,
-        "two ends": partial(_results_of, two_ends),
+        "two ends": _two_ends,
         "decisions of the process": _process,
         **{f"decision {decision.id}": partial(_decision, decision) for decision in SCENARIO_DECISIONS},
         **{
@@ -196,8 +206,12 @@ def _results_of(query: Callable[[Edition, Scope, Wanted], Iterable[Result]], ana
     return Answers(list(query(analysis.edition, analysis.scope, analysis.wanted)))
 
 
+def _two_ends(analysis: Analysis) -> Answers:
+    return Answers(list(two_ends(analysis.edition, analysis.scope, analysis.wanted, analysis.precedents)))
+
+
 def _is_asked_about(analysis: Analysis, decision: Decision[Any, Any]) -> bool:
-    edition, _, wanted, needless = analysis
+    edition, _, wanted, needless, _ = analysis
     starts = [f"{kind}/{decision.id}" for kind in ("decided", "gap", "conflict", "unreachable/clause")]
     starts += ["unreachable/table/", *(("collision/", "latitude/") if decision.choice is not None else ())]
     if not any(map(wanted.some_of, starts)):
@@ -223,7 +237,7 @@ def _decision(decision: Decision[Any, Any], analysis: Analysis) -> Answers:
     )
     if not (laws or _is_asked_about(analysis, decision)):
         return Answers()
-    scenario = DecisionScenario(analysis.edition, analysis.scope, decision)
+    scenario = DecisionScenario(analysis.edition, analysis.scope, decision, analysis.precedents)
     if scenario.meets(beyond_ranges(scenario.assumed.calls)) or _has_no_reference(scenario):
         raise GaveUp(BEYOND_RANGES)
     answers = _questioned(scenario, analysis)
@@ -242,7 +256,9 @@ def _process(analysis: Analysis) -> Answers:
         return Answers()
     # An open point that only follows another is one that `check` can meet too.
     process = lifted_process(analysis.edition, "running", past_open_points=True)
-    backend = ProcessBackend(System(analysis.scope, [process], [], True), analysis.edition)
+    backend = ProcessBackend(
+        System(analysis.scope, [process], [], True), analysis.edition, analysis.precedents
+    )
     backend.prover.adopt_inductive([backend.system.typed, *state_guesses(process.register.now)])
     if not backend.prover.never(any_of(beyond_ranges(backend.calls), negate(backend.system.typed))):
         raise GaveUp(BEYOND_RANGES)
@@ -254,7 +270,7 @@ def _invariants(analysis: Analysis) -> Answers:
     invariants = analysis.edition.properties_in(INVARIANTS)
     if not (wanted.some_of("collision/process/") or any(asks_for(wanted, stated) for stated in invariants)):
         return Answers()
-    observed = ObservedProcess(analysis.edition, analysis.scope)
+    observed = ObservedProcess(analysis.edition, analysis.scope, analysis.precedents)
     beyond = any_of(
         beyond_ranges(observed.backend.calls), all_of(observed.decided, negate(observed.in_bounds))
     )

@@ -7,9 +7,11 @@ from typer import Argument, Exit
 from harqcheck.cli import options
 from harqcheck.cli.outputs import check_writable, refuse_to_overwrite
 from harqcheck.cli.patches import PatchFiles
+from harqcheck.fuzz.collecting import seldom_collecting
 from harqcheck.model.core.errors import InputError
 
 
+@seldom_collecting()
 def diff(
     one: Annotated[str, Argument(metavar="EDITION", help="draft, rel8, rel10-before-cr, rel10 or rel14.")],
     other: Annotated[

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -134,6 +135,15 @@ def _beside(job: Callable[[], Exploration]) -> Iterator[Callable[[], Exploration
 
 def _work(job: Callable[[], Exploration], sender: Connection, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Hypothesis would leave its caches in the user's folder.
-    os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = scratch
+    _confine_hypothesis(scratch)
     sender.send(job())
+
+
+def _confine_hypothesis(scratch: str) -> None:
+    """Set Hypothesis up in a process that does nothing else."""
+    os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = scratch  # Or it leaves its caches in the user's folder.
+    os.environ["HYPOTHESIS_NO_PLUGINS"] = "1"
+    # In a checkout, it parses each module's file for numbers to try. That takes as long as the test.
+    for name, module in list(sys.modules.items()):
+        if name.startswith("harqcheck."):
+            vars(module).pop("__file__", None)

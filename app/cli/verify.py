@@ -8,8 +8,10 @@ from typer import Exit, Option
 from harqcheck.cli import options
 from harqcheck.cli.outputs import check_writable, refuse_to_overwrite
 from harqcheck.cli.patches import PatchFiles
+from harqcheck.fuzz.collecting import seldom_collecting
 
 
+@seldom_collecting()
 def verify(
     edition: options.Edition = None,
     config: options.ConfigFile = None,

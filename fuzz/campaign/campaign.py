@@ -24,9 +24,9 @@ from harqcheck.fuzz.campaign.shard import (
     play_shard,
     play_stored,
     reconsider,
-    seldom_collecting,
 )
 from harqcheck.fuzz.campaign.walk import Generators, Shard
+from harqcheck.fuzz.collecting import seldom_collecting
 from harqcheck.fuzz.enb.symptoms import WARNINGS
 from harqcheck.fuzz.enb.traffic import ENB_FEATURES
 from harqcheck.fuzz.targets.failure import Abandoned, Urgency

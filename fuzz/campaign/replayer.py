@@ -3,7 +3,7 @@
 from harqcheck.fuzz.campaign.baseline import Absent, Baseline, recall
 from harqcheck.fuzz.campaign.corpus import Replayed, replay, traced_back
 from harqcheck.fuzz.campaign.roles import role_of
-from harqcheck.fuzz.campaign.shard import seldom_collecting
+from harqcheck.fuzz.collecting import seldom_collecting
 from harqcheck.fuzz.targets.harness import Harness
 from harqcheck.fuzz.triage.causes import Cause
 from harqcheck.model.format.trace import Trace

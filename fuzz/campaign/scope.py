@@ -7,7 +7,7 @@ could be sent, and on a short walk that is always the same.
 from functools import lru_cache
 
 from harqcheck.fuzz.campaign.corpus import clause_counts, shipped_suite
-from harqcheck.fuzz.campaign.shard import seldom_collecting
+from harqcheck.fuzz.collecting import seldom_collecting
 from harqcheck.fuzz.enb.coverage import situations_in_scope
 from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.generate.survey import flag_plans

@@ -3,7 +3,6 @@
 A unit returns as soon as it has a new cause, so that the campaign can save it. It is then resumed.
 """
 
-import gc
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -15,6 +14,7 @@ from harqcheck.fuzz.campaign.corpus import clause_counts, replay, traced_back
 from harqcheck.fuzz.campaign.record import Record, name_of
 from harqcheck.fuzz.campaign.roles import role_of
 from harqcheck.fuzz.campaign.walk import MOST_CONNECTIONS, AnyConnection, Connection, Shard
+from harqcheck.fuzz.collecting import seldom_collecting
 from harqcheck.fuzz.enb.role import EnbRole
 from harqcheck.fuzz.generate.constraints import tidy
 from harqcheck.fuzz.targets.failure import Abandoned, TargetFailure, Urgency
@@ -100,17 +100,6 @@ class Place(NamedTuple):
 
 Step = tuple[Totals, Place | None]
 """What a unit did, and where to resume it; None if it is done."""
-
-
-@contextmanager
-def seldom_collecting() -> Iterator[None]:
-    """The model's memos are large and live long: searching them for cycles takes a quarter of the time."""
-    before = gc.get_threshold()
-    gc.set_threshold(200_000, 50, 100)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
 
 
 def introduce(harness: Harness, aim: Aim) -> Profile:

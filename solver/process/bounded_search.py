@@ -1,6 +1,6 @@
 """Questions about the process: proved by `induction`, or answered with a shortest run on a timeline."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, get_args
 
 from harqcheck.model.core.edition import Edition
@@ -9,8 +9,9 @@ from harqcheck.model.lte.terms import Source
 from harqcheck.solver.process.induction import Prover
 from harqcheck.solver.process.system import INPUTS, System
 from harqcheck.solver.process.timelines import timelines
-from harqcheck.solver.process.unrolling import Unrolling, unrollings
+from harqcheck.solver.process.unrolling import Run, Unrolling, Unrollings
 from harqcheck.solver.queries.backends import GIVEN, Hints, OnlyBounded, Solution
+from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.terms import all_of
 
@@ -24,12 +25,12 @@ ATTEMPTS = 3
 class ProcessBackend:
     """The lifted process of an edition. `throughout` narrows the witnesses, and has no say in proofs."""
 
-    def __init__(self, system: System, edition: Edition) -> None:
+    def __init__(self, system: System, edition: Edition, precedents: Precedents | None = None) -> None:
         self.system, self.edition = system, edition
         self.calls = system.processes[0].judge.calls
         self.narrowed = system.scope.config is not None
         self.prover = Prover(system)
-        self.unrollings = unrollings(system, timelines(edition, system.scope))
+        self.unrollings = Unrollings(system, timelines(edition, system.scope), precedents)
         self.throughout: Term = True
 
     def depths(self, first: int, last: int) -> Iterator[tuple[Unrolling, int]]:
@@ -40,8 +41,12 @@ class ProcessBackend:
                 for depth in range((trip - 1) * size + 1, min(trip * size, 2 * DEEP) + 1):
                     yield unrolling, depth
 
-    def _search(self, condition: Term, first: int, last: int) -> Iterator[tuple[Unrolling, int]]:
+    def _search(
+        self, condition: Term, first: int, last: int, operation: str = ""
+    ) -> Iterator[tuple[Unrolling, int]]:
         for unrolling, depth in self.depths(first, last):
+            if operation and operation != unrolling.timeline.operation:
+                continue
             if unrolling.search.possible(unrolling.at_depth(condition, depth, self.throughout)):
                 yield unrolling, depth
 
@@ -98,51 +103,59 @@ class ProcessBackend:
             if unrolling.search.possible(unrolling.at_depth(condition, depth, self.throughout), steady):
                 yield unrolling, depth
 
-    def meets(self, condition: Term) -> Callable[[Term], Any] | None:
-        for unrolling, depth in self._places(condition):
+    def _any_run(self, condition: Term, places: Iterable[tuple[Unrolling, int]], name: str) -> Run | None:
+        """A question's precedent, or else some run in the first of the places where there is one."""
+        if run := self.unrollings.recall(name, condition, self.throughout):
+            return run
+        for unrolling, depth in places:
             model = unrolling.search.example(unrolling.at_depth(condition, depth, self.throughout))
             assert model is not None
-            return unrolling.reader(model, depth)
+            run = Run(unrolling, depth, model)
+            self.unrollings.remember(name, run)
+            return run
         return None
 
-    def solutions(self, condition: Term, hints: Hints | None = None) -> Iterator[Solution]:
+    def meets(self, condition: Term, name: str = "") -> Callable[[Term], Any] | None:
+        run = self._any_run(condition, self._places(condition), name)
+        return run and run.unrolling.reader(run.model, run.depth)
+
+    def solutions(self, condition: Term, hints: Hints | None = None, name: str = "") -> Iterator[Solution]:
+        if run := self.unrollings.recall(name, condition, self.throughout):
+            yield run.unrolling.solution(run.model, run.depth)
         for unrolling, depth in self._places(condition):
-            yield from self.solutions_at(unrolling, depth, condition)
+            yield from self.solutions_at(unrolling, depth, condition, name)
 
     def solutions_within(self, condition: Term, trips: int) -> Iterator[Solution]:
         """Witnesses of at most so many round trips, with no attempt at a proof."""
         for unrolling, depth in () if self.prover.excluded(condition) else self._search(condition, 1, trips):
             yield from self.solutions_at(unrolling, depth, condition)
 
-    def solutions_at(self, unrolling: Unrolling, depth: int, condition: Term) -> Iterator[Solution]:
+    def solutions_at(
+        self, unrolling: Unrolling, depth: int, condition: Term, name: str = ""
+    ) -> Iterator[Solution]:
         """Witnesses of one depth on one timeline, plainest first."""
         met = unrolling.at_depth(condition, depth, self.throughout)
         for _ in range(ATTEMPTS):
             model = unrolling.search.simplest(met, unrolling.wishes(depth))
             if model is None:
                 return
+            self.unrollings.remember(name, Run(unrolling, depth, model))
             yield unrolling.solution(model, depth)
             met = all_of(met, unrolling.other_signals(model, depth))
 
-    def affected(self, condition: Term) -> list[str]:
+    def affected(self, condition: Term, name: str = "") -> list[str]:
         """The operations in which a short run meets it or, if it needs a long one, those not ruled out."""
-        everywhere, possible, shown = self.unrollings, list[str](), list[str]()
         if self.narrowed:
             return [GIVEN]
-        try:
-            for operation in dict.fromkeys(unrolling.timeline.operation for unrolling in everywhere):
-                self.unrollings = [
-                    unrolling for unrolling in everywhere if unrolling.timeline.operation == operation
-                ]
-                setting = INPUTS.value.setting
-                mode = all_of(
-                    setting.bundling == (operation == "bundling"),
-                    setting.asynchronous == (operation[0] == "a"),
-                )
-                if not self.prover.excluded(all_of(condition, mode)):
-                    possible.append(operation)
-                    if any(self._search(condition, 1, SHALLOW + 2)):
-                        shown.append(operation)
-        finally:
-            self.unrollings = everywhere
+        setting, possible, shown = INPUTS.value.setting, list[str](), list[str]()
+        for operation in dict.fromkeys(unrolling.timeline.operation for unrolling in self.unrollings):
+            mode = all_of(
+                setting.bundling == (operation == "bundling"),
+                setting.asynchronous == (operation == "asynchronous HARQ"),
+            )
+            if not self.prover.excluded(all_of(condition, mode)):
+                possible.append(operation)
+                places = self._search(condition, 1, SHALLOW + 2, operation)
+                if self._any_run(condition, places, name and f"{name} in {operation}"):
+                    shown.append(operation)
         return shown or possible

@@ -21,6 +21,7 @@ def state_guesses(process: Process) -> list[Term]:
         implies(process.full, process.origin != Source.NONE),
         implies(process.full, process.origin != Source.RAR),
         implies(process.full, process.used),
+        implies(KEPT.value.bundling, negate(process.msg3)),
         *(implies(flag, negate(process.full)) for flag in KEPT.value.flags),
     ]
 
@@ -42,6 +43,7 @@ def guesses(process: Process, history: History) -> list[Term]:
         implies(counting, history.occasions == process.tx_nb + 1),
         implies(counting, history.occasions > process.tx_nb),
         implies(counting, history.transmissions <= process.tx_nb + 1),
+        implies(counting, process.tx_nb < history.limit),
         implies(all_of(counting, steady), process.tx_nb < history.limit),
         implies(history.superseded, negate(process.full)),
         implies(all_of(history.semi_persistent, process.full), process.after_sps),

@@ -14,7 +14,8 @@ from harqcheck.solver.process.link_replay import LinkRun, PlannedOccasion, repla
 from harqcheck.solver.process.link_system import CHOICES, LIMIT, LinkSystem
 from harqcheck.solver.process.system import INPUTS
 from harqcheck.solver.process.timelines import Timeline, timelines
-from harqcheck.solver.process.unrolling import Unrolling, unrollings
+from harqcheck.solver.process.unrolling import Run, Unrolling, Unrollings
+from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.search import GaveUp
 from harqcheck.solver.symbolic.setups import Scope
@@ -38,12 +39,12 @@ class Fewest(NamedTuple):
 class LinkSearch:
     """Puts questions to the two ends of one edition."""
 
-    def __init__(self, edition: Edition, scope: Scope) -> None:
+    def __init__(self, edition: Edition, scope: Scope, precedents: Precedents | None = None) -> None:
         self.edition, self._given = edition, scope.config
         self._link = link = LinkSystem(edition, scope)
         self._prover = Prover(link.system)
         self._prover.adopt_inductive([link.typed, *link_guesses(link.exchange.ue.before)])
-        self._unrollings = unrollings(link.system, _timelines(edition, scope))
+        self._unrollings = Unrollings(link.system, _timelines(edition, scope), precedents)
         self._gave_up: GaveUp | None = None
         self._settled: dict[tuple[Way, bool, int], tuple[LinkRun | None, bool]] = {}
 
@@ -102,10 +103,13 @@ class LinkSearch:
         condition = self._condition(way, sps, errors)
         if self._prover.excluded(condition):
             return None, True
+        name = f"{way.id} with {errors} errors" + (" and SPS" if sps else "")
+        if shown := self._borne_out(way, self._unrollings.recall(name, condition, _CAN_BE_STAGED)):
+            return shown, False
         given = self._given is not None
         places = list(self._places([each for each in self._unrollings if _suits(each.timeline, sps, given)]))
         shallow = SHALLOW + (GRANTS_TO_RECOVER if way is NO_RECOVERY else 0)
-        shown = self._first_run(way, condition, [place for place in places if place[1] <= shallow])
+        shown = self._first_run(way, condition, [place for place in places if place[1] <= shallow], name)
         # After a missed SPS command the UE's occasions can be anywhere. That allows runs which no trace of
         # one process shows, so more effort is not likely to settle it.
         if shown or (sps and errors > 0):
@@ -113,7 +117,7 @@ class LinkSearch:
         # A proof is the likelier answer with few errors, and a long run with more.
         if errors <= 1 and self._never(condition):
             return None, True
-        shown = self._first_run(way, condition, [place for place in places if place[1] > shallow])
+        shown = self._first_run(way, condition, [place for place in places if place[1] > shallow], name)
         return shown, not shown and errors > 1 and self._never(condition)
 
     def _never(self, condition: Term) -> bool:
@@ -134,26 +138,31 @@ class LinkSearch:
                 depths.update(range(self._given.max_harq_tx, self._given.max_harq_tx + 2 * size + 1))
             yield from ((unrolling, depth) for depth in sorted(depths))
 
-    def _first_run(self, way: Way, condition: Term, places: list[tuple[Unrolling, int]]) -> LinkRun | None:
+    def _first_run(
+        self, way: Way, condition: Term, places: list[tuple[Unrolling, int]], name: str
+    ) -> LinkRun | None:
         for unrolling, depth in places:
             met = unrolling.at_depth(condition, depth, _CAN_BE_STAGED)
             if depth > 2 * DEEP:
                 # Keeping to one PDU for most of the way makes the query easy.
                 waits = (at(CHOICES.value.signal.source == Source.NONE) for at in unrolling.at[2 : depth - 2])
                 met = all_of(met, *waits)
-            shown = self._plainest(unrolling, depth, met)
-            if shown and way.happens(shown.occasions[-1].outcome):
-                return shown
+            if model := unrolling.search.simplest(met, _wishes(unrolling, depth)):
+                run = Run(unrolling, depth, model)
+                if shown := self._borne_out(way, run):
+                    self._unrollings.remember(name, run)
+                    return shown
         return None
 
-    def _plainest(self, unrolling: Unrolling, depth: int, met: Term) -> LinkRun | None:
-        timeline, occasions = unrolling.timeline, unrolling.at[:depth]
-        model = unrolling.search.simplest(met, _wishes(unrolling, depth))
-        if model is None:
+    def _borne_out(self, way: Way, run: Run | None) -> LinkRun | None:
+        """A run as the concrete UE plays it, if that falls out of step in this way too."""
+        if run is None:
             return None
+        unrolling, depth, model = run
         symbolic = PlannedOccasion(CHOICES.value, self._link.sent, INPUTS.value)
-        plan = [typed(mapped(model, mapped(at, symbolic))) for at in occasions]
-        return replay(self.edition, timeline, plan, unrolling.gap_offset(model))
+        plan = [typed(mapped(model, mapped(at, symbolic))) for at in unrolling.at[:depth]]
+        played = replay(self.edition, unrolling.timeline, plan, unrolling.gap_offset(model))
+        return played if played and way.happens(played.occasions[-1].outcome) else None
 
 
 def _can_be_staged() -> Term:

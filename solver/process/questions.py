@@ -18,6 +18,7 @@ from harqcheck.solver.process.lemmas import guesses
 from harqcheck.solver.process.system import INPUTS, Register, System, lifted_process
 from harqcheck.solver.queries.asking import Wanted, ask, sent_at
 from harqcheck.solver.queries.backends import Solution
+from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.queries.proofs import (
     LiftedProperty,
     examine,
@@ -42,7 +43,7 @@ SEEN = Shape(Seen, "seen")
 class ObservedProcess:
     """The lifted process of an edition, with its history."""
 
-    def __init__(self, edition: Edition, scope: Scope) -> None:
+    def __init__(self, edition: Edition, scope: Scope, precedents: Precedents | None = None) -> None:
         self.edition, self.process = edition, lifted_process(edition, "process")
         self._judge = SymbolicJudge(edition, Search(SEEN.bounds, timed=False))
         given, before, step = INPUTS.value, self.process.before, self.process.step
@@ -63,7 +64,7 @@ class ObservedProcess:
         """What lifting has assumed of the variables."""
         self.decided = self.process.judge.decided
         system = System(scope, [self.process], [Register(history, History(), after)], self.decided)
-        self.backend = ProcessBackend(system, edition)
+        self.backend = ProcessBackend(system, edition, precedents)
         self.backend.prover.adopt_inductive(
             [system.typed, shape.bounds, *guesses(self.process.register.now, history)]
         )

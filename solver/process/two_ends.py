@@ -16,6 +16,7 @@ from harqcheck.solver.process.link_search import DEEP, Fewest, LinkSearch
 from harqcheck.solver.process.link_wording import ERRORS, enb_does, story, ue_does
 from harqcheck.solver.queries.asking import Wanted
 from harqcheck.solver.queries.backends import GIVEN
+from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.results import Consequence, Result, Witness
 from harqcheck.solver.symbolic.search import GaveUp
 from harqcheck.solver.symbolic.setups import Scope
@@ -31,14 +32,16 @@ COVERS = (
 )
 
 
-def two_ends(edition: Edition, scope: Scope, wanted: Wanted) -> Iterator[Result]:
+def two_ends(
+    edition: Edition, scope: Scope, wanted: Wanted, precedents: Precedents | None = None
+) -> Iterator[Result]:
     """The proofs and findings about the two ends of a process."""
     ways = [way for way in WAYS if any(wanted(f"two-ends/{way.id}{end}") for end in ENDINGS)]
     without_errors = wanted(IN_STEP) or wanted(OUT_OF_STEP)
     # The eNB's rules are those of the published text. The draft's NDI works differently.
     if edition.name not in PUBLISHED or not (ways or without_errors):
         return
-    search = LinkSearch(edition, scope)
+    search = LinkSearch(edition, scope, precedents)
     if not search.is_in_range():
         raise GaveUp("a clause gives a value outside the range of the fact that it feeds")
     if not search.can_deliver():

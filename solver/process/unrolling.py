@@ -10,6 +10,7 @@ from harqcheck.solver.process.cores import CoreSearch
 from harqcheck.solver.process.system import INPUTS, Inputs, System, Viewpoint
 from harqcheck.solver.process.timelines import Carried, Timeline
 from harqcheck.solver.queries.backends import Solution
+from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.symbolic.counters import LogicalSubstitution
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.search import Model
@@ -25,6 +26,7 @@ class _Occasion(NamedTuple):
     """One step of the system on variables of its own. `possible` includes that the last step led to it."""
 
     inputs: Shape
+    free: list[Term]
     at: LogicalSubstitution
     definitions: Term
     possible: Term
@@ -78,17 +80,12 @@ class _Occasions:
         at = LogicalSubstitution([*own, *INPUTS.symbols], [*(term for term, _ in made), *inputs.symbols])
         return _Occasion(
             inputs,
+            [*inputs.symbols, *map(at, system.choices)],
             at,
             all_of(inputs.bounds, *(definition for _, definition in made)),
             all_of(follows, at(system.legal), nth > 0 or at(system.start)),
             [mapped(at, viewpoint) for viewpoint in system.viewpoints],
         )
-
-
-def unrollings(system: System, timelines: Iterable[Timeline]) -> list["Unrolling"]:
-    """The system on each of some timelines."""
-    occasions = _Occasions(system)
-    return [Unrolling(occasions, timeline) for timeline in timelines]
 
 
 class Unrolling:
@@ -130,6 +127,11 @@ class Unrolling:
             self.at[depth - 1](condition),
             *(at(throughout) for at in self.at[:depth]),
         )
+
+    def free(self, depth: int) -> list[Term]:
+        """The variables from which all else in a run follows."""
+        of_occasions = (term for nth in range(depth) for term in self._occasions[nth].free)
+        return [self.timeline.gapped, self.timeline.offset, *of_occasions]
 
     def wishes(self, depth: int) -> list[tuple[Term, int]]:
         """What makes a run plain: no gap, no event outside HARQ, few grants, and then the defaults."""
@@ -178,3 +180,38 @@ class Unrolling:
     def reader(self, model: Model, depth: int) -> Callable[[Term], Any]:
         """Reads terms of the system at the last occasion."""
         return lambda term: model(self.at[depth - 1](term))
+
+
+class Run(NamedTuple):
+    """A solution on one timeline."""
+
+    unrolling: Unrolling
+    depth: int
+    model: Model
+
+
+class Unrollings(list[Unrolling]):
+    """The system on each of some timelines, and the runs that have answered questions about it."""
+
+    def __init__(self, system: System, timelines: Iterable[Timeline], precedents: Precedents | None) -> None:
+        occasions = _Occasions(system)
+        super().__init__(Unrolling(occasions, timeline) for timeline in timelines)
+        self._precedents = precedents or Precedents()
+
+    def remember(self, name: str, run: Run) -> None:
+        """Keep a run as the precedent of a question, if that has a name."""
+        if name:
+            values = tuple(map(run.model, run.unrolling.free(run.depth)))
+            self._precedents.found[name] = self.index(run.unrolling), run.depth, values
+
+    def recall(self, name: str, condition: Term, throughout: Term = True) -> Run | None:
+        """The run on the inputs of a question's precedent, if it meets the condition."""
+        if name not in self._precedents.earlier:
+            return None
+        timeline, depth, values = self._precedents.earlier[name]
+        if timeline >= len(self):
+            return None
+        unrolling = self[timeline]
+        same_inputs = map(equal, unrolling.free(depth), values)
+        model = unrolling.search.example(unrolling.at_depth(condition, depth, throughout), *same_inputs)
+        return model and Run(unrolling, depth, model)

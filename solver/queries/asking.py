@@ -56,12 +56,12 @@ def ask(
     hints: Hints | None = None,
 ) -> Result | None:
     """The finding of the first solution that replays, or why there is none; None if that is proved."""
-    offered = False
+    name, offered = f"{blank.id} as {blank.finding_class}", False
     try:
-        for solution in backend.solutions(condition, hints):
+        for solution in backend.solutions(condition, hints, name):
             offered = True
             if finding := confirm(solution):
-                return _with_configurations(finding, backend, condition)
+                return _with_configurations(finding, backend, condition, name)
     except GaveUp as error:
         return replace(blank, verdict="unknown", text=f"The solver gave up ({error}).")
     except OnlyBounded as bound:
@@ -133,9 +133,9 @@ def _bounded(blank: Result, depth: int | None) -> Result:
     return replace(blank, title=title, verdict="bounded", text=text, depth=depth)
 
 
-def _with_configurations(finding: Result, backend: Backend, condition: Term) -> Result:
+def _with_configurations(finding: Result, backend: Backend, condition: Term, name: str) -> Result:
     try:
-        return replace(finding, configurations=tuple(backend.affected(condition)))
+        return replace(finding, configurations=tuple(backend.affected(condition, name)))
     except GaveUp:
         return finding
 

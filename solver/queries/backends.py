@@ -17,12 +17,13 @@ from harqcheck.model.lte.mac.step import MAC_DECISIONS
 from harqcheck.model.lte.terms import CeMode
 from harqcheck.model.ue.scheduler import LATEST_GRANT
 from harqcheck.model.ue.trace_builder import TraceBuilder
+from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.judge import Call, SymbolicJudge
 from harqcheck.solver.symbolic.search import Model, Search
 from harqcheck.solver.symbolic.setups import Scope, symbolic_setup
 from harqcheck.solver.symbolic.shapes import Shape, mapped, same, typed
-from harqcheck.solver.symbolic.terms import all_of, choose, negate, truth
+from harqcheck.solver.symbolic.terms import all_of, choose, equal, negate, truth
 
 GIVEN, CROSS_CARRIER = "the given configuration", "cross-carrier"
 FDD = -1
@@ -59,20 +60,20 @@ class OnlyBounded(Exception):
 
 
 class Backend(Protocol):
-    """Questions are conditions on a back end's own variables."""
+    """Questions are conditions on a back end's own variables. One with a `name` can have a precedent."""
 
     edition: Edition
     calls: list[Call]
     narrowed: bool
     """One configuration is given."""
 
-    def meets(self, condition: Term) -> Callable[[Term], Any] | None:
+    def meets(self, condition: Term, name: str = "") -> Callable[[Term], Any] | None:
         """The values at a moment that meets the condition; None if it is proved that none does."""
 
-    def solutions(self, condition: Term, hints: Hints | None = None) -> Iterator[Solution]:
-        """Stimuli that may meet it, plainest first; none if it is proved that nothing does."""
+    def solutions(self, condition: Term, hints: Hints | None = None, name: str = "") -> Iterator[Solution]:
+        """Stimuli that may meet it: a precedent and then the plainest; none if that is proved impossible."""
 
-    def affected(self, condition: Term) -> list[str]:
+    def affected(self, condition: Term, name: str = "") -> list[str]:
         """The configurations in which the condition can be met."""
 
 
@@ -114,7 +115,9 @@ class Scenario:
         shape: Shape,
         precondition: Callable[[Judge, Setup, Any], bool],
         hints: Hints,
+        precedents: Precedents | None = None,
     ) -> None:
+        self._precedents = precedents or Precedents()
         self.edition, self.narrowed, self._hints = edition, scope.config is not None, hints
         self._setup, self._shape = symbolic_setup(scope), shape
         self.setup, self.parameters = self._setup.value, shape.value
@@ -132,17 +135,33 @@ class Scenario:
         """Start a new solver: one that has seen many unrelated formulas is slow."""
         self.search = Search(self._domain, mostly_logic=mostly_logic)
 
-    def meets(self, condition: Term) -> Model | None:
+    def meets(self, condition: Term, name: str = "") -> Model | None:
         return self.search.example(condition)
 
-    def solutions(self, condition: Term, hints: Hints | None = None) -> Iterator[Solution]:
-        tried: list[Model] = []
-        for model in self.plainest(condition):
-            tried.append(model)
-            yield from self._stimuli(model, hints or self._hints, careless=False)
+    def solutions(self, condition: Term, hints: Hints | None = None, name: str = "") -> Iterator[Solution]:
+        variables = (*self._setup.symbols, *self._shape.symbols)
+        if name in self._precedents.earlier:
+            values, stimuli = self._precedents.earlier[name]
+            if model := self.search.example(condition, *map(equal, variables, values)):
+                yield Solution(stimuli, model)
+        tried = False
+        for model, careless in self._attempts(condition):
+            tried, values = True, tuple(map(model, variables))
+            for solution in self._stimuli(model, hints or self._hints, careless):
+                if name:
+                    self._precedents.found[name] = values, solution.stimuli
+                yield solution
         if tried:
-            yield from self._stimuli(tried[0], hints or self._hints, careless=True)
             raise OnlyBounded
+
+    def _attempts(self, condition: Term) -> Iterator[tuple[Model, bool]]:
+        """The plainest solutions, and then the first again for an eNB that is careless."""
+        first = None
+        for model in self.plainest(condition):
+            first = first or model
+            yield model, False
+        if first:
+            yield first, True
 
     def plainest(self, condition: Term) -> Iterator[Model]:
         """The plainest solution, then the plainest in a few other cells, then with other parameters."""
@@ -168,21 +187,23 @@ class Scenario:
                 stimuli = stimuli_of(build, [*build.prelude, *events])
                 yield Solution(stimuli if self.narrowed else _with_limit_configured(stimuli), model)
 
-    def affected(self, condition: Term) -> list[str]:
+    def affected(self, condition: Term, name: str = "") -> list[str]:
         if self.narrowed:
             return [GIVEN]
         cell, found = self.setup.cell, list[str]()
         frames_of_normal_harq: set[int] = set()
-        for name, used in _operations(cell).items():
+        for operation, used in _operations(cell).items():
             met = all_of(condition, used)
             frames = {frame for (frame,) in self.search.every(met, [choose(cell.tdd, cell.config, FDD)])}
-            if name == "normal HARQ":
+            if operation == "normal HARQ":
                 frames_of_normal_harq = frames
-            if not frames or (name == CROSS_CARRIER and frames <= frames_of_normal_harq):
+            if not frames or (operation == CROSS_CARRIER and frames <= frames_of_normal_harq):
                 continue
             mode = "" if self.search.possible(met, negate(cell.mode_2)) else ", uplink mode 2"
-            cells = self._scheduled_from(met, frames) if name == CROSS_CARRIER else _frames_in_words(frames)
-            found.append(name + mode + ("" if name == "LAA" else f": {cells}"))
+            cells = (
+                self._scheduled_from(met, frames) if operation == CROSS_CARRIER else _frames_in_words(frames)
+            )
+            found.append(operation + mode + ("" if operation == "LAA" else f": {cells}"))
         return found
 
     def _scheduled_from(self, condition: Term, frames: set[int]) -> str:
@@ -224,9 +245,15 @@ def _frames_in_words(frames: set[int]) -> str:
 class DecisionScenario(Scenario):
     """One decision, over the whole declared range of its facts."""
 
-    def __init__(self, edition: Edition, scope: Scope, decision: Decision[Any, Any]) -> None:
+    def __init__(
+        self,
+        edition: Edition,
+        scope: Scope,
+        decision: Decision[Any, Any],
+        precedents: Precedents | None = None,
+    ) -> None:
         shape = Shape(decision.facts, "facts", logical=True)
-        super().__init__(edition, scope, shape, decision.precondition, decision.examples)
+        super().__init__(edition, scope, shape, decision.precondition, decision.examples, precedents)
         self.decision = decision
         self.outcome = self.judge.decide(decision, shape.value)
         self.calls = list(self.judge.calls)

@@ -102,7 +102,7 @@ def _verdict(backend: Backend, proof: Result, premise: Term, results: list[Resul
         yield replace(proof, verdict=worst.verdict, text=f"{worst.title}. {worst.text}", depth=worst.depth)
         return
     try:
-        if backend.meets(premise):
+        if backend.meets(premise, f"the premise of {proof.id}"):
             yield proof
     except GaveUp as error:
         yield replace(proof, verdict="unknown", text=f"The solver gave up on its premise ({error}).")

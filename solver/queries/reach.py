@@ -53,7 +53,7 @@ def reach(backend: Backend, known: set[Part]) -> Reachability:
         if backend.narrowed and (not isinstance(part, str) or _has_sibling(part, found.reached)):
             continue
         try:
-            value = backend.meets(condition)
+            value = backend.meets(condition, f"whether {part} is reached")
         except (GaveUp, OnlyBounded):
             found.untold.add(part)
             continue

@@ -39,6 +39,15 @@ class Model:
     def __init__(self, model: Any) -> None:
         self._model = model
 
+    @staticmethod
+    def of(variables: Iterable[Sym], values: Iterable[int]) -> "Model":
+        """Given values for some variables."""
+        model = z3.Model()
+        for variable, value in zip(variables, values, strict=True):
+            constant = node_of(bool(value) if variable.boolean else int(value))
+            z3.Z3_add_const_interp(REF, model.model, z3.Z3_get_app_decl(REF, variable.node.ast), constant.ast)
+        return Model(model)
+
     def __call__(self, term: Term) -> Any:
         if not isinstance(term, Sym):
             return term

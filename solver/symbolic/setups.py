@@ -115,7 +115,8 @@ class SymbolicSetup:
         self._config: Any = SymbolicSection(variables, Config, "config")
         self._own: Any = SymbolicSection(variables, Cell, "cell")
         self._others, self._bounds = others.value, all_of(variables.bounds, others.bounds)
-        self._search = Search(self._bounds, timed=False)
+        self.symbols = [*variables.symbols, *others.symbols]
+        self._search = Search(self._bounds, timed=False, mostly_logic=True)
         cell = join(follow(self._search, lambda: serving_among(self._config, self._own, others.value))).value
         self.value = Setup(
             cast(Config, self._config), choose(cell.secondary, 1, 0), cast(Cell, self._own), cell

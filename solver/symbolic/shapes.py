@@ -1,6 +1,6 @@
 """Named tuples of terms: making them of variables, taking them apart, and reading them back from a model."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -95,6 +95,12 @@ def mapped(function: Callable[..., Term], *values: Any) -> Any:
         return function(*values)
     items = [mapped(function, *parts) for parts in zip(*values, strict=True)]
     return type(first)(*items) if hasattr(first, "_fields") else tuple(items)
+
+
+def filled(shape: Any, values: Iterable[Term]) -> Any:
+    """A value of the same shape, with other leaves."""
+    remaining = iter(values)
+    return mapped(lambda _: next(remaining), shape)
 
 
 def same(one: Any, other: Any) -> Term:

@@ -15,9 +15,8 @@ from harqcheck.model.core.errors import InputError
 from harqcheck.model.core.ranges import fact_types, values_of
 from harqcheck.model.core.table import Tables
 from harqcheck.solver.symbolic.lifting import LiftedClause, blame, facts_of, lift_clause, lift_excuse
-from harqcheck.solver.symbolic.search import Search
-from harqcheck.solver.symbolic.shapes import mapped, typed
-from harqcheck.solver.symbolic.terms import equal
+from harqcheck.solver.symbolic.search import Model
+from harqcheck.solver.symbolic.shapes import filled, mapped, typed
 
 SAMPLES = 200
 UNBOUNDED = range(32)
@@ -100,12 +99,11 @@ def _compare(
 ) -> None:
     """Hold a function against its formula, on random facts. Without tables it is a condition."""
     draw, shape = random.Random(0), facts_of(decision)
-    search = Search(shape.bounds, timed=False)
     for _ in range(SAMPLES):
-        model = search.example(*(equal(f.symbol, draw.choice(f.values or UNBOUNDED)) for f in shape.fields))
-        assert model is not None
+        values = [draw.choice(field.values or UNBOUNDED) for field in shape.fields]
+        model = Model.of(shape.symbols, values)
         try:
-            outcome = rule(typed(mapped(model, shape.value)), *tables)
+            outcome = rule(typed(filled(shape.value, values)), *tables)
         except Exception as error:
             raise blame(rule, f"{name} fails: {type(error).__name__}: {error}", error) from None
         expected = mapped(model, lifted.outcome) if model(lifted.applies) else None

@@ -131,7 +131,8 @@ _USED = Table("used", RESOURCES.cite, RESOURCES.axes[:2], {key[:2]: 1 for key in
 
 def legal_indices(tdd_config: int | None) -> list[int]:
     """The PRACH configuration indices that a cell can use."""
-    row = FDD_ROW if tdd_config is None else tdd_config
+    # int() has the solver take one configuration at a time, and not branch at each index.
+    row = FDD_ROW if tdd_config is None else int(tdd_config)
     return [index for index in range(64) if _USED[row, index]]
 
 
