@@ -23,14 +23,13 @@ from functools import cache
 from importlib.machinery import PathFinder, SourceFileLoader
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest import mock
 
 import harqcheck.model
 from harqcheck.fuzz.generate.chooser import Dice
 from harqcheck.fuzz.generate.configs import draw_config, draw_start
 from harqcheck.fuzz.generate.enb import Enb
 from harqcheck.fuzz.generate.style import draw_style
-from harqcheck.fuzz.stateful import conformance, conformance_machine
+from harqcheck.fuzz.stateful import conformance
 from harqcheck.fuzz.targets.features import FEATURES
 from harqcheck.model.core.edition import edition_named
 from harqcheck.model.core.errors import InputError
@@ -152,7 +151,8 @@ def _answers(stimuli: Sequence[str]) -> list[str]:
 
 def _broken_in_conformance() -> list[str | None]:
     edition = _fresh("model.core.edition").edition_named("rel14")
-    return list(_fresh("fuzz.stateful.conformance").explore(edition).broken)
+    test = _fresh("fuzz.stateful.conformance")
+    return list(test.explore(edition, test.connections(edition)).broken)
 
 
 def _verdicts(only: Sequence[str] = ()) -> dict[str, str]:
@@ -185,9 +185,8 @@ def _stimuli(connections: int) -> Iterator[Trace]:
         enb = Enb(draw_config(dice, FEATURES), draw_start(dice), dice, draw_style(dice, FEATURES))
         enb.play(300)
         yield enb.trace()
-    with mock.patch.object(conformance_machine, "examine", wraps=conformance.examine) as examine:
-        conformance.explore(EDITION, steps=connections * 8, seed=REFEREE_SEED)
-    yield from (call.args[0] for call in examine.call_args_list)
+    for connection in conformance.connections(EDITION, steps=connections * 8, seed=REFEREE_SEED):
+        yield connection.stimuli
 
 
 class Referee:

@@ -149,8 +149,8 @@ def users_folder() -> Path | None:
 
 
 def _program() -> Iterator[bytes]:
-    yield f"{sys.version} {version('z3-solver')} {version('msgspec')}".encode()
-    for package in ("model", "properties", "solver"):
+    yield " ".join([sys.version, *map(version, ("z3-solver", "msgspec", "hypothesis"))]).encode()
+    for package in ("model", "properties", "solver", "fuzz"):
         folder = Path(str(files(f"harqcheck.{package}")))
         yield from (path.read_bytes() for path in sorted(folder.rglob("*.py")))
 
@@ -188,6 +188,13 @@ class JobCache:
             return None
         self._solved[job] = solved
         return solved.answers if still_holds(solved, self.published, edition) else None
+
+    def find_or_make(self, job: str, edition: Edition, make: Callable[[Edition], T]) -> T:
+        """What a function makes of an edition. What it makes of the published one is kept."""
+        if self.find(job, self.published) is None:
+            self.keep(job, noted(make, self.published))
+        found: T | None = self.find(job, edition)
+        return make(edition) if found is None else found
 
     def keep(self, job: str, solved: Solved[Any]) -> None:
         """Keep a job that was solved for the published edition."""

@@ -23,6 +23,7 @@ _JOBS: dict[str, Callable[[], Any]] = {}
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.nice(3)  # The conformance test runs beside the workers and cannot be split, so it goes first.
     parent = multiprocessing.parent_process()
     assert parent is not None
 

@@ -15,7 +15,7 @@ from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.format.config import Config
 from harqcheck.model.lte.features.aggregation import reference_of
 from harqcheck.model.lte.frames import UlDlConfiguration
-from harqcheck.model.lte.mac.step import MAC_DECISIONS
+from harqcheck.model.lte.mac.step import MAC_DECISIONS, STEP_DECISIONS
 from harqcheck.properties.spec.invariants import INVARIANTS
 from harqcheck.properties.spec.timing_laws import EVERY_GRANT
 from harqcheck.solver.cache import JobCache, noted
@@ -26,7 +26,7 @@ from harqcheck.solver.jobs import Progress, finished, guarded
 from harqcheck.solver.process.bounded_search import ProcessBackend
 from harqcheck.solver.process.lemmas import state_guesses
 from harqcheck.solver.process.questions import ObservedProcess
-from harqcheck.solver.process.system import System, lifted_process
+from harqcheck.solver.process.system import System, inputs_in, lifted_process
 from harqcheck.solver.process.two_ends import two_ends
 from harqcheck.solver.queries.asking import Wanted
 from harqcheck.solver.queries.backends import SCENARIO_DECISIONS, Backend, DecisionScenario
@@ -136,10 +136,10 @@ def _solve(
             yield name, answers
         else:
             published = None if cache is None else cache.find(name, cache.published)
-            with_precedents = analysis._replace(
-                precedents=Precedents(published.precedents if published else {})
-            )
-            unsolved[name] = partial(noted, partial(_run, name, job, with_precedents), edition)
+            own = analysis._replace(precedents=Precedents(published.precedents if published else {}))
+            unsolved[name] = partial(noted, partial(_run, name, job, own), edition)
+    if unsolved.keys() >= _OF_THE_PROCESS.keys() and not analysis.wanted.globs:
+        _lift_the_process(analysis)
     for name, solved in finished(unsolved, workers):
         complete = not solved.answers.untold and all(
             each.verdict != "unknown" for each in solved.answers.results
@@ -147,6 +147,13 @@ def _solve(
         if cache is not None and edition is cache.published and complete:
             cache.keep(name, solved)
         yield name, solved.answers
+
+
+def _lift_the_process(analysis: Analysis) -> None:
+    """Workers inherit the formulas, so that each need not make them."""
+    inputs_in(analysis.scope)
+    for decision in STEP_DECISIONS:
+        lift(analysis.edition, decision)
 
 
 def _run(name: str, job: Job, analysis: Analysis, edition: Edition) -> Answers:
@@ -191,9 +198,7 @@ def _jobs() -> dict[str, Job]:
     """The independent pieces of work, the longest first."""
     return {
         "laws of timing": partial(_results_of, laws_of_subframes),
-        "invariants of the process": _invariants,
-        "two ends": _two_ends,
-        "decisions of the process": _process,
+        **_OF_THE_PROCESS,
         **{f"decision {decision.id}": partial(_decision, decision) for decision in SCENARIO_DECISIONS},
         **{
             f"readings of {each.id}": partial(_results_of, partial(divergence.between_readings, each))
@@ -277,6 +282,13 @@ def _invariants(analysis: Analysis) -> Answers:
     if not observed.backend.prover.never(any_of(beyond, negate(observed.backend.system.typed))):
         raise GaveUp(BEYOND_RANGES)
     return Answers([*observed.invariants(wanted), *observed.collisions(wanted)])
+
+
+_OF_THE_PROCESS: dict[str, Job] = {
+    "invariants of the process": _invariants,
+    "two ends": _two_ends,
+    "decisions of the process": _process,
+}
 
 
 def _decided(edition: Edition, found: Answers) -> Iterator[Result]:

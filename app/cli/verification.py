@@ -4,16 +4,17 @@ import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection as Pipe
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from harqcheck.cli.solving import progress
-from harqcheck.fuzz.stateful.conformance import Conformance, Exploration, conclude, explore
+from harqcheck.fuzz.stateful.blind_enb import Connection
+from harqcheck.fuzz.stateful.conformance import Conformance, Exploration, conclude, connections, explore
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.config import Config
@@ -62,8 +63,13 @@ def answer(question: Question) -> Answer:
                 solved.append(verify(text, scope, only, workers, tell, cache))
         return solved[-1]
 
+    def stimuli() -> Iterable[Connection]:
+        if folder is None or steps or seed:
+            return connections(edition, scope, steps, seed)
+        return cache.find_or_make("stimuli", edition, lambda text: list(connections(text, scope)))
+
     try:
-        done, conformance = with_conformance(solve, edition, scope, steps, seed)
+        done, conformance = with_conformance(solve, edition, scope, stimuli)
     except KeyboardInterrupt as stop:
         begun = [*solved, stop.so_far] if isinstance(stop, Unfinished) else solved
         if len(begun) < len({published, edition}):
@@ -77,11 +83,11 @@ def with_conformance(
     solve: Callable[[], Verification],
     edition: Edition,
     scope: Config | None,
-    steps: int | None = None,
-    seed: int = 0,
+    stimuli: Callable[[], Iterable[Connection]] | None = None,
 ) -> tuple[Verification, Conformance]:
     """Solve, and test the UE meanwhile. If it fails, no result is left proved."""
-    with _beside(partial(explore, edition, scope, steps, seed)) as explored:
+    make = stimuli or partial(connections, edition, scope)
+    with _beside(lambda: explore(edition, make(), scope is not None)) as explored:
         try:
             done = solve()
         except Exception as error:
@@ -133,7 +139,7 @@ def _beside(job: Callable[[], Exploration]) -> Iterator[Callable[[], Exploration
             child.join()
 
 
-def _work(job: Callable[[], Exploration], sender: Connection, scratch: str) -> None:
+def _work(job: Callable[[], Exploration], sender: Pipe, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _confine_hypothesis(scratch)
     sender.send(job())

@@ -1,6 +1,6 @@
 """An eNB that never looks at the UE, so that a faulty UE cannot steer the stimuli away from its fault."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
@@ -18,6 +18,13 @@ from harqcheck.properties.conformance.definitions import UPLINK_SUBFRAMES
 from harqcheck.properties.conformance.timetable import Timetable
 
 PRB_COUNTS = (1, 2, 3, 4, 5, 6, 12, 20, 24, 25, 36, 50, 75, 100)
+
+
+class Connection(NamedTuple):
+    """The stimuli of one connection, and how many rules of the machine made them."""
+
+    stimuli: Trace
+    steps: int
 
 
 class BlindEnb:

@@ -4,7 +4,7 @@
 property. `conclude` is then told which properties were proved, since only those must hold.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import repeat
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from harqcheck.fuzz.stateful.blind_enb import Connection
 from harqcheck.fuzz.stateful.modes import configurations
 from harqcheck.fuzz.triage.shrink import Enough, shrink
 from harqcheck.model.core.edition import Edition
@@ -57,7 +58,7 @@ class Conformance(NamedTuple):
 
 @dataclass
 class Exploration:
-    """What the machine has met so far."""
+    """What the judge has met so far."""
 
     steps: int = 0
     judged: int = 0
@@ -109,16 +110,32 @@ def _through(trace: Trace, end: int) -> Trace:
     return Trace(replace(trace.header, end=end), tuple(event for event in trace.events if event.t <= end))
 
 
-def explore(
+def connections(
     edition: Edition, scope: Config | None = None, steps: int | None = None, seed: int = 0
-) -> Exploration:
-    """Run the machine for about this many steps, in every mode or in one configuration."""
+) -> Iterator[Connection]:
+    """The stimuli of about this many steps of the machine, in every mode or in one configuration."""
     # Hypothesis is slow to import, and the process that runs the solver does not need it.
     from harqcheck.fuzz.stateful.conformance_machine import run_machine
 
     configs = repeat(scope) if scope else configurations(edition.name, edition.readings, seed)
-    found = run_machine(edition, configs, scope is not None, steps or DEFAULT_STEPS, seed)
-    total, least = found.judged + found.excused, LEAST_JUDGED_IN_SCOPE if scope else LEAST_JUDGED
+    return run_machine(edition, configs, scope is not None, steps or DEFAULT_STEPS, seed)
+
+
+def explore(edition: Edition, played: Iterable[Connection], scoped: bool = False) -> Exploration:
+    """Judge the UE on some connections. A breach is only noted, since it may be of no proved property."""
+    found = Exploration()
+    for stimuli, steps in played:
+        run, judgement = examine(stimuli, edition)
+        found.steps += steps
+        found.latest = run.trace
+        found.judged += judgement.judged
+        found.excused += judgement.excused
+        found.premises_met |= judgement.premises_met
+        for breach in judgement.breaches:
+            found.broken.setdefault(breach.stated, Counterexample(run.trace, breach))
+        if None in found.broken:
+            break
+    total, least = found.judged + found.excused, LEAST_JUDGED_IN_SCOPE if scoped else LEAST_JUDGED
     if found.latest is not None and found.judged <= least * total:
         message = f"Open points and obligations left only {found.judged} of {total} occasions to judge"
         found.broken.setdefault(

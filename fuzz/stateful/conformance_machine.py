@@ -13,8 +13,7 @@ from hypothesis.stateful import (
 )
 
 from harqcheck.fuzz.generate.chooser import Dice
-from harqcheck.fuzz.stateful.blind_enb import BlindEnb
-from harqcheck.fuzz.stateful.conformance import Counterexample, Exploration, examine
+from harqcheck.fuzz.stateful.blind_enb import BlindEnb, Connection
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.feature import FLAGS, Flag
 from harqcheck.model.core.rules import rules_of
@@ -27,14 +26,16 @@ _ACKS = st.sampled_from((0.3, 0.0, 0.7))
 
 
 class ConformanceMachine(RuleBasedStateMachine):
-    """One run is one connection. A rule covers many subframes, and the whole is judged when it ends.
+    """One run is one connection. A rule covers many subframes, and the whole is judged afterwards.
 
     The configuration changes from run to run behind Hypothesis's back, so no draw may depend on it.
     """
 
-    def __init__(self, edition: Edition, config: Config, scoped: bool, seed: str, found: Exploration) -> None:
+    def __init__(
+        self, edition: Edition, config: Config, scoped: bool, seed: str, made: list[Connection]
+    ) -> None:
         super().__init__()
-        self._edition, self._scoped, self._found = edition, scoped, found
+        self._scoped, self._made, self._steps = scoped, made, 0
         self._dice = Dice(seed)
         self._flags = [flag for flag in FLAGS if getattr(config, flag.key)]
         # Half of the connections pass the wrap of the SFN.
@@ -108,37 +109,28 @@ class ConformanceMachine(RuleBasedStateMachine):
         self._enb.play(30, 0.2, 0.2)
 
     def _step(self) -> BlindEnb:
-        self._found.steps += 1
+        self._steps += 1
         return self._enb
 
     def teardown(self) -> None:
-        """Judge the connection. A breach is noted and not raised, since it may be of no proved property."""
-        found = self._found
-        if None in found.broken:
-            return
+        """Hand the connection over."""
         self._enb.play(12, 0, 0.3)
-        run, judgement = examine(self._enb.trace(), self._edition)
-        found.latest = run.trace
-        found.judged += judgement.judged
-        found.excused += judgement.excused
-        found.premises_met |= judgement.premises_met
-        for breach in judgement.breaches:
-            found.broken.setdefault(breach.stated, Counterexample(run.trace, breach))
+        self._made.append(Connection(self._enb.trace(), self._steps))
 
 
 def run_machine(
     edition: Edition, configs: Iterator[Config], scoped: bool, steps: int, seed: int
-) -> Exploration:
+) -> Iterator[Connection]:
     """Run about this many steps, with the next configuration for each connection."""
-    found, numbered = Exploration(), enumerate(configs)
+    made, taken, numbered = list[Connection](), 0, enumerate(configs)
 
     def connect() -> ConformanceMachine:
         number, config = next(numbered)
-        return ConformanceMachine(edition, config, scoped, f"{seed}/{number}", found)
+        return ConformanceMachine(edition, config, scoped, f"{seed}/{number}", made)
 
-    while found.steps < steps and None not in found.broken:
+    while taken < steps:
         settings = hypothesis.settings(
-            max_examples=min(100, 1 + (steps - found.steps) // STEPS_A_CONNECTION),
+            max_examples=min(100, 1 + (steps - taken) // STEPS_A_CONNECTION),
             stateful_step_count=1 + STEPS_A_CONNECTION,
             phases=[hypothesis.Phase.generate],
             database=None,
@@ -146,6 +138,8 @@ def run_machine(
             suppress_health_check=list(hypothesis.HealthCheck),
             verbosity=hypothesis.Verbosity.quiet,
         )
-        seeded: Any = hypothesis.seed(f"{seed}/{found.steps}")(connect)
+        seeded: Any = hypothesis.seed(f"{seed}/{taken}")(connect)
         run_state_machine_as_test(seeded, settings=settings)
-    return found
+        taken += sum(connection.steps for connection in made)
+        yield from made
+        made.clear()

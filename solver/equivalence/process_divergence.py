@@ -95,7 +95,7 @@ class Pair:
             while failures < ATTEMPTS and (
                 model := models.plainest(all_of(unrolling.at_depth(left, depth), *spoilt))
             ):
-                solution = unrolling.solution(model, depth)
+                solution = self.backend.runs.found(unrolling, depth, model).solution()
                 contrast = Contrast(one, other, solution.stimuli)
                 if contrast.differs and (causes := contrast.causes()):
                     plainness = [(model(term) != wished, model(term)) for term, wished in wishes]

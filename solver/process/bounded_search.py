@@ -1,18 +1,20 @@
 """Questions about the process: proved by `induction`, or answered with a shortest run on a timeline."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, get_args
+from collections.abc import Iterable, Iterator
+from typing import get_args
 
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.lte.terms import Source
 from harqcheck.solver.process.induction import Prover
+from harqcheck.solver.process.runs import Run, Runs
 from harqcheck.solver.process.system import INPUTS, System
 from harqcheck.solver.process.timelines import timelines
-from harqcheck.solver.process.unrolling import Run, Unrolling, Unrollings
+from harqcheck.solver.process.unrolling import Unrolling
 from harqcheck.solver.queries.backends import GIVEN, Hints, OnlyBounded, Solution
 from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.symbolic.formulas import Term
+from harqcheck.solver.symbolic.search import Model
 from harqcheck.solver.symbolic.terms import all_of
 
 SHALLOW = 2
@@ -30,7 +32,8 @@ class ProcessBackend:
         self.calls = system.processes[0].judge.calls
         self.narrowed = system.scope.config is not None
         self.prover = Prover(system)
-        self.unrollings = Unrollings(system, timelines(edition, system.scope), precedents)
+        self.runs = Runs(system, timelines(edition, system.scope), precedents)
+        self.unrollings = self.runs.unrollings
         self.throughout: Term = True
 
     def depths(self, first: int, last: int) -> Iterator[tuple[Unrolling, int]]:
@@ -42,10 +45,10 @@ class ProcessBackend:
                     yield unrolling, depth
 
     def _search(
-        self, condition: Term, first: int, last: int, operation: str = ""
+        self, condition: Term, first: int, last: int, among: list[Unrolling] | None = None
     ) -> Iterator[tuple[Unrolling, int]]:
         for unrolling, depth in self.depths(first, last):
-            if operation and operation != unrolling.timeline.operation:
+            if among is not None and unrolling not in among:
                 continue
             if unrolling.search.possible(unrolling.at_depth(condition, depth, self.throughout)):
                 yield unrolling, depth
@@ -104,24 +107,20 @@ class ProcessBackend:
                 yield unrolling, depth
 
     def _any_run(self, condition: Term, places: Iterable[tuple[Unrolling, int]], name: str) -> Run | None:
-        """A question's precedent, or else some run in the first of the places where there is one."""
-        if run := self.unrollings.recall(name, condition, self.throughout):
-            return run
+        """Some run in the first of the places where there is one."""
         for unrolling, depth in places:
             model = unrolling.search.example(unrolling.at_depth(condition, depth, self.throughout))
             assert model is not None
-            run = Run(unrolling, depth, model)
-            self.unrollings.remember(name, run)
-            return run
+            return self.runs.found(unrolling, depth, model, name)
         return None
 
-    def meets(self, condition: Term, name: str = "") -> Callable[[Term], Any] | None:
-        run = self._any_run(condition, self._places(condition), name)
-        return run and run.unrolling.reader(run.model, run.depth)
+    def meets(self, condition: Term, name: str = "") -> Model | None:
+        run = self.runs.precedent(name, condition) or self._any_run(condition, self._places(condition), name)
+        return run.occasions[-1] if run else None
 
     def solutions(self, condition: Term, hints: Hints | None = None, name: str = "") -> Iterator[Solution]:
-        if run := self.unrollings.recall(name, condition, self.throughout):
-            yield run.unrolling.solution(run.model, run.depth)
+        if run := self.runs.precedent(name, condition, self.throughout):
+            yield run.solution()
         for unrolling, depth in self._places(condition):
             yield from self.solutions_at(unrolling, depth, condition, name)
 
@@ -139,23 +138,38 @@ class ProcessBackend:
             model = unrolling.search.simplest(met, unrolling.wishes(depth))
             if model is None:
                 return
-            self.unrollings.remember(name, Run(unrolling, depth, model))
-            yield unrolling.solution(model, depth)
+            yield self.runs.found(unrolling, depth, model, name).solution()
             met = all_of(met, unrolling.other_signals(model, depth))
 
     def affected(self, condition: Term, name: str = "") -> list[str]:
         """The operations in which a short run meets it or, if it needs a long one, those not ruled out."""
         if self.narrowed:
             return [GIVEN]
-        setting, possible, shown = INPUTS.value.setting, list[str](), list[str]()
+        possible, shown = list[str](), list[str]()
         for operation in dict.fromkeys(unrolling.timeline.operation for unrolling in self.unrollings):
-            mode = all_of(
-                setting.bundling == (operation == "bundling"),
-                setting.asynchronous == (operation == "asynchronous HARQ"),
-            )
-            if not self.prover.excluded(all_of(condition, mode)):
+            question = name and f"{name} in {operation}"
+            if self.runs.precedent(question, condition):
+                shown.append(operation)
+            elif not self.prover.excluded(all_of(condition, _is_operation(operation))):
                 possible.append(operation)
-                places = self._search(condition, 1, SHALLOW + 2, operation)
-                if self._any_run(condition, places, name and f"{name} in {operation}"):
+                places = self._search(condition, 1, SHALLOW + 2, self._worth_searching(condition, operation))
+                if self._any_run(condition, places, question):
                     shown.append(operation)
         return shown or possible
+
+    def _worth_searching(self, condition: Term, operation: str) -> list[Unrolling]:
+        """The timelines of one kind of operation that have the inputs which a condition needs."""
+        return [
+            unrolling
+            for unrolling in self.unrollings
+            if unrolling.timeline.operation == operation
+            and not self.prover.excluded(all_of(condition, *unrolling.timeline.always(INPUTS.value)))
+        ]
+
+
+def _is_operation(operation: str) -> Term:
+    setting = INPUTS.value.setting
+    return all_of(
+        setting.bundling == (operation == "bundling"),
+        setting.asynchronous == (operation == "asynchronous HARQ"),
+    )

@@ -12,9 +12,10 @@ from harqcheck.solver.process.induction import Prover
 from harqcheck.solver.process.link_lemmas import link_guesses
 from harqcheck.solver.process.link_replay import LinkRun, PlannedOccasion, replay
 from harqcheck.solver.process.link_system import CHOICES, LIMIT, LinkSystem
+from harqcheck.solver.process.runs import Run, Runs
 from harqcheck.solver.process.system import INPUTS
 from harqcheck.solver.process.timelines import Timeline, timelines
-from harqcheck.solver.process.unrolling import Run, Unrolling, Unrollings
+from harqcheck.solver.process.unrolling import Unrolling
 from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.search import GaveUp
@@ -44,7 +45,8 @@ class LinkSearch:
         self._link = link = LinkSystem(edition, scope)
         self._prover = Prover(link.system)
         self._prover.adopt_inductive([link.typed, *link_guesses(link.exchange.ue.before)])
-        self._unrollings = Unrollings(link.system, _timelines(edition, scope), precedents)
+        self._runs = Runs(link.system, _timelines(edition, scope), precedents)
+        self._unrollings = self._runs.unrollings
         self._gave_up: GaveUp | None = None
         self._settled: dict[tuple[Way, bool, int], tuple[LinkRun | None, bool]] = {}
 
@@ -101,11 +103,11 @@ class LinkSearch:
     def _settle(self, way: Way, sps: bool, errors: int) -> tuple[LinkRun | None, bool]:
         """A run with at most so many errors, or else whether it is proved that there is none."""
         condition = self._condition(way, sps, errors)
+        name = f"{way.id} with {errors} errors" + (" and SPS" if sps else "")
+        if shown := self._borne_out(way, self._runs.precedent(name, condition, _CAN_BE_STAGED)):
+            return shown, False
         if self._prover.excluded(condition):
             return None, True
-        name = f"{way.id} with {errors} errors" + (" and SPS" if sps else "")
-        if shown := self._borne_out(way, self._unrollings.recall(name, condition, _CAN_BE_STAGED)):
-            return shown, False
         given = self._given is not None
         places = list(self._places([each for each in self._unrollings if _suits(each.timeline, sps, given)]))
         shallow = SHALLOW + (GRANTS_TO_RECOVER if way is NO_RECOVERY else 0)
@@ -147,21 +149,18 @@ class LinkSearch:
                 # Keeping to one PDU for most of the way makes the query easy.
                 waits = (at(CHOICES.value.signal.source == Source.NONE) for at in unrolling.at[2 : depth - 2])
                 met = all_of(met, *waits)
-            if model := unrolling.search.simplest(met, _wishes(unrolling, depth)):
-                run = Run(unrolling, depth, model)
-                if shown := self._borne_out(way, run):
-                    self._unrollings.remember(name, run)
-                    return shown
+            model = unrolling.search.simplest(met, _wishes(unrolling, depth))
+            if model and (shown := self._borne_out(way, self._runs.found(unrolling, depth, model, name))):
+                return shown
         return None
 
     def _borne_out(self, way: Way, run: Run | None) -> LinkRun | None:
         """A run as the concrete UE plays it, if that falls out of step in this way too."""
         if run is None:
             return None
-        unrolling, depth, model = run
         symbolic = PlannedOccasion(CHOICES.value, self._link.sent, INPUTS.value)
-        plan = [typed(mapped(model, mapped(at, symbolic))) for at in unrolling.at[:depth]]
-        played = replay(self.edition, unrolling.timeline, plan, unrolling.gap_offset(model))
+        plan = [typed(mapped(occasion, symbolic)) for occasion in run.occasions]
+        played = replay(self.edition, run.timeline, plan, run.gap_offset)
         return played if played and way.happens(played.occasions[-1].outcome) else None
 
 

@@ -87,7 +87,7 @@ def lifted_process(edition: Edition, name: str, past_open_points: bool = False) 
 
 
 @cache
-def _inputs_in(scope: Scope) -> Term:
+def inputs_in(scope: Scope) -> Term:
     """What the precondition says of each input alone, over the setups in scope."""
     signal, setting, setup = INPUTS.value.signal, INPUTS.value.setting, symbolic_setup(scope)
     search = Search(INPUTS.bounds, setup.allowed, timed=False)
@@ -135,7 +135,7 @@ class System:
         unset = (negate(flag.of(kept.flags)) for flag in FLAGS if flag.set_by)
         self.start = all_of(*(same(now, first) for now, first, _ in registers if first is not None), *unset)
         fixed = same(kept[:-1], (setting.msg3_limit, setting.bundling, setting.asynchronous))
-        self.legal = all_of(INPUTS.bounds, fixed, flags_follow(kept.flags, INPUTS.value), _inputs_in(scope))
+        self.legal = all_of(INPUTS.bounds, fixed, flags_follow(kept.flags, INPUTS.value), inputs_in(scope))
         self.typed = all_of(*(process.bounds for process in processes))
         """The enumerations of the state have legal values. Lifting assumes it, and verify proves it."""
         self.choices: list[Sym] = []
@@ -146,6 +146,6 @@ class System:
     def add_viewpoint(self, viewpoint: Viewpoint, choices: list[Sym], legal: Term) -> None:
         """Add another end, whose inputs follow from some choices. `legal` ties them to the process's."""
         as_seen = Substitution(INPUTS.symbols, list(leaves(viewpoint.inputs)))
-        self.legal = all_of(self.legal, as_seen(_inputs_in(self.scope)), legal)
+        self.legal = all_of(self.legal, as_seen(inputs_in(self.scope)), legal)
         self.choices += choices
         self.viewpoints.append(viewpoint)

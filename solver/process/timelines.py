@@ -4,6 +4,7 @@ They only narrow the search for a trace. No proof assumes anything of them.
 """
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import Any, NamedTuple, cast
 
 from msgspec.structs import replace
@@ -120,6 +121,12 @@ class Timeline:
         self._subframes = self._from(self._first_subframe(nth))
         self._occasions: list[ProcessSubframe] = []
 
+    def with_gaps_at(self, offset: int | None) -> "Timeline":
+        """The same with its gap pattern settled, which None leaves out."""
+        settled = copy(self)
+        settled.gapped, settled.offset = offset is not None, offset or 0
+        return settled
+
     def _first_subframe(self, nth: int) -> int:
         build, entity = self.build, self.entity
         # Subframes 0 and 1 are left for what must come before the first grant.
@@ -166,14 +173,21 @@ class Timeline:
             self._occasions.append(next(self._subframes))
         return self._occasions[nth]
 
-    def fixed(self, nth: int, given: Inputs) -> Iterator[Term]:
-        """The inputs of an occasion that are the same in every run."""
-        at, setting, entity = self.occasion(nth), given.setting, self.entity
-        yield setting.bundling == (entity.size > 1)
-        yield setting.asynchronous == entity.asynchronous
+    def always(self, given: Inputs) -> Iterator[Term]:
+        """The inputs that are the same at every occasion."""
+        setting = given.setting
+        yield setting.bundling == (self.entity.size > 1)
+        yield setting.asynchronous == self.entity.asynchronous
         yield from map(negate, (setting.dropped, setting.other_pdu, setting.exempt_from_bundling))
-        if not (at.continues and entity.asynchronous):
-            yield setting.continues == at.continues
+        if self.tb == 0:
+            yield from map(negate, (given.signal.disabled, setting.msg3_elsewhere))
+
+    def fixed(self, nth: int, given: Inputs) -> Iterator[Term]:
+        """The inputs of one occasion that are the same in every run."""
+        at = self.occasion(nth)
+        yield from self.always(given)
+        if not (at.continues and self.entity.asynchronous):
+            yield given.setting.continues == at.continues
         if at.previous is None or at.continues:
             yield given.interruption == Interruption.NONE
 
@@ -235,7 +249,6 @@ class Timeline:
             source == Source.TEMPORARY_C_RNTI, negate(self._in_gap(at.dci[0]))
         )
         yield implies(dci, all_of(heard, negate(setting.msg3_elsewhere)))
-        yield implies(any_of(signal.disabled, setting.msg3_elsewhere), self.tb == 1)
         yield implies(source > Source.C_RNTI, self.tb == 0 and self.entity.index == 0)
         yield implies(self.entity.asynchronous, signal.rv == 0)
         yield implies(setting.csi_requested, all_of(source == Source.C_RNTI, signal.rv == 0))

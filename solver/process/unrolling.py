@@ -1,7 +1,6 @@
 """The transition system, step after step, as one formula for each timeline."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.lte.mac.state import Setting
@@ -9,12 +8,10 @@ from harqcheck.model.lte.terms import Feedback, Interruption, Source
 from harqcheck.solver.process.cores import CoreSearch
 from harqcheck.solver.process.system import INPUTS, Inputs, System, Viewpoint
 from harqcheck.solver.process.timelines import Carried, Timeline
-from harqcheck.solver.queries.backends import Solution
-from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.symbolic.counters import LogicalSubstitution
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.search import Model
-from harqcheck.solver.symbolic.shapes import Shape, mapped, same, typed
+from harqcheck.solver.symbolic.shapes import Shape, mapped, same
 from harqcheck.solver.symbolic.terms import Int, Sym, all_of, choose, equal, implies, negate, split
 from harqcheck.solver.symbolic.variables import choice, variable
 
@@ -26,7 +23,6 @@ class _Occasion(NamedTuple):
     """One step of the system on variables of its own. `possible` includes that the last step led to it."""
 
     inputs: Shape
-    free: list[Term]
     at: LogicalSubstitution
     definitions: Term
     possible: Term
@@ -52,7 +48,7 @@ def _standing_for(term: Term, name: str) -> tuple[Term, Term]:
     return Int({}, dict(names)), all_of(*(equal(names[value], when) for value, when in cases.items()))
 
 
-class _Occasions:
+class Occasions:
     """The steps of a system. They are the same on every timeline, so each is made once."""
 
     def __init__(self, system: System) -> None:
@@ -80,7 +76,6 @@ class _Occasions:
         at = LogicalSubstitution([*own, *INPUTS.symbols], [*(term for term, _ in made), *inputs.symbols])
         return _Occasion(
             inputs,
-            [*inputs.symbols, *map(at, system.choices)],
             at,
             all_of(inputs.bounds, *(definition for _, definition in made)),
             all_of(follows, at(system.legal), nth > 0 or at(system.start)),
@@ -91,7 +86,7 @@ class _Occasions:
 class Unrolling:
     """The system, step after step, on one timeline."""
 
-    def __init__(self, occasions: _Occasions, timeline: Timeline) -> None:
+    def __init__(self, occasions: Occasions, timeline: Timeline) -> None:
         self._occasions, self.system, self.timeline = occasions, occasions.system, timeline
         self.search = CoreSearch(timeline.bounds, mostly_logic=True)
         self.inputs: list[Shape] = []
@@ -128,11 +123,6 @@ class Unrolling:
             *(at(throughout) for at in self.at[:depth]),
         )
 
-    def free(self, depth: int) -> list[Term]:
-        """The variables from which all else in a run follows."""
-        of_occasions = (term for nth in range(depth) for term in self._occasions[nth].free)
-        return [self.timeline.gapped, self.timeline.offset, *of_occasions]
-
     def wishes(self, depth: int) -> list[tuple[Term, int]]:
         """What makes a run plain: no gap, no event outside HARQ, few grants, and then the defaults."""
         run = [shape.value for shape in self.inputs[:depth]]
@@ -163,11 +153,6 @@ class Unrolling:
         )
         return [*wishes, *((limit, 0) for limit in changed), (self.timeline.offset, 0)]
 
-    def solution(self, model: Model, depth: int) -> Solution:
-        """A model's run as a trace."""
-        run = [typed(mapped(model, shape.value)) for shape in self.inputs[:depth]]
-        return Solution(self.timeline.stage(run, self.gap_offset(model)), self.reader(model, depth))
-
     def gap_offset(self, model: Model) -> int | None:
         """Where a model has the measurement gaps, if it has any."""
         return model(self.timeline.offset) if model(self.timeline.gapped) else None
@@ -176,42 +161,3 @@ class Unrolling:
         """That some grant differs from a model's."""
         signals = (shape.value.signal for shape in self.inputs[:depth])
         return negate(all_of(*(same(signal, mapped(model, signal)) for signal in signals)))
-
-    def reader(self, model: Model, depth: int) -> Callable[[Term], Any]:
-        """Reads terms of the system at the last occasion."""
-        return lambda term: model(self.at[depth - 1](term))
-
-
-class Run(NamedTuple):
-    """A solution on one timeline."""
-
-    unrolling: Unrolling
-    depth: int
-    model: Model
-
-
-class Unrollings(list[Unrolling]):
-    """The system on each of some timelines, and the runs that have answered questions about it."""
-
-    def __init__(self, system: System, timelines: Iterable[Timeline], precedents: Precedents | None) -> None:
-        occasions = _Occasions(system)
-        super().__init__(Unrolling(occasions, timeline) for timeline in timelines)
-        self._precedents = precedents or Precedents()
-
-    def remember(self, name: str, run: Run) -> None:
-        """Keep a run as the precedent of a question, if that has a name."""
-        if name:
-            values = tuple(map(run.model, run.unrolling.free(run.depth)))
-            self._precedents.found[name] = self.index(run.unrolling), run.depth, values
-
-    def recall(self, name: str, condition: Term, throughout: Term = True) -> Run | None:
-        """The run on the inputs of a question's precedent, if it meets the condition."""
-        if name not in self._precedents.earlier:
-            return None
-        timeline, depth, values = self._precedents.earlier[name]
-        if timeline >= len(self):
-            return None
-        unrolling = self[timeline]
-        same_inputs = map(equal, unrolling.free(depth), values)
-        model = unrolling.search.example(unrolling.at_depth(condition, depth, throughout), *same_inputs)
-        return model and Run(unrolling, depth, model)

@@ -33,6 +33,21 @@ LIMITS = Limits()
 z3.set_param("model.compact", False)  # A model is only ever evaluated.
 
 
+class Batch:
+    """Terms that are evaluated together, so that what they share is worked out once."""
+
+    def __init__(self, terms: Iterable[Term]) -> None:
+        nodes = [node_of(term) for term in terms]
+        sorts = (z3.Sort * len(nodes))(*(z3.Z3_get_sort(REF, node.ast) for node in nodes))
+        together = z3.Z3_mk_fresh_func_decl(REF, "batch", len(nodes), sorts, z3.BoolSort().ast)
+        self.size, self.node = len(nodes), Node(z3.Z3_mk_app(REF, together, len(nodes), array(nodes)))
+
+
+def _constant(ast: Any) -> int:
+    truth = z3.Z3_get_bool_value(REF, ast)
+    return int(z3.Z3_get_numeral_string(REF, ast)) if truth == z3.Z3_L_UNDEF else bool(truth == z3.Z3_L_TRUE)
+
+
 class Model:
     """Values for all variables."""
 
@@ -53,9 +68,14 @@ class Model:
             return term
         result = (z3.Ast * 1)()
         z3.Z3_model_eval(REF, self._model.model, term.node.ast, True, result)
-        if term.boolean:
-            return z3.Z3_get_bool_value(REF, result[0]) == z3.Z3_L_TRUE
-        return int(z3.Z3_get_numeral_string(REF, result[0]))
+        return _constant(result[0])
+
+    def all(self, batch: Batch) -> list[int]:
+        """The value of each term of a batch. Each of their variables must have been given a value."""
+        result = (z3.Ast * 1)()
+        z3.Z3_model_eval(REF, self._model.model, batch.node.ast, False, result)
+        values = Node(result[0])
+        return [_constant(z3.Z3_get_app_arg(REF, values.ast, i)) for i in range(batch.size)]
 
 
 class Search:

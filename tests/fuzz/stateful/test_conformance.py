@@ -1,12 +1,11 @@
 from dataclasses import replace as copied
-from unittest import mock
 
 import pytest
 from known import PROVED
 from msgspec.structs import replace
 
-from harqcheck.fuzz.stateful import conformance, conformance_machine
-from harqcheck.fuzz.stateful.conformance import conclude, examine, explore
+from harqcheck.fuzz.stateful import conformance
+from harqcheck.fuzz.stateful.conformance import conclude, connections, examine, explore
 from harqcheck.fuzz.stateful.modes import MODES
 from harqcheck.model.core.clause import CLAUSES, EDITIONS
 from harqcheck.model.core.edition import edition_named
@@ -25,7 +24,8 @@ REL14 = edition_named("rel14")
 
 def outcome(edition=REL14, scope=None, proved=PROVED, steps=None):
     edition = copied(edition)  # A copy shares no remembered answers with other tests.
-    return conclude(explore(edition, scope, steps), proved, edition, scope is not None)
+    found = explore(edition, connections(edition, scope, steps), scope is not None)
+    return conclude(found, proved, edition, scope is not None)
 
 
 def wrap(monkeypatch, owner, name, wrapper):
@@ -34,9 +34,8 @@ def wrap(monkeypatch, owner, name, wrapper):
 
 
 def test_the_model_passes_in_every_mode_and_meets_the_premise_of_every_proved_invariant():
-    with mock.patch.object(conformance_machine, "examine", wraps=examine) as examined:
-        found = explore(REL14)
-    headers = [call.args[0].header for call in examined.call_args_list]
+    played = list(connections(REL14))
+    found, headers = explore(REL14, played), [connection.stimuli.header for connection in played]
     assert {config_from(mode) for mode in MODES} <= {header.config for header in headers}
     assert any(header.start < 10240 < header.end for header in headers)
     assert conclude(found, PROVED, REL14, scoped=False).failure is None
@@ -51,7 +50,7 @@ def test_earlier_editions_pass(name):
 
 
 def test_a_seed_gives_one_run():
-    first, again, other = (explore(REL14, steps=20, seed=seed) for seed in (1, 1, 2))
+    first, again, other = (list(connections(REL14, steps=20, seed=seed)) for seed in (1, 1, 2))
     assert first == again != other
 
 
@@ -128,7 +127,7 @@ def test_a_ue_that_sends_nothing_fails(monkeypatch):
 
 def test_only_a_proved_property_is_asserted():
     swapped = Patch().set_cell("rv", (1,), 3).set_cell("rv", (2,), 2).apply(REL14)
-    found = explore(swapped, steps=30)
+    found = explore(swapped, connections(swapped, steps=30))
     assert conclude(found, PROVED - {"rv-order"}, swapped, scoped=False).failure is None
     assert conclude(found, PROVED, swapped, scoped=False).failure.breach.stated == "rv-order"
 
