@@ -30,7 +30,9 @@ def values_of(kind: Any) -> Sequence[int] | None:
 
 @cache
 def _ranges_in(record: type) -> list[tuple[str, Sequence[int] | None]]:
-    return [(name, values_of(kind)) for name, kind in fact_types(record).items()]
+    """The fields that have a range, and with None those that are records."""
+    kinds = fact_types(record).items()
+    return [(name, values_of(kind)) for name, kind in kinds if values_of(kind) or hasattr(kind, "_fields")]
 
 
 def out_of_range(facts: Any) -> Iterator[str]:
@@ -38,9 +40,9 @@ def out_of_range(facts: Any) -> Iterator[str]:
     record: type = type(facts)
     for name, values in _ranges_in(record):
         value = getattr(facts, name)
-        if hasattr(value, "_fields"):
+        if values is None:
             yield from (f"{name}.{inner}" for inner in out_of_range(value))
-        elif values is not None and value not in values:
+        elif value not in values:
             yield f"{name}={value}"
 
 
