@@ -1,6 +1,7 @@
 """The functions of the public API. The solver is imported only by those that use it."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -67,6 +68,7 @@ def verify(
 
     If the UE fails the conformance test, nothing is proved, and a first result `conformance` says why.
     """
+    from harqcheck.cli.conformance_test import conformance_test
     from harqcheck.cli.verification import with_conformance
     from harqcheck.solver import verify as solver
     from harqcheck.solver.results import Result, Witness
@@ -76,7 +78,9 @@ def verify(
     text = _edition(edition, chosen.readings, patch)
     check_patch(text, _edition(edition, chosen.readings, None))
     scope = None if config is None else chosen
-    done, conformance = with_conformance(lambda: solver.verify(text, scope, _globs(only)), text, scope)
+    with conformance_test(text, scope) as explored:
+        solve = partial(solver.verify, text, scope, _globs(only))
+        done, conformance = with_conformance(solve, explored, text, scope)
     if conformance.failure is None:
         return done.results
     trace, breach = conformance.failure

@@ -32,7 +32,7 @@ from harqcheck.model.core.clause import DECISIONS, Clause, Decision
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.rules import rule_on
 from harqcheck.model.format.config import Config
-from harqcheck.solver.symbolic.search import LIMITS
+from harqcheck.solver.symbolic.limits import LIMITS
 
 T = TypeVar("T")
 MOST_ANALYSES = 40

@@ -96,8 +96,9 @@ def _causes(finding: Result) -> set[Hashable]:
 
 def _one_for_each_cause(findings: list[Result]) -> list[Result]:
     kept: dict[str, Result] = {}
+    causes = {finding.id: _causes(finding) for finding in findings}
     for finding in sorted(findings, key=_who_stands_for_the_others):
-        twins = [first for first in kept.values() if _causes(first) & _causes(finding)]
+        twins = [first for first in kept.values() if causes[first.id] & causes[finding.id]]
         if twins and not _is_an_open_point(finding):
             kept[twins[0].id] = _standing_for(twins[0], finding)
         else:

@@ -40,7 +40,7 @@ def diff(
     from harqcheck.model.core.edition import published_edition
     from harqcheck.report.findings import Report
     from harqcheck.solver.equivalence import divergence
-    from harqcheck.solver.symbolic.search import LIMITS
+    from harqcheck.solver.symbolic.limits import LIMITS
 
     names = one, other or one
     (chosen, scope), _ = (solving.scope_of(Settings(config, tuple(sets or ()), name)) for name in names)

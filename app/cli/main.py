@@ -1,5 +1,7 @@
 """The `harqcheck` command. Each subcommand imports what it needs only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -48,6 +50,7 @@ def _options(
 
 def main() -> None:
     """Run a command, and turn bad input into one message and exit status 2."""
+    atexit.register(gc.freeze)  # Python would search all that is left for cycles.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -27,13 +27,18 @@ class PatchFiles:
         """An edition with every patch, once the solver has made sure that it can follow their functions."""
         from harqcheck.solver.symbolic.vetting import check_patch
 
+        edition = self.unvetted(published)
+        check_patch(edition, published)
+        return edition
+
+    def unvetted(self, published: "Edition") -> "Edition":
+        """The same without the solver, which takes time to load."""
         edition = published
         for path, patch in zip(self.paths, self._patches, strict=True):
             try:
                 edition = patch.apply(edition)
             except InputError as error:
                 raise error.at(str(path)) from None
-        check_patch(edition, published)
         return edition
 
 

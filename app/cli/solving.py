@@ -9,9 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeElapsedColumn
-from rich.progress import Progress as Bar
 
 from harqcheck.cli.outputs import write_reports
 from harqcheck.fuzz.files import write_text
@@ -21,14 +18,13 @@ from harqcheck.model.core.errors import InputError, brief
 from harqcheck.model.format.codec import dumps
 from harqcheck.model.format.config import Config
 from harqcheck.model.format.trace import Trace
-from harqcheck.report.findings import Report
-from harqcheck.report.findings_text import print_findings
 from harqcheck.solver.ids import HOW_IDS_START, refuse_if_mistyped
-from harqcheck.solver.jobs import Progress
 from harqcheck.solver.results import Result
 
 if TYPE_CHECKING:
     from harqcheck.fuzz.stateful.conformance import Conformance
+    from harqcheck.report.findings import Report
+    from harqcheck.solver.jobs import Progress
 
 
 def scope_of(settings: Settings) -> tuple[Config, Config | None]:
@@ -39,12 +35,16 @@ def scope_of(settings: Settings) -> tuple[Config, Config | None]:
 
 
 @contextmanager
-def progress(subject: str) -> Iterator[Progress]:
+def progress(subject: str) -> Iterator["Progress"]:
     """A bar on a terminal, and otherwise a line for each job."""
     if not sys.stderr.isatty():
         print(f"Analysing {subject}", file=sys.stderr, flush=True)
         yield lambda job, done, total: print(f"  {done}/{total} {job}", file=sys.stderr, flush=True)
         return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import Progress as Bar
+
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -103,8 +103,12 @@ def _save(trace: Trace, path: Path, note: str) -> None:
     write_text(path, dumps(trace._replace(header=replace(trace.header, note=note))))
 
 
-def show(report: Report, as_json: bool, junit: Path | None, html: Path | None, in_full: bool = True) -> None:
+def show(
+    report: "Report", as_json: bool, junit: Path | None, html: Path | None, in_full: bool = True
+) -> None:
     """Write the files asked for, then print the results."""
+    from harqcheck.report.findings_text import print_findings
+
     write_reports(junit, lambda: report.document(for_ci=True), html, report.document)
     if as_json:
         print(json.dumps(report.json()))

@@ -53,22 +53,28 @@ def verify(
 
     from harqcheck.cli import solving
     from harqcheck.cli.baseline import read_baseline, save_baseline
-    from harqcheck.cli.verification import Question, answer
+    from harqcheck.cli.conformance_test import conformance_test
     from harqcheck.logs.settings import Settings
     from harqcheck.model.core.edition import published_edition
-    from harqcheck.report.findings import Report
-    from harqcheck.solver.equivalence.changes import changes
-    from harqcheck.solver.symbolic.search import LIMITS
+    from harqcheck.model.lte.declarations import has_declarations
+    from harqcheck.solver.cache import users_folder
+    from harqcheck.solver.symbolic.limits import LIMITS
 
     chosen, scope = solving.scope_of(Settings(config, tuple(sets or ()), edition))
     published = published_edition(chosen.edition, chosen.readings)
     known = None if baseline is None else read_baseline(baseline, published.name)
     check_writable([out], [junit, html, write_baseline])
     LIMITS.timeout = timeout
-    text = files.apply(published)
+    text = files.unvetted(published)
     globs = solving.globs_of(only, text)
-    question = Question(published, text, scope, globs, workers, conformance_steps, seed, not no_cache)
-    done, before, conformance = answer(question)
+    # What a patch declares is in every formula, even in those of the published edition.
+    cache = None if no_cache or has_declarations() else users_folder()
+    with conformance_test(text, scope, conformance_steps, seed, cache) as explored:
+        from harqcheck.cli.verification import Question, answer
+        from harqcheck.report.findings import Report
+        from harqcheck.solver.equivalence.changes import changes
+
+        done, before, conformance = answer(Question(published, text, scope, globs, workers, cache), explored)
 
     every = [*done.results, *(before or ())]
     complete = conformance is not None and conformance.failure is None

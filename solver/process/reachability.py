@@ -16,7 +16,8 @@ from itertools import combinations, count
 from harqcheck.solver.process.cores import CoreSearch
 from harqcheck.solver.process.system import System
 from harqcheck.solver.symbolic.formulas import Term
-from harqcheck.solver.symbolic.search import LIMITS, GaveUp
+from harqcheck.solver.symbolic.limits import LIMITS
+from harqcheck.solver.symbolic.search import GaveUp
 from harqcheck.solver.symbolic.terms import all_of, any_of, equal, implies, negate, split
 from harqcheck.solver.symbolic.variables import Substitution, variable
 

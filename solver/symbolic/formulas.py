@@ -10,6 +10,7 @@ Term = Any
 """A Python bool or int, or a symbolic one."""
 
 REF = z3.main_ctx().ref()
+z3.main_ctx().owner = False  # Or it frees every expression, one by one, as the process ends.
 
 
 class Brancher(Protocol):

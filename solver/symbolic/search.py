@@ -1,12 +1,12 @@
 """One Z3 solver, asked one question at a time. A time-out is an exception, so it can never read as "no"."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import z3
 
 from harqcheck.solver.symbolic.formulas import REF, Node, Term, array
+from harqcheck.solver.symbolic.limits import LIMITS
 from harqcheck.solver.symbolic.terms import Bool, Sym, all_of, any_of, equal, implies, negate, node_of
 
 SHALLOW = 7
@@ -16,19 +16,6 @@ NAMED_LEVELS, MOST_OPERANDS = 2, 4
 class GaveUp(Exception):
     """The solver could not answer."""
 
-
-@dataclass
-class Limits:
-    """How long any one query may take, in seconds."""
-
-    timeout: float = 60.0
-
-    @property
-    def milliseconds(self) -> int:
-        return max(1, round(self.timeout * 1000))
-
-
-LIMITS = Limits()
 
 z3.set_param("model.compact", False)  # A model is only ever evaluated.
 

@@ -1,0 +1,86 @@
+"""Runs the conformance test in a process of its own. It needs no solver, so it starts before that loads."""
+
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from multiprocessing.connection import Connection as Pipe
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from harqcheck.cli.patches import fault_of_a_patch
+from harqcheck.fuzz.stateful.blind_enb import Connection
+from harqcheck.fuzz.stateful.conformance import Exploration, connections, explore
+from harqcheck.model.core.edition import Edition, published_edition
+from harqcheck.model.core.errors import InputError
+from harqcheck.model.format.config import Config
+from harqcheck.solver.cache import JobCache
+
+Explored = Callable[[], Exploration]
+"""Waits for the test to end, and gives what it met."""
+
+
+@contextmanager
+def conformance_test(
+    edition: Edition, scope: Config | None, steps: int | None = None, seed: int = 0, cache: Path | None = None
+) -> Iterator[Explored]:
+    """Start the test in a forked process, which inherits a user's patch."""
+
+    def test() -> Exploration:
+        return explore(edition, _stimuli(edition, scope, steps, seed, cache), scope is not None)
+
+    if "fork" not in multiprocessing.get_all_start_methods() or multiprocessing.current_process().daemon:
+        yield test
+        return
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    with TemporaryDirectory() as scratch, receiver:
+        child = context.Process(target=_work, args=(test, sender, scratch), daemon=True)
+        child.start()
+        sender.close()
+        try:
+            yield lambda: _received(receiver)
+        finally:
+            child.terminate()
+            child.join()
+
+
+def _stimuli(
+    edition: Edition, scope: Config | None, steps: int | None, seed: int, folder: Path | None
+) -> Iterable[Connection]:
+    """Those of the default run are kept in the cache. The UE's answers never are."""
+    if folder is None or steps or seed:
+        return connections(edition, scope, steps, seed)
+    cache = JobCache(published_edition(edition.name, edition.readings), folder, scope)
+    return cache.find_or_make("stimuli", edition, lambda text: list(connections(text, scope)))
+
+
+def _work(test: Explored, sender: Pipe, scratch: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _confine_hypothesis(scratch)
+    try:
+        sender.send(test())
+    except Exception as error:
+        sender.send(str(fault_of_a_patch(error) or f"the conformance test could not run: {error!r}"))
+
+
+def _received(receiver: Pipe) -> Exploration:
+    try:
+        found: Exploration | str = receiver.recv()
+    except EOFError:
+        raise InputError("the process of the conformance test died") from None
+    if isinstance(found, str):
+        raise InputError(found)
+    return found
+
+
+def _confine_hypothesis(scratch: str) -> None:
+    """Set Hypothesis up in a process that does nothing else."""
+    os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = scratch  # Or it leaves its caches in the user's folder.
+    os.environ["HYPOTHESIS_NO_PLUGINS"] = "1"
+    # In a checkout, it parses each module's file for numbers to try. That takes as long as the test.
+    for name, module in list(sys.modules.items()):
+        if name.startswith("harqcheck."):
+            vars(module).pop("__file__", None)
