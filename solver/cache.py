@@ -6,7 +6,7 @@ decision: either whole, as a formula, or only on some concrete facts, as when it
 
 The answers then hold for a patched edition too if the patch changes no decision that was used whole, and if
 the other decisions still rule alike on those facts. That is checked anew at each use, and nothing patched is
-ever stored.
+ever stored. A job that must be solved again starts from the `precedents` among its old answers.
 """
 
 import hashlib
@@ -15,6 +15,7 @@ import os
 import pickle
 import shutil
 import sys
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass, replace
@@ -73,7 +74,7 @@ class _NotingEdition(Edition):
 
 
 class Solved(NamedTuple, Generic[T]):
-    """A job's answers, and what they rest on. A decision's facts are unpickled only if a patch changes it."""
+    """A job's answers, and what they rest on. A decision's facts are unpacked only if a patch changes it."""
 
     answers: T
     whole: set[str]
@@ -84,9 +85,13 @@ def noted(job: Callable[[Edition], T], edition: Edition) -> Solved[T]:
     """Run a job on an edition, and note what it uses."""
     noting = _NotingEdition(**{each.name: getattr(edition, each.name) for each in fields(edition)})
     answers, consulted = job(noting), noting.consulted
-    return Solved(
-        answers, consulted.whole, {name: pickle.dumps(facts) for name, facts in consulted.facts.items()}
-    )
+    packed = {name: zlib.compress(pickle.dumps(facts), 1) for name, facts in consulted.facts.items()}
+    return Solved(answers, consulted.whole, packed)
+
+
+def unnoted(job: Callable[[Edition], T], edition: Edition) -> Solved[T]:
+    """Run a job that will not be kept. It counts as resting on every decision."""
+    return Solved(job(edition), set(DECISIONS), {})
 
 
 def changed_decisions(published: Edition, patched: Edition) -> set[str] | None:
@@ -109,7 +114,7 @@ def still_holds(solved: Solved[Any], published: Edition, patched: Edition) -> bo
     )
 
 
-def _rules_alike(decision: Decision[Any, Any], pickled: bytes, published: Edition, patched: Edition) -> bool:
+def _rules_alike(decision: Decision[Any, Any], packed: bytes, published: Edition, patched: Edition) -> bool:
     @cache
     def read_as(edition: Edition, readings: tuple[str, ...]) -> Edition:
         return replace(edition, readings=readings)
@@ -119,7 +124,7 @@ def _rules_alike(decision: Decision[Any, Any], pickled: bytes, published: Editio
         rule_on(read_as(published, readings), decision, facts)
         == rule_on(read_as(patched, readings), decision, facts)
         and not any(excuse.applies(facts) for excuse in obligations)
-        for readings, facts in _DataOnly(io.BytesIO(pickled)).load()
+        for readings, facts in _DataOnly(io.BytesIO(zlib.decompress(packed))).load()
     )
 
 
@@ -204,7 +209,7 @@ class JobCache:
         body = pickle.dumps(solved)
         with suppress(OSError):
             if not self._folder.is_dir():
-                self._folder.mkdir(parents=True)
+                self._folder.mkdir(parents=True, exist_ok=True)
                 _drop_the_oldest(self._folder.parent)
             with NamedTemporaryFile(dir=self._folder, delete=False) as partial:
                 partial.write(self._digest(job, body) + body)

@@ -15,10 +15,10 @@ from harqcheck.model.core.readings import AMBIGUITIES
 from harqcheck.model.format.config import Config
 from harqcheck.model.lte.features.aggregation import reference_of
 from harqcheck.model.lte.frames import UlDlConfiguration
-from harqcheck.model.lte.mac.step import MAC_DECISIONS, STEP_DECISIONS
+from harqcheck.model.lte.mac.step import MAC_DECISIONS
 from harqcheck.properties.spec.invariants import INVARIANTS
 from harqcheck.properties.spec.timing_laws import EVERY_GRANT
-from harqcheck.solver.cache import JobCache, noted
+from harqcheck.solver.cache import JobCache, noted, unnoted
 from harqcheck.solver.equivalence import divergence
 from harqcheck.solver.findings import as_findings
 from harqcheck.solver.ids import with_successors
@@ -52,7 +52,7 @@ class Answers:
     """What one job found. It could not tell whether the `untold` parts are reached.
 
     `undecided` are the decisions with an open point that is not ruled out. The `total` ones have none over
-    the whole declared range of their facts.
+    the whole declared range of their facts. The `precedents` are for a patched edition to start from.
     """
 
     results: list[Result] = field(default_factory=list)
@@ -61,6 +61,11 @@ class Answers:
     undecided: set[str] = field(default_factory=set)
     total: set[str] = field(default_factory=set)
     precedents: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def complete(self) -> bool:
+        """The solver gave up on nothing."""
+        return not self.untold and all(each.verdict != "unknown" for each in self.results)
 
     def add(self, other: "Answers") -> None:
         self.results += other.results
@@ -131,29 +136,22 @@ def _solve(
 ) -> Iterator[tuple[str, Answers]]:
     """Each job's answers as they come: from the cache, and then from the solver."""
     edition, unsolved = analysis.edition, {}
+    is_kept = cache is not None and edition is cache.published
     for name, job in jobs.items():
         if cache is not None and (answers := cache.find(name, edition)) is not None:
             yield name, answers
         else:
             published = None if cache is None else cache.find(name, cache.published)
             own = analysis._replace(precedents=Precedents(published.precedents if published else {}))
-            unsolved[name] = partial(noted, partial(_run, name, job, own), edition)
+            unsolved[name] = partial(noted if is_kept else unnoted, partial(_run, name, job, own), edition)
     if unsolved.keys() >= _OF_THE_PROCESS.keys() and not analysis.wanted.globs:
-        _lift_the_process(analysis)
+        # The workers inherit these formulas, so that each need not make them.
+        inputs_in(analysis.scope)
+        lifted_process(edition, "process")
     for name, solved in finished(unsolved, workers):
-        complete = not solved.answers.untold and all(
-            each.verdict != "unknown" for each in solved.answers.results
-        )
-        if cache is not None and edition is cache.published and complete:
+        if cache is not None and is_kept and solved.answers.complete:
             cache.keep(name, solved)
         yield name, solved.answers
-
-
-def _lift_the_process(analysis: Analysis) -> None:
-    """Workers inherit the formulas, so that each need not make them."""
-    inputs_in(analysis.scope)
-    for decision in STEP_DECISIONS:
-        lift(analysis.edition, decision)
 
 
 def _run(name: str, job: Job, analysis: Analysis, edition: Edition) -> Answers:

@@ -4,15 +4,15 @@ import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from multiprocessing.connection import Connection as Pipe
+from functools import partial
+from multiprocessing.connection import Connection
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from harqcheck.cli.patches import fault_of_a_patch
-from harqcheck.fuzz.stateful.blind_enb import Connection
-from harqcheck.fuzz.stateful.conformance import Exploration, connections, explore
+from harqcheck.fuzz.stateful.conformance import Exploration, connections, explore, play, together
 from harqcheck.model.core.edition import Edition, published_edition
 from harqcheck.model.core.errors import InputError
 from harqcheck.model.format.config import Config
@@ -24,12 +24,19 @@ Explored = Callable[[], Exploration]
 
 @contextmanager
 def conformance_test(
-    edition: Edition, scope: Config | None, steps: int | None = None, seed: int = 0, cache: Path | None = None
+    edition: Edition,
+    scope: Config | None,
+    steps: int | None = None,
+    seed: int = 0,
+    folder: Path | None = None,
 ) -> Iterator[Explored]:
-    """Start the test in a forked process, which inherits a user's patch."""
+    """Start the test in a forked process, which inherits a user's patch. `folder` is the cache's."""
 
     def test() -> Exploration:
-        return explore(edition, _stimuli(edition, scope, steps, seed, cache), scope is not None)
+        if folder is None or steps or seed:
+            return explore(edition, connections(edition, scope, steps, seed), scope is not None)
+        cache = JobCache(published_edition(edition.name, edition.readings), folder, scope)
+        return together(_played_with(cache, edition, scope), scope is not None)
 
     if "fork" not in multiprocessing.get_all_start_methods() or multiprocessing.current_process().daemon:
         yield test
@@ -47,17 +54,24 @@ def conformance_test(
             child.join()
 
 
-def _stimuli(
-    edition: Edition, scope: Config | None, steps: int | None, seed: int, folder: Path | None
-) -> Iterable[Connection]:
-    """Those of the default run are kept in the cache. The UE's answers never are."""
-    if folder is None or steps or seed:
-        return connections(edition, scope, steps, seed)
-    cache = JobCache(published_edition(edition.name, edition.readings), folder, scope)
-    return cache.find_or_make("stimuli", edition, lambda text: list(connections(text, scope)))
+def _played_with(cache: JobCache, edition: Edition, scope: Config | None) -> Iterator[Exploration]:
+    """The default run. A patch plays only the connections in which it changes some ruling."""
+    usual, own = (
+        cache.find_or_make("stimuli", text, lambda text: list(connections(text, scope)))
+        for text in (cache.published, edition)
+    )
+    for number, connection in enumerate(own):
+        name = f"connection {number}"
+        is_a_rerun = edition is cache.published and cache.find(name, edition) is not None
+        if is_a_rerun or connection not in usual[number : number + 1]:
+            yield play(connection, edition)
+        else:
+            found = cache.find_or_make(name, edition, partial(play, connection))
+            # A failure is never taken from the cache.
+            yield play(connection, edition) if None in found.broken else found
 
 
-def _work(test: Explored, sender: Pipe, scratch: str) -> None:
+def _work(test: Explored, sender: Connection, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _confine_hypothesis(scratch)
     try:
@@ -66,7 +80,7 @@ def _work(test: Explored, sender: Pipe, scratch: str) -> None:
         sender.send(str(fault_of_a_patch(error) or f"the conformance test could not run: {error!r}"))
 
 
-def _received(receiver: Pipe) -> Exploration:
+def _received(receiver: Connection) -> Exploration:
     try:
         found: Exploration | str = receiver.recv()
     except EOFError:

@@ -68,6 +68,13 @@ class Exploration:
     broken: dict[str | None, Counterexample] = field(default_factory=dict)
     """The first counterexample to each property. Under None is one that fails whatever is proved."""
 
+    def add(self, later: "Exploration") -> None:
+        self.steps += later.steps
+        self.judged += later.judged
+        self.excused += later.excused
+        self.premises_met |= later.premises_met
+        self.latest, self.broken = later.latest, later.broken | self.broken
+
 
 def examine(stimuli: Trace, edition: Edition) -> tuple[Run, Judgement]:
     """Play stimuli to the UE, by the paths that users' commands take, and judge its answers."""
@@ -121,18 +128,25 @@ def connections(
     return run_machine(edition, configs, scope is not None, steps or DEFAULT_STEPS, seed)
 
 
+def play(connection: Connection, edition: Edition) -> Exploration:
+    """Judge the UE on one connection. A breach is only noted, since it may be of no proved property."""
+    run, judgement = examine(connection.stimuli, edition)
+    broken = {breach.stated: Counterexample(run.trace, breach) for breach in reversed(judgement.breaches)}
+    return Exploration(
+        connection.steps, judgement.judged, judgement.excused, judgement.premises_met, run.trace, broken
+    )
+
+
 def explore(edition: Edition, played: Iterable[Connection], scoped: bool = False) -> Exploration:
-    """Judge the UE on some connections. A breach is only noted, since it may be of no proved property."""
+    """Judge the UE on some connections."""
+    return together((play(connection, edition) for connection in played), scoped)
+
+
+def together(of_connections: Iterable[Exploration], scoped: bool) -> Exploration:
+    """What was met in all, up to the first failure. Too few judged occasions are a failure too."""
     found = Exploration()
-    for stimuli, steps in played:
-        run, judgement = examine(stimuli, edition)
-        found.steps += steps
-        found.latest = run.trace
-        found.judged += judgement.judged
-        found.excused += judgement.excused
-        found.premises_met |= judgement.premises_met
-        for breach in judgement.breaches:
-            found.broken.setdefault(breach.stated, Counterexample(run.trace, breach))
+    for each in of_connections:
+        found.add(each)
         if None in found.broken:
             break
     total, least = found.judged + found.excused, LEAST_JUDGED_IN_SCOPE if scoped else LEAST_JUDGED
