@@ -99,8 +99,9 @@ class Pair:
                 contrast = Contrast(one, other, solution.stimuli)
                 if contrast.differs and (causes := contrast.causes()):
                     plainness = [(model(term) != wished, model(term)) for term, wished in wishes]
-                    findings = {cause[0].decision.id: _finding(contrast, cause, causes) for cause in causes}
-                    yield Difference(place, plainness, findings)
+                    yield Difference(
+                        place, plainness, _findings(contrast, causes, unrolling.timeline.operation)
+                    )
                     left, failures = all_of(left, negate(self._alike(solution, causes))), 0
                 else:
                     spoilt.append(unrolling.other_signals(model, depth))
@@ -153,11 +154,14 @@ def _title(cause: tuple[Ruling, Ruling], sides: tuple[NamedEdition, NamedEdition
     return decision.question + ("" if case == "any" else f" For {case},") + f" {'; '.join(says)}"
 
 
-def _finding(contrast: Contrast, cause: tuple[Ruling, Ruling], causes: list[tuple[Ruling, Ruling]]) -> Result:
-    config = contrast.stimuli.trace.header.config
-    operation = "bundling" if config.tti_bundling else "asynchronous HARQ" if config.ce else "normal HARQ"
-    finding = contrast.finding(_name(cause), _title(cause, contrast.sides), causes)
-    return replace(finding, configurations=(operation,))
+def _findings(contrast: Contrast, causes: list[tuple[Ruling, Ruling]], operation: str) -> dict[str, Result]:
+    """One trace as a finding for each decision that causes it."""
+    return {
+        cause[0].decision.id: replace(
+            contrast.finding(_name(cause), _title(cause, contrast.sides), causes), configurations=(operation,)
+        )
+        for cause in causes
+    }
 
 
 def process_differences(
