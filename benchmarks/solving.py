@@ -13,6 +13,8 @@ from harqcheck.model.core.clause import EDITIONS
 
 PATCHES = Path(__file__).resolve().parent.parent / "examples" / "patches"
 ONE_CLAUSE = ("csi_with_lsb.py", "flush_at_or_beyond.py", "empty_buffer.py")
+CENTRAL = 'from harqcheck.patching import Patch\npatch = Patch().remove("entity.non-adaptive")\n'
+"""A patch of one clause that changes most traces."""
 ROUNDS = 5
 
 
@@ -51,6 +53,11 @@ def main() -> None:
     print(f"--help: {helped:.2f} s, {helped / bare:.1f} times a bare interpreter")
     patched = [("verify", "--patch", str(PATCHES / name)) for name in ONE_CLAUSE]
     compare([("verify",), *patched, ("verify",), ("diff", "draft", "rel14")], ROUNDS)
+    with tempfile.TemporaryDirectory() as folder:
+        central = Path(folder) / "no_retransmission.py"
+        central.write_text(CENTRAL)
+        far_reaching = [("verify", "--patch", str(path)) for path in (central, PATCHES / "n_plus_3.py")]
+        compare([("verify",), *far_reaching], 1)
     compare([("verify", "--edition", edition) for edition in reversed(EDITIONS)], 1)
 
 

@@ -13,7 +13,6 @@ from harqcheck.model.lte.mac.step import MAC_DECISIONS
 from harqcheck.model.lte.terms import Request
 from harqcheck.solver.equivalence.contrast import Contrast, NamedEdition, differing, hybrid
 from harqcheck.solver.process.bounded_search import ATTEMPTS, ProcessBackend
-from harqcheck.solver.process.cores import PlainestModels
 from harqcheck.solver.process.system import Register, System, lifted_process
 from harqcheck.solver.process.unrolling import Unrolling
 from harqcheck.solver.queries.backends import Solution
@@ -89,11 +88,10 @@ class Pair:
         for place, (unrolling, depth) in enumerate(places):
             unrolling.grow(depth)
             wishes = unrolling.wishes(depth)
-            models = PlainestModels(unrolling.search, wishes)
             spoilt: list[Term] = []
             failures = 0
             while failures < ATTEMPTS and (
-                model := models.plainest(all_of(unrolling.at_depth(left, depth), *spoilt))
+                model := unrolling.search.simplest(all_of(unrolling.at_depth(left, depth), *spoilt), wishes)
             ):
                 solution = self.backend.runs.found(unrolling, depth, model).solution()
                 contrast = Contrast(one, other, solution.stimuli)

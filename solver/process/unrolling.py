@@ -5,12 +5,11 @@ from typing import NamedTuple, get_args
 from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.lte.mac.state import Setting
 from harqcheck.model.lte.terms import Feedback, Interruption, Source
-from harqcheck.solver.process.cores import CoreSearch
 from harqcheck.solver.process.system import INPUTS, Inputs, System, Viewpoint
 from harqcheck.solver.process.timelines import Carried, Timeline
 from harqcheck.solver.symbolic.counters import LogicalSubstitution
 from harqcheck.solver.symbolic.formulas import Term
-from harqcheck.solver.symbolic.search import Model
+from harqcheck.solver.symbolic.search import Model, Search
 from harqcheck.solver.symbolic.shapes import Shape, mapped, same
 from harqcheck.solver.symbolic.terms import Int, Sym, all_of, choose, equal, implies, negate, split
 from harqcheck.solver.symbolic.variables import choice, variable
@@ -88,7 +87,7 @@ class Unrolling:
 
     def __init__(self, occasions: Occasions, timeline: Timeline) -> None:
         self._occasions, self.system, self.timeline = occasions, occasions.system, timeline
-        self.search = CoreSearch(timeline.bounds, mostly_logic=True)
+        self.search = Search(timeline.bounds, mostly_logic=True)
         self.inputs: list[Shape] = []
         self.at: list[LogicalSubstitution] = []
         self.reaches: list[Term] = []
