@@ -68,7 +68,7 @@ def verify(
 
     If the UE fails the conformance test, nothing is proved, and a first result `conformance` says why.
     """
-    from harqcheck.cli.conformance_test import conformance_test
+    from harqcheck.cli.conformance_run import conformance_run
     from harqcheck.cli.verification import with_conformance
     from harqcheck.solver import verify as solver
     from harqcheck.solver.results import Result, Witness
@@ -78,7 +78,7 @@ def verify(
     text = _edition(edition, chosen.readings, patch)
     check_patch(text, _edition(edition, chosen.readings, None))
     scope = None if config is None else chosen
-    with conformance_test(text, scope) as explored:
+    with conformance_run(text, scope) as explored:
         solve = partial(solver.verify, text, scope, _globs(only))
         done, conformance = with_conformance(solve, explored, text, scope)
     if conformance.failure is None:

@@ -24,7 +24,7 @@ from functools import cache, cached_property
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
-from tempfile import NamedTemporaryFile
+from tempfile import TemporaryDirectory
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from msgspec import Struct
@@ -211,9 +211,10 @@ class JobCache:
             if not self._folder.is_dir():
                 self._folder.mkdir(parents=True, exist_ok=True)
                 _drop_the_oldest(self._folder.parent)
-            with NamedTemporaryFile(dir=self._folder, delete=False) as partial:
-                partial.write(self._digest(job, body) + body)
-            os.replace(partial.name, self._folder / job.replace(" ", "-"))
+            with TemporaryDirectory(dir=self._folder) as scratch:
+                partial = Path(scratch) / "partial"
+                partial.write_bytes(self._digest(job, body) + body)
+                partial.replace(self._folder / job.replace(" ", "-"))
 
     def _digest(self, job: str, body: bytes) -> bytes:
         """It covers the key too, so that a file in the wrong place is not believed."""

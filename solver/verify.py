@@ -145,7 +145,7 @@ def _solve(
             own = analysis._replace(precedents=Precedents(published.precedents if published else {}))
             unsolved[name] = partial(noted if is_kept else unnoted, partial(_run, name, job, own), edition)
     if unsolved.keys() >= _OF_THE_PROCESS.keys() and not analysis.wanted.globs:
-        # The workers inherit these formulas, so that each need not make them.
+        # The workers inherit the lifted clauses and inputs, so that each need not make them.
         inputs_in(analysis.scope)
         lifted_process(edition, "process")
     for name, solved in finished(unsolved, workers):

@@ -61,6 +61,8 @@ def main() -> None:
             # Typer and Rich answer a closed pipe with status 1, which here means a broken rule.
             if isinstance(stop.__context__, BrokenPipeError):
                 raise stop.__context__ from None
+            if fault := fault_of_a_patch(stop):
+                raise fault from None
             raise
         except Exception as error:
             if fault := fault_of_a_patch(error):

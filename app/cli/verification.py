@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from harqcheck.cli.conformance_test import Explored
+from harqcheck.cli.conformance_run import Explored
 from harqcheck.cli.solving import progress
 from harqcheck.fuzz.stateful.conformance import Conformance, conclude
 from harqcheck.model.core.edition import Edition

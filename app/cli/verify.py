@@ -53,7 +53,7 @@ def verify(
 
     from harqcheck.cli import solving
     from harqcheck.cli.baseline import read_baseline, save_baseline
-    from harqcheck.cli.conformance_test import conformance_test
+    from harqcheck.cli.conformance_run import conformance_run
     from harqcheck.logs.settings import Settings
     from harqcheck.model.core.edition import published_edition
     from harqcheck.model.lte.declarations import has_declarations
@@ -69,7 +69,7 @@ def verify(
     globs = solving.globs_of(only, text)
     # What a patch declares is in every formula, even in those of the published edition.
     cache = None if no_cache or has_declarations() else users_folder()
-    with conformance_test(text, scope, conformance_steps, seed, cache) as explored:
+    with conformance_run(text, scope, conformance_steps, seed, cache) as explored:
         from harqcheck.cli.verification import Question, answer
         from harqcheck.report.findings import Report
         from harqcheck.solver.equivalence.changes import changes

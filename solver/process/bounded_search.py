@@ -7,14 +7,14 @@ from harqcheck.model.core.edition import Edition
 from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.lte.terms import Source
 from harqcheck.solver.process.induction import Prover
-from harqcheck.solver.process.runs import Run, Runs
+from harqcheck.solver.process.runs import DOES_NOT_CHECK, Run, Runs
 from harqcheck.solver.process.system import INPUTS, System
 from harqcheck.solver.process.timelines import timelines
 from harqcheck.solver.process.unrolling import Unrolling
 from harqcheck.solver.queries.backends import GIVEN, Hints, OnlyBounded, Solution
 from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.symbolic.formulas import Term
-from harqcheck.solver.symbolic.search import Model
+from harqcheck.solver.symbolic.search import GaveUp, Model
 from harqcheck.solver.symbolic.terms import all_of
 
 SHALLOW = 2
@@ -111,7 +111,10 @@ class ProcessBackend:
         for unrolling, depth in places:
             model = unrolling.search.example(unrolling.at_depth(condition, depth, self.throughout))
             assert model is not None
-            return self.runs.found(unrolling, depth, model, name)
+            run = self.runs.found(unrolling, depth, model, name)
+            if not run.occasions[-1](condition):
+                raise GaveUp(DOES_NOT_CHECK)
+            return run
         return None
 
     def meets(self, condition: Term, name: str = "") -> Model | None:

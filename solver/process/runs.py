@@ -1,4 +1,8 @@
-"""Concrete runs of the transition system: those that the solver finds, and precedents played again."""
+"""Concrete runs of the transition system: those that the solver finds, and precedents.
+
+Both are played step by step on the formulas that the proofs use. So neither a fault in the unrolling nor a
+precedent from another edition can give a run that the system does not have.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,11 +13,12 @@ from harqcheck.solver.process.unrolling import Occasions, Unrolling
 from harqcheck.solver.queries.backends import Solution
 from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.symbolic.formulas import Term
-from harqcheck.solver.symbolic.search import Batch, Model
+from harqcheck.solver.symbolic.search import Batch, GaveUp, Model
 from harqcheck.solver.symbolic.shapes import filled, leaves, mapped, typed
 from harqcheck.solver.symbolic.terms import all_of
 
 Values = tuple[int, ...]
+DOES_NOT_CHECK = "the run that the solver offered does not check"
 
 
 class Run(NamedTuple):
@@ -30,7 +35,7 @@ class Run(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """All that is free in a run: its first state, and each occasion's inputs and choices."""
+    """All that is free in a run: its timeline's number, its first state, and each occasion's inputs."""
 
     timeline: int
     gap_offset: int | None
@@ -62,28 +67,33 @@ class Runs:
 
     def found(self, unrolling: Unrolling, depth: int, model: Model, name: str = "") -> Run:
         """The run that a model of an unrolling stands for. It becomes the precedent of a named question."""
-        steps, gap_offset = unrolling.at[:depth], unrolling.gap_offset(model)
-        states = [tuple(model(at(each)) for each in self._system.now) for at in steps]
-        free = tuple(tuple(model(at(each)) for each in self._free) for at in steps)
+        steps = unrolling.at[:depth]
+        plan = Plan(
+            self.unrollings.index(unrolling),
+            unrolling.gap_offset(model),
+            tuple(model(steps[0](each)) for each in self._system.now),
+            tuple(tuple(model(at(each)) for each in self._free) for at in steps),
+        )
+        run = self._run_of(plan)
+        if run is None:
+            raise GaveUp(DOES_NOT_CHECK)
         if name:
-            timeline = self.unrollings.index(unrolling)
-            self._precedents.found[name] = Plan(timeline, gap_offset, states[0], free)
-        occasions = [
-            Model.of(self._variables, (*state, *own)) for state, own in zip(states, free, strict=True)
-        ]
-        return Run(unrolling.timeline, gap_offset, occasions)
+            self._precedents.found[name] = plan
+        return run
 
     def precedent(self, name: str, condition: Term, throughout: Term = True) -> Run | None:
         """A question's precedent, if this system can follow it and then meets the condition."""
         plan: Plan | None = self._precedents.earlier.get(name)
-        if plan is None or plan.timeline >= len(self.unrollings) or not (played := self._play(plan)):
+        run = self._run_of(plan) if plan else None
+        meets_it = run and run.occasions[-1](condition) and all(each(throughout) for each in run.occasions)
+        return run if meets_it else None
+
+    def _run_of(self, plan: Plan) -> Run | None:
+        """A plan as a run, if the system and the timeline allow every step of it."""
+        played = self._play(plan) if plan.timeline < len(self.unrollings) else None
+        if played is None or not played.occasions[0](self._system.start):
             return None
-        occasions = played.occasions
-        if not (occasions[0](self._system.start) and occasions[-1](condition)):
-            return None
-        if not all(occasion(throughout) for occasion in occasions):
-            return None
-        return Run(self.unrollings[plan.timeline].timeline, plan.gap_offset, occasions)
+        return Run(self.unrollings[plan.timeline].timeline, plan.gap_offset, played.occasions)
 
     def _play(self, plan: Plan) -> _Played | None:
         """Work out each state from the last. Many plans start alike, so each start is played once."""

@@ -14,7 +14,7 @@ from harqcheck.solver.symbolic.shapes import Shape, mapped, same
 from harqcheck.solver.symbolic.terms import Int, Sym, all_of, choose, equal, implies, negate, split
 from harqcheck.solver.symbolic.variables import choice, variable
 
-LIMITS = get_args(MaxHarqTx)
+EVERY_LIMIT = get_args(MaxHarqTx)
 """The only integers that are free in a run are limits. Every counter follows from them."""
 
 
@@ -33,7 +33,7 @@ def _free(like: Sym, name: str) -> tuple[Term, Term]:
     if like.boolean:
         return variable(name, True), True
     unbounded, cases = split(like)
-    return choice(name, LIMITS if unbounded else list(cases))
+    return choice(name, EVERY_LIMIT if unbounded else list(cases))
 
 
 def _standing_for(term: Term, name: str) -> tuple[Term, Term]:
@@ -42,9 +42,9 @@ def _standing_for(term: Term, name: str) -> tuple[Term, Term]:
         return term, True
     if term.boolean:
         return variable(name, True), equal(variable(name, True), term)
-    _, cases = split(term)
+    large, cases = split(term)
     names = {value: variable(f"{name}={value}", True) for value in cases}
-    return Int({}, dict(names)), all_of(*(equal(names[value], when) for value, when in cases.items()))
+    return Int(large, dict(names)), all_of(*(equal(names[value], when) for value, when in cases.items()))
 
 
 class Occasions:
@@ -71,7 +71,7 @@ class Occasions:
             _free(formal, f"at{nth}!{i}") if value is None else _standing_for(value, f"at{nth}!{i}")
             for i, (formal, value) in enumerate(zip(own, values, strict=True))
         ]
-        inputs = Shape(Inputs, f"in{nth}", logical=True, counters=LIMITS)
+        inputs = Shape(Inputs, f"in{nth}", logical=True, counters=EVERY_LIMIT)
         at = LogicalSubstitution([*own, *INPUTS.symbols], [*(term for term, _ in made), *inputs.symbols])
         return _Occasion(
             inputs,

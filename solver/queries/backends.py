@@ -60,7 +60,10 @@ class OnlyBounded(Exception):
 
 
 class Backend(Protocol):
-    """Questions are conditions on a back end's own variables. One with a `name` can have a precedent."""
+    """Questions are conditions on a back end's own variables.
+
+    Where a search is slow, the back end keeps its solution as a precedent, under the question's `name`.
+    """
 
     edition: Edition
     calls: list[Call]

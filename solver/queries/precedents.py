@@ -1,7 +1,8 @@
 """The solutions that a job found for a published edition, as first guesses for a patched one.
 
 Most of them still do under a patch, and checking a solution is far quicker than finding the plainest. A back
-end checks a precedent against the patched formulas before it offers it, so none has a say in any verdict.
+end checks a precedent against the patched formulas before it offers it, so none has a say in a proof, and
+none makes a false finding. But the patch may allow a plainer solution, which is then not sought.
 """
 
 from dataclasses import dataclass, field

@@ -54,7 +54,7 @@ def lift_property(judge: SymbolicJudge, stated: Property[Any], subject: Any) -> 
     """Run a property's statement and cases symbolically."""
     with lifting(stated.statement, f"the property {stated.id}"):
         premise, holds = judge.run(stated.statement, subject)
-    cases = by_name(follow(judge.search, lambda: stated.case(subject)))
+        cases = by_name(follow(judge.search, lambda: stated.case(subject)))
     excuses = {excuse: truth(judge.run(excuse.applies, subject).value) for excuse in stated.excuses}
     return LiftedProperty(premise, True if holds is None else truth(holds), cases, excuses)
 

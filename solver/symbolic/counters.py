@@ -53,7 +53,10 @@ def _comparisons(formula: Node) -> dict[int, Node]:
 
 
 class LogicalSubstitution:
-    """Puts truth values and small integers in the place of all variables, and leaves no arithmetic."""
+    """Puts truth values and small integers in the place of all variables.
+
+    Arithmetic is left only where a term has too many values to list, as `terms` decides.
+    """
 
     def __init__(self, formals: Sequence[Sym], actuals: Sequence[Term]) -> None:
         self._known = {formal.node.id: actual for formal, actual in zip(formals, actuals, strict=True)}

@@ -73,12 +73,14 @@ def lifting(function: Callable[..., Any], name: str) -> Iterator[None]:
         yield
     except (GaveUp, InputError):
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         cause = (
             f"there is no table {error}"
             if isinstance(error, KeyError)
             else str(error).replace("'Sym'", "'fact'")
         )
+        if isinstance(error, SystemExit):
+            cause = "it ends the program"
         raise blame(function, f"the solver cannot lift {name}: {cause}", error) from None
 
 

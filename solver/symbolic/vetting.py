@@ -104,7 +104,7 @@ def _compare(
         model = Model.of(shape.symbols, values)
         try:
             outcome = rule(typed(filled(shape.value, values)), *tables)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise blame(rule, f"{name} fails: {type(error).__name__}: {error}", error) from None
         expected = mapped(model, lifted.outcome) if model(lifted.applies) else None
         if (outcome if tables else bool(outcome)) != expected:

@@ -132,6 +132,10 @@ def test_a_time_out_is_unknown_and_writes_no_baseline(tmp_path):
             "p.py:7: the solver cannot lift the property p: compare facts with ==",
         ),
         ("patch.replace('sps-period.fdd')(lambda x, tables: 0)", "p.py:3: sps-period.fdd gives 0, which is"),
+        (
+            "@patch.replace('limit.at-limit')\ndef f(x, tables):\n    raise SystemExit(0)",
+            "p.py:5: the solver cannot lift limit.at-limit: it ends the program",
+        ),
         ("patch.key('sps')", "p.py:3: the patch does not load: the name sps is taken"),
         ("patch.variable('../up')", "p.py:3: the patch does not load: '../up' is no name"),
         ("patch.variable('wide', 99)", "p.py:3: the patch does not load: the variables and decisions"),

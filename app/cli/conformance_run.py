@@ -7,11 +7,12 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection as Pipe
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from harqcheck.cli.patches import fault_of_a_patch
+from harqcheck.fuzz.stateful.blind_enb import Connection
 from harqcheck.fuzz.stateful.conformance import Exploration, connections, explore, play, together
 from harqcheck.model.core.edition import Edition, published_edition
 from harqcheck.model.core.errors import InputError
@@ -23,7 +24,7 @@ Explored = Callable[[], Exploration]
 
 
 @contextmanager
-def conformance_test(
+def conformance_run(
     edition: Edition,
     scope: Config | None,
     steps: int | None = None,
@@ -56,22 +57,28 @@ def conformance_test(
 
 def _played_with(cache: JobCache, edition: Edition, scope: Config | None) -> Iterator[Exploration]:
     """The default run. A patch plays only the connections in which it changes some ruling."""
-    usual, own = (
-        cache.find_or_make("stimuli", text, lambda text: list(connections(text, scope)))
-        for text in (cache.published, edition)
-    )
-    for number, connection in enumerate(own):
-        name = f"connection {number}"
-        is_a_rerun = edition is cache.published and cache.find(name, edition) is not None
-        if is_a_rerun or connection not in usual[number : number + 1]:
-            yield play(connection, edition)
+
+    def stimuli_for(text: Edition) -> list[Connection]:
+        return cache.find_or_make("stimuli", text, lambda noting: list(connections(noting, scope)))
+
+    # The eNB keeps to the edition's timing, so a patch may change the stimuli too.
+    unpatched = dict(enumerate(stimuli_for(cache.published)))
+    for number, connection in enumerate(stimuli_for(edition)):
+        if connection == unpatched.get(number):
+            yield _outcome(cache, f"connection {number}", connection, edition)
         else:
-            found = cache.find_or_make(name, edition, partial(play, connection))
-            # A failure is never taken from the cache.
-            yield play(connection, edition) if None in found.broken else found
+            yield play(connection, edition)
 
 
-def _work(test: Explored, sender: Connection, scratch: str) -> None:
+def _outcome(cache: JobCache, name: str, connection: Connection, edition: Edition) -> Exploration:
+    """Only a pass is taken from the cache, and only for a patched edition."""
+    kept: Exploration | None = cache.find(name, cache.published)
+    if kept is not None and (None in kept.broken or edition is cache.published):
+        return play(connection, edition)
+    return cache.find_or_make(name, edition, partial(play, connection))
+
+
+def _work(test: Explored, sender: Pipe, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _confine_hypothesis(scratch)
     try:
@@ -80,7 +87,7 @@ def _work(test: Explored, sender: Connection, scratch: str) -> None:
         sender.send(str(fault_of_a_patch(error) or f"the conformance test could not run: {error!r}"))
 
 
-def _received(receiver: Connection) -> Exploration:
+def _received(receiver: Pipe) -> Exploration:
     try:
         found: Exploration | str = receiver.recv()
     except EOFError:

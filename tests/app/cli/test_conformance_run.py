@@ -5,7 +5,7 @@ from itertools import islice
 import pytest
 from msgspec.structs import replace
 
-from harqcheck.cli import conformance_test as module
+from harqcheck.cli import conformance_run as module
 from harqcheck.fuzz.stateful.conformance import connections, play
 from harqcheck.model.core.edition import published_edition
 from harqcheck.model.core.errors import InputError
@@ -66,7 +66,7 @@ def test_an_error_in_making_the_stimuli_is_one_message(monkeypatch, capfd):
     monkeypatch.setattr(module, "connections", lambda *given: 1 / 0)
     with (
         pytest.raises(InputError, match="ZeroDivisionError"),
-        module.conformance_test(REL14, None) as explored,
+        module.conformance_run(REL14, None) as explored,
     ):
         explored()
     assert capfd.readouterr().err == ""
