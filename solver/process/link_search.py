@@ -116,11 +116,11 @@ class LinkSearch:
         # one process shows, so more effort is not likely to settle it.
         if shown or (sps and errors > 0):
             return shown, False
-        # A proof is the likelier answer with few errors, and a long run with more.
-        if errors <= 1 and self._never(condition):
+        # A proof is the likelier answer with no error, and a long run with some.
+        if errors == 0 and self._never(condition):
             return None, True
         shown = self._first_run(way, condition, [place for place in places if place[1] > shallow], name)
-        return shown, not shown and errors > 1 and self._never(condition)
+        return shown, not shown and errors > 0 and self._never(condition)
 
     def _never(self, condition: Term) -> bool:
         """The questions are much alike, so after one time-out no more time is spent on new invariants."""
