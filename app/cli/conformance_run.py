@@ -7,12 +7,12 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from multiprocessing.connection import Connection as Pipe
+from multiprocessing.connection import Connection
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from harqcheck.cli.patches import fault_of_a_patch
-from harqcheck.fuzz.stateful.blind_enb import Connection
+from harqcheck.fuzz.stateful.blind_enb import ConnectionStimuli
 from harqcheck.fuzz.stateful.conformance import Exploration, connections, explore, play, together
 from harqcheck.model.core.edition import Edition, published_edition
 from harqcheck.model.core.errors import InputError
@@ -58,7 +58,7 @@ def conformance_run(
 def _played_with(cache: JobCache, edition: Edition, scope: Config | None) -> Iterator[Exploration]:
     """The default run. A patch plays only the connections in which it changes some ruling."""
 
-    def stimuli_for(text: Edition) -> list[Connection]:
+    def stimuli_for(text: Edition) -> list[ConnectionStimuli]:
         return cache.find_or_make("stimuli", text, lambda noting: list(connections(noting, scope)))
 
     # The eNB keeps to the edition's timing, so a patch may change the stimuli too.
@@ -70,7 +70,7 @@ def _played_with(cache: JobCache, edition: Edition, scope: Config | None) -> Ite
             yield play(connection, edition)
 
 
-def _outcome(cache: JobCache, name: str, connection: Connection, edition: Edition) -> Exploration:
+def _outcome(cache: JobCache, name: str, connection: ConnectionStimuli, edition: Edition) -> Exploration:
     """Only a pass is taken from the cache, and only for a patched edition."""
     kept: Exploration | None = cache.find(name, cache.published)
     if kept is not None and (None in kept.broken or edition is cache.published):
@@ -78,7 +78,7 @@ def _outcome(cache: JobCache, name: str, connection: Connection, edition: Editio
     return cache.find_or_make(name, edition, partial(play, connection))
 
 
-def _work(test: Explored, sender: Pipe, scratch: str) -> None:
+def _work(test: Explored, sender: Connection, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _confine_hypothesis(scratch)
     try:
@@ -87,7 +87,7 @@ def _work(test: Explored, sender: Pipe, scratch: str) -> None:
         sender.send(str(fault_of_a_patch(error) or f"the conformance test could not run: {error!r}"))
 
 
-def _received(receiver: Pipe) -> Exploration:
+def _received(receiver: Connection) -> Exploration:
     try:
         found: Exploration | str = receiver.recv()
     except EOFError:

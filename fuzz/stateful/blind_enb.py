@@ -20,7 +20,7 @@ from harqcheck.properties.conformance.timetable import Timetable
 PRB_COUNTS = (1, 2, 3, 4, 5, 6, 12, 20, 24, 25, 36, 50, 75, 100)
 
 
-class Connection(NamedTuple):
+class ConnectionStimuli(NamedTuple):
     """The stimuli of one connection, and how many rules of the machine made them."""
 
     stimuli: Trace

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from harqcheck.fuzz.stateful.blind_enb import Connection
+from harqcheck.fuzz.stateful.blind_enb import ConnectionStimuli
 from harqcheck.fuzz.stateful.modes import configurations
 from harqcheck.fuzz.triage.shrink import Enough, shrink
 from harqcheck.model.core.edition import Edition
@@ -119,7 +119,7 @@ def _through(trace: Trace, end: int) -> Trace:
 
 def connections(
     edition: Edition, scope: Config | None = None, steps: int | None = None, seed: int = 0
-) -> Iterator[Connection]:
+) -> Iterator[ConnectionStimuli]:
     """The stimuli of about this many steps of the machine, in every mode or in one configuration."""
     # Hypothesis is slow to import, and the process that runs the solver does not need it.
     from harqcheck.fuzz.stateful.conformance_machine import run_machine
@@ -128,7 +128,7 @@ def connections(
     return run_machine(edition, configs, scope is not None, steps or DEFAULT_STEPS, seed)
 
 
-def play(connection: Connection, edition: Edition) -> Exploration:
+def play(connection: ConnectionStimuli, edition: Edition) -> Exploration:
     """Judge the UE on one connection. A breach is only noted, since it may be of no proved property."""
     run, judgement = examine(connection.stimuli, edition)
     broken = {breach.stated: Counterexample(run.trace, breach) for breach in reversed(judgement.breaches)}
@@ -137,7 +137,7 @@ def play(connection: Connection, edition: Edition) -> Exploration:
     )
 
 
-def explore(edition: Edition, played: Iterable[Connection], scoped: bool = False) -> Exploration:
+def explore(edition: Edition, played: Iterable[ConnectionStimuli], scoped: bool = False) -> Exploration:
     """Judge the UE on some connections."""
     return together((play(connection, edition) for connection in played), scoped)
 

@@ -13,7 +13,7 @@ from hypothesis.stateful import (
 )
 
 from harqcheck.fuzz.generate.chooser import Dice
-from harqcheck.fuzz.stateful.blind_enb import BlindEnb, Connection
+from harqcheck.fuzz.stateful.blind_enb import BlindEnb, ConnectionStimuli
 from harqcheck.model.core.edition import Edition
 from harqcheck.model.core.feature import FLAGS, Flag
 from harqcheck.model.core.rules import rules_of
@@ -32,7 +32,7 @@ class ConformanceMachine(RuleBasedStateMachine):
     """
 
     def __init__(
-        self, edition: Edition, config: Config, scoped: bool, seed: str, made: list[Connection]
+        self, edition: Edition, config: Config, scoped: bool, seed: str, made: list[ConnectionStimuli]
     ) -> None:
         super().__init__()
         self._scoped, self._made, self._steps = scoped, made, 0
@@ -115,14 +115,14 @@ class ConformanceMachine(RuleBasedStateMachine):
     def teardown(self) -> None:
         """Hand the connection over."""
         self._enb.play(12, 0, 0.3)
-        self._made.append(Connection(self._enb.trace(), self._steps))
+        self._made.append(ConnectionStimuli(self._enb.trace(), self._steps))
 
 
 def run_machine(
     edition: Edition, configs: Iterator[Config], scoped: bool, steps: int, seed: int
-) -> Iterator[Connection]:
+) -> Iterator[ConnectionStimuli]:
     """Run about this many steps, with the next configuration for each connection."""
-    made, taken, numbered = list[Connection](), 0, enumerate(configs)
+    made, taken, numbered = list[ConnectionStimuli](), 0, enumerate(configs)
 
     def connect() -> ConformanceMachine:
         number, config = next(numbered)

@@ -7,7 +7,7 @@ from harqcheck.model.core.edition import Edition
 from harqcheck.model.format.fields import MaxHarqTx
 from harqcheck.model.lte.terms import Source
 from harqcheck.solver.process.induction import Prover
-from harqcheck.solver.process.runs import DOES_NOT_CHECK, Run, Runs
+from harqcheck.solver.process.runs import DOES_NOT_CHECK, ProcessRun, Runs
 from harqcheck.solver.process.system import INPUTS, System
 from harqcheck.solver.process.timelines import timelines
 from harqcheck.solver.process.unrolling import Unrolling
@@ -106,7 +106,9 @@ class ProcessBackend:
             if unrolling.search.possible(unrolling.at_depth(condition, depth, self.throughout), steady):
                 yield unrolling, depth
 
-    def _any_run(self, condition: Term, places: Iterable[tuple[Unrolling, int]], name: str) -> Run | None:
+    def _any_run(
+        self, condition: Term, places: Iterable[tuple[Unrolling, int]], name: str
+    ) -> ProcessRun | None:
         """Some run in the first of the places where there is one."""
         for unrolling, depth in places:
             model = unrolling.search.example(unrolling.at_depth(condition, depth, self.throughout))

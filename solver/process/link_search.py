@@ -12,7 +12,7 @@ from harqcheck.solver.process.induction import Prover
 from harqcheck.solver.process.link_lemmas import link_guesses
 from harqcheck.solver.process.link_replay import LinkRun, PlannedOccasion, replay
 from harqcheck.solver.process.link_system import CHOICES, LIMIT, LinkSystem
-from harqcheck.solver.process.runs import Run, Runs
+from harqcheck.solver.process.runs import ProcessRun, Runs
 from harqcheck.solver.process.system import INPUTS
 from harqcheck.solver.process.timelines import Timeline, timelines
 from harqcheck.solver.process.unrolling import Unrolling
@@ -154,7 +154,7 @@ class LinkSearch:
                 return shown
         return None
 
-    def _borne_out(self, way: Way, run: Run | None) -> LinkRun | None:
+    def _borne_out(self, way: Way, run: ProcessRun | None) -> LinkRun | None:
         """A run as the concrete UE plays it, if that falls out of step in this way too."""
         if run is None:
             return None

@@ -21,7 +21,7 @@ Values = tuple[int, ...]
 DOES_NOT_CHECK = "the run that the solver offered does not check"
 
 
-class Run(NamedTuple):
+class ProcessRun(NamedTuple):
     """The system's variables at each occasion of a timeline."""
 
     timeline: Timeline
@@ -34,7 +34,7 @@ class Run(NamedTuple):
         return Solution(self.timeline.stage(inputs, self.gap_offset), self.occasions[-1])
 
 
-class Plan(NamedTuple):
+class RunPlan(NamedTuple):
     """All that is free in a run: its timeline's number, its first state, and each occasion's inputs."""
 
     timeline: int
@@ -63,12 +63,12 @@ class Runs:
         self._variables = [*system.now, *self._free]
         self._outputs = system.legal, system.goes_on, tuple(system.next), tuple(system.viewpoints)
         self._batch = Batch(leaves(self._outputs))
-        self._played: dict[Plan, _Played | None] = {}
+        self._played: dict[RunPlan, _Played | None] = {}
 
-    def found(self, unrolling: Unrolling, depth: int, model: Model, name: str = "") -> Run:
+    def found(self, unrolling: Unrolling, depth: int, model: Model, name: str = "") -> ProcessRun:
         """The run that a model of an unrolling stands for. It becomes the precedent of a named question."""
         steps = unrolling.at[:depth]
-        plan = Plan(
+        plan = RunPlan(
             self.unrollings.index(unrolling),
             unrolling.gap_offset(model),
             tuple(model(steps[0](each)) for each in self._system.now),
@@ -81,21 +81,21 @@ class Runs:
             self._precedents.found[name] = plan
         return run
 
-    def precedent(self, name: str, condition: Term, throughout: Term = True) -> Run | None:
+    def precedent(self, name: str, condition: Term, throughout: Term = True) -> ProcessRun | None:
         """A question's precedent, if this system can follow it and then meets the condition."""
-        plan: Plan | None = self._precedents.earlier.get(name)
+        plan: RunPlan | None = self._precedents.earlier.get(name)
         run = self._run_of(plan) if plan else None
         meets_it = run and run.occasions[-1](condition) and all(each(throughout) for each in run.occasions)
         return run if meets_it else None
 
-    def _run_of(self, plan: Plan) -> Run | None:
+    def _run_of(self, plan: RunPlan) -> ProcessRun | None:
         """A plan as a run, if the system and the timeline allow every step of it."""
         played = self._play(plan) if plan.timeline < len(self.unrollings) else None
         if played is None or not played.occasions[0](self._system.start):
             return None
-        return Run(self.unrollings[plan.timeline].timeline, plan.gap_offset, played.occasions)
+        return ProcessRun(self.unrollings[plan.timeline].timeline, plan.gap_offset, played.occasions)
 
-    def _play(self, plan: Plan) -> _Played | None:
+    def _play(self, plan: RunPlan) -> _Played | None:
         """Work out each state from the last. Many plans start alike, so each start is played once."""
         if not plan.free:
             return _Played([], True, plan.start, [Carried() for _ in self._system.viewpoints])
@@ -104,7 +104,7 @@ class Runs:
             self._played[plan] = self._last_occasion(plan, before) if before and before.goes_on else None
         return self._played[plan]
 
-    def _last_occasion(self, plan: Plan, before: _Played) -> _Played | None:
+    def _last_occasion(self, plan: RunPlan, before: _Played) -> _Played | None:
         occasion = Model.of(self._variables, (*before.state, *plan.free[-1]))
         legal, goes_on, state, viewpoints = filled(self._outputs, occasion.all(self._batch))
         timeline = self.unrollings[plan.timeline].timeline.with_gaps_at(plan.gap_offset)
