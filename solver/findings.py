@@ -61,7 +61,8 @@ def _shown_by(finding: Result, edition: Edition) -> Consequence:
         return Consequence.HARMFUL
     if any(turn.step.generated and not turn.step.on_air for turn in run.turns):
         return Consequence.DROPPED
-    return Consequence.SETTLED
+    is_unexcused = finding.kind == "violation" and finding.finding_class != "intended"
+    return Consequence.UNEXPECTED if is_unexcused else Consequence.SETTLED
 
 
 def _with_class(finding: Result) -> Result:

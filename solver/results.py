@@ -24,6 +24,7 @@ class Consequence(IntEnum):
     UNUSED = 5
     UNSEEN = 6
     ELSEWHERE = 7
+    UNEXPECTED = 8
 
     @property
     def words(self) -> str:
@@ -34,6 +35,7 @@ _CONSEQUENCES = {
     Consequence.HARMFUL: "data lost or peers out of step",
     Consequence.UNDEFINED: "behaviour undefined",
     Consequence.DROPPED: "a transmission is dropped",
+    Consequence.UNEXPECTED: "an expectation is not met",
     Consequence.CHOICE: "left to the UE",
     Consequence.UNUSED: "something is never used",
     Consequence.UNSEEN: "no effect on the air",

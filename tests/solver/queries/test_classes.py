@@ -86,3 +86,14 @@ def test_an_ambiguity_that_a_patch_forbids_the_enb_is_a_misuse():
         return x.two_step and x.released_before
 
     assert classes(patch, "divergence/second-trigger") == {"divergence/second-trigger": "misuse"}
+
+
+def test_a_harmless_defect_is_not_said_to_be_settled():
+    patch = Patch()
+    patch.replace("limit.at-limit")(
+        lambda x, tables: (
+            None if x.setting.asynchronous else x.process.full and x.process.tx_nb + 1 >= x.limit
+        )
+    )
+    [finding] = results_of(patch, "violation/whole-bundles")
+    assert (finding.finding_class, finding.consequence.words) == ("defect", "an expectation is not met")
