@@ -9,7 +9,7 @@ from harqcheck.model.lte.terms import Source
 from harqcheck.solver.process.induction import Prover
 from harqcheck.solver.process.runs import DOES_NOT_CHECK, ProcessRun, Runs
 from harqcheck.solver.process.system import INPUTS, System
-from harqcheck.solver.process.timelines import timelines
+from harqcheck.solver.process.timelines import OPERATIONS, timelines
 from harqcheck.solver.process.unrolling import Unrolling
 from harqcheck.solver.queries.backends import GIVEN, Hints, OnlyBounded, Solution
 from harqcheck.solver.queries.precedents import Precedents
@@ -155,7 +155,7 @@ class ProcessBackend:
             question = name and f"{name} in {operation}"
             if self.runs.precedent(question, condition):
                 shown.append(operation)
-            elif not self.prover.excluded(all_of(condition, _is_operation(operation))):
+            elif not self.prover.excluded(all_of(condition, OPERATIONS[operation])):
                 possible.append(operation)
                 places = self._search(condition, 1, SHALLOW + 2, self._worth_searching(condition, operation))
                 if self._any_run(condition, places, question):
@@ -170,11 +170,3 @@ class ProcessBackend:
             if unrolling.timeline.operation == operation
             and not self.prover.excluded(all_of(condition, *unrolling.timeline.always(INPUTS.value)))
         ]
-
-
-def _is_operation(operation: str) -> Term:
-    setting = INPUTS.value.setting
-    return all_of(
-        setting.bundling == (operation == "bundling"),
-        setting.asynchronous == (operation == "asynchronous HARQ"),
-    )

@@ -14,7 +14,7 @@ from harqcheck.solver.process.link_replay import LinkRun, PlannedOccasion, repla
 from harqcheck.solver.process.link_system import CHOICES, LIMIT, LinkSystem
 from harqcheck.solver.process.runs import ProcessRun, Runs
 from harqcheck.solver.process.system import INPUTS
-from harqcheck.solver.process.timelines import Timeline, timelines
+from harqcheck.solver.process.timelines import OPERATIONS, Timeline, timelines
 from harqcheck.solver.process.unrolling import Unrolling
 from harqcheck.solver.queries.precedents import Precedents
 from harqcheck.solver.symbolic.formulas import Term
@@ -85,13 +85,10 @@ class LinkSearch:
 
     def operations(self, way: Way, sps: bool, errors: int) -> list[str]:
         """The kinds of HARQ operation in which so many errors are not ruled out to do it."""
-        setting, condition = INPUTS.value.setting, self._condition(way, sps, errors)
-        kinds = {
-            "normal HARQ": negate(any_of(setting.bundling, setting.asynchronous)),
-            "bundling": setting.bundling,
-            "asynchronous HARQ": setting.asynchronous,
-        }
-        return [name for name, used in kinds.items() if not self._prover.excluded(all_of(condition, used))]
+        condition = self._condition(way, sps, errors)
+        return [
+            name for name, used in OPERATIONS.items() if not self._prover.excluded(all_of(condition, used))
+        ]
 
     def _condition(self, way: Way, sps: bool, errors: int) -> Term:
         outcome = self._link.outcome

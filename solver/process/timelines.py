@@ -30,7 +30,7 @@ from harqcheck.model.lte.mac.state import Setting, first_setting
 from harqcheck.model.lte.terms import SOURCE_NAMES, Feedback, Interruption, Source
 from harqcheck.model.lte.timing import ALWAYS_UPLINK
 from harqcheck.model.ue.trace_builder import MCS, TraceBuilder
-from harqcheck.solver.process.system import Inputs
+from harqcheck.solver.process.system import INPUTS, Inputs
 from harqcheck.solver.queries.backends import Stimuli, stimuli_of
 from harqcheck.solver.symbolic.formulas import Term
 from harqcheck.solver.symbolic.setups import Scope
@@ -40,6 +40,13 @@ from harqcheck.solver.symbolic.variables import choice, variable
 GAP_PERIOD: Any = 40
 _GAP_OFFSET = choice("timeline!offset", range(GAP_PERIOD))
 _EVENT_OF = {cause: event for event, cause in INTERRUPTIONS.items()}
+
+OPERATIONS: dict[str, Term] = {
+    "normal HARQ": negate(any_of(INPUTS.value.setting.bundling, INPUTS.value.setting.asynchronous)),
+    "bundling": INPUTS.value.setting.bundling,
+    "asynchronous HARQ": INPUTS.value.setting.asynchronous,
+}
+"""Each kind of operation that a timeline can have, as a condition on the inputs."""
 
 _TDD = {"duplex": "tdd", "tdd_config": 1}
 

@@ -74,13 +74,12 @@ def lifting(function: Callable[..., Any], name: str) -> Iterator[None]:
     except (GaveUp, InputError):
         raise
     except (Exception, SystemExit) as error:
-        cause = (
-            f"there is no table {error}"
-            if isinstance(error, KeyError)
-            else str(error).replace("'Sym'", "'fact'")
-        )
         if isinstance(error, SystemExit):
             cause = "it ends the program"
+        elif isinstance(error, KeyError):
+            cause = f"there is no table {error}"
+        else:
+            cause = str(error).replace("'Sym'", "'fact'")
         raise blame(function, f"the solver cannot lift {name}: {cause}", error) from None
 
 
